@@ -10,17 +10,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from . import loaders, report
-from .averages import Figure, average, controlled, scores
-from .cache import Case
-from .loaders import GROUPS
-from .methods import BASELINES, BAYESIAN, select
-from .options import Options, Parser
-from .published import published
-from .report import Target
-from .runner import Study, run
-from .sample import Sample
-from .scoring import relative_error
+from .machinery import loaders, report
+from .machinery.averages import Figure, average, controlled, scores
+from .machinery.cache import Case
+from .machinery.loaders import GROUPS
+from .machinery.methods import BASELINES, BAYESIAN, select
+from .machinery.options import Options, Parser
+from .machinery.published import published
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import relative_error
 
 Figures = dict[tuple[str, str], Figure]
 

@@ -9,16 +9,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from . import real_data, report, scenarios
-from .averages import average, ratio, scores
-from .bayes import bayes_risk
-from .cache import Case
-from .methods import DEFAULTS, select
-from .options import Parser
-from .report import Target
-from .runner import Study, run
-from .sample import Sample
-from .scenarios import SCENARIOS
+from .machinery import real_data, report, scenarios
+from .machinery.averages import average, ratio, scores
+from .machinery.bayes import bayes_risk
+from .machinery.cache import Case
+from .machinery.methods import DEFAULTS, select
+from .machinery.options import Parser
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scenarios import SCENARIOS
 
 NAMES = (*SCENARIOS, *real_data.DATA_SETS)
 _FEW_UNITS = ("few_units", "digits")

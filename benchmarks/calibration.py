@@ -12,16 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import baseball, bayes, beyond, examples, loaders, prostate, real_data, report
-from .averages import Figure, average, mean_of, scores
-from .cache import Case
-from .methods import DEFAULTS, select
-from .options import Options, Parser
-from .report import Target
-from .runner import Study, run
-from .sample import Sample
-from .scenarios import SCENARIOS
-from .scoring import CONFIDENCE, Scores, coverage, weights
+from . import baseball, beyond, examples, prostate
+from .machinery import bayes, loaders, real_data, report
+from .machinery.averages import Figure, average, mean_of, scores
+from .machinery.cache import Case
+from .machinery.methods import DEFAULTS, select
+from .machinery.options import Options, Parser
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scenarios import SCENARIOS
+from .machinery.scoring import CONFIDENCE, Scores, coverage, weights
 
 _MIXTURE = "nig_adaptive"
 _COLUMNS = {"mean_coverage": "means", "top_coverage": "top", "variance_coverage": "variances"}

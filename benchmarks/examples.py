@@ -12,16 +12,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from . import bayes, report
-from .averages import Figure, average, geometric_mean, ratio, scores
-from .cache import Case
-from .figures import panels
-from .methods import BASELINES, BAYESIAN, select
-from .options import Options, Parser
-from .published import best_published, published
-from .report import Target
-from .runner import Study, run
-from .sample import Sample
+from .machinery import bayes, report
+from .machinery.averages import Figure, average, geometric_mean, ratio, scores
+from .machinery.cache import Case
+from .machinery.figures import panels
+from .machinery.methods import BASELINES, BAYESIAN, select
+from .machinery.options import Options, Parser
+from .machinery.published import best_published, published
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
 
 SIZES = range(20, 501, 40)
 _PLOTTED = ("sure_m", "sure_sg", "group_linear", "double_sure", *BAYESIAN, "limma")

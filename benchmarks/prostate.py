@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import loaders, report
-from .averages import average, ratio, scores
-from .cache import Case
-from .figures import panels
-from .methods import BASELINES, BAYESIAN, DEFAULTS, seeded, select
-from .options import Options, Parser
-from .published import published
-from .report import Target
-from .runner import Study, run
-from .sample import Sample
-from .scoring import errors
+from .machinery import loaders, report
+from .machinery.averages import average, ratio, scores
+from .machinery.cache import Case
+from .machinery.figures import panels
+from .machinery.methods import BASELINES, BAYESIAN, DEFAULTS, seeded, select
+from .machinery.options import Options, Parser
+from .machinery.published import published
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import errors
 
 _TARGETS = ("mean", "variance")
 _PLOTTED_MEN = [5, 29, 30]

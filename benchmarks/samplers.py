@@ -15,13 +15,14 @@ from scipy import stats
 
 import shrinkage_mixture as sm
 
-from . import baseball, loaders, prostate, report
-from .averages import average, scores
-from .cache import Case
-from .options import Parser, positive
-from .runner import Study, run
-from .sample import Floats, Sample
-from .scoring import Scores, errors, relative_error
+from . import baseball, prostate
+from .machinery import loaders, report
+from .machinery.averages import average, scores
+from .machinery.cache import Case
+from .machinery.options import Parser, positive
+from .machinery.runner import Study, run
+from .machinery.sample import Floats, Sample
+from .machinery.scoring import Scores, errors, relative_error
 
 _SAMPLERS = ("collapsed", "gibbs")
 _LEVEL = 0.01

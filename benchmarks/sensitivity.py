@@ -12,14 +12,15 @@ import pandas as pd
 
 import shrinkage_mixture as sm
 
-from . import examples, report
-from .averages import average, scores
-from .figures import panels
-from .methods import Method
-from .options import Parser
-from .runner import Study, run
-from .sample import Sample
-from .scoring import Scores, errors, weights
+from . import examples
+from .machinery import report
+from .machinery.averages import average, scores
+from .machinery.figures import panels
+from .machinery.methods import Method
+from .machinery.options import Parser
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import Scores, errors, weights
 
 # The errors in means and variances that Sinha and Hart print for each gamma.
 _PRINTED = {

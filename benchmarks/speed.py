@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import report, speed_cases
-from .averages import Figure
-from .cache import Cache
-from .methods import BASELINES, DEFAULTS, seeded, select
-from .options import Options, Parser, positive
-from .peers import Peer, describe_r
-from .probe import Measures
-from .report import Target
-from .speed_cases import EXAMPLES
+from .machinery import report, speed_cases
+from .machinery.averages import Figure
+from .machinery.cache import Cache
+from .machinery.methods import BASELINES, DEFAULTS, seeded, select
+from .machinery.options import Options, Parser, positive
+from .machinery.peers import Peer, describe_r
+from .machinery.probe import Measures
+from .machinery.report import Target
+from .machinery.speed_cases import EXAMPLES
 
 _MILLION = 1_000_000
 _SIZES = (500, 20_000, 200_000, _MILLION, 10 * _MILLION)

@@ -20,7 +20,7 @@ from . import (
     SUREShrinker,
 )
 from ._base import BaseShrinker
-from ._typing import Floats
+from ._runtime import Floats
 from .datasets import make_example
 
 _EXAMPLE = 11

@@ -10,9 +10,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._input import Table, describe, read_summary, read_table
-from ._summary import Summary
-from ._typing import Floats
+from ._input import Summary, Table, describe, read_summary, read_table
+from ._runtime import Floats
 
 # Raise this when stored attributes change, and convert older states in `__setstate__`.
 _FORMAT_VERSION = 1

@@ -10,10 +10,8 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseShrinker
-from ._input import read_summary, read_table
-from ._summary import Summary
-from .posterior import Posterior
-from .posterior._blocks import Blend, posterior_means
+from ._input import Summary, read_summary, read_table
+from .posterior import Blend, Posterior, posterior_means
 
 
 class BayesianShrinker(BaseShrinker):

@@ -6,8 +6,7 @@ from numbers import Integral
 import numpy as np
 from sklearn.utils import Bunch, check_scalar
 
-from ._random import as_generator
-from ._typing import Floats, Seed
+from ._runtime import Floats, Seed, as_generator
 
 __all__ = ["make_example"]
 

@@ -15,8 +15,8 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseShrinker, check_option
-from ._comparison import Comparison
-from ._typing import Floats, Ints, Mask
+from ._runtime import Floats, Ints, Mask
+from .model_selection import Comparison
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

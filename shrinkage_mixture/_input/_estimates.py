@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._summary import Summary
 from ._numbers import LARGEST
+from ._summary import Summary
 from ._vectors import read_aligned, refuse
 
 # Stands in for infinite degrees of freedom when other units have finitely many.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
+from .._runtime import Floats
 
 # Values this close, relative to their size, differ only by floating-point rounding.
 _ROUNDING = 8 * np.finfo(np.float64).eps

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._typing import Floats
+from .._runtime import Floats
 from ._labels import is_instance
 
 # Millions of squares of such values can be added up within float64.

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import issparse
 
-from .._summary import Summary
-from .._typing import Floats, Ints
+from .._runtime import Floats, Ints
 from ._labels import Labels, column_labels, describe
 from ._moments import Extent, measure_extent, measure_moments
 from ._numbers import LARGEST, as_array, as_real, frame_as_real
+from ._summary import Summary
 from ._vectors import read_known_variance
 
 # A tile and its temporaries fit in a core's cache; its rows are long enough to stream from disk.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._typing import Floats, Mask
+from .._runtime import Floats, Mask
 from ._labels import Labels, align, describe, is_instance
 from ._numbers import LARGEST, as_array, as_real
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._runtime import Floats, Ints
 from ._ties import TOLERANCE
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._summary import Summary
-from .._typing import Floats
+from .._input import Summary
+from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 
 

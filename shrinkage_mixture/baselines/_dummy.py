@@ -3,7 +3,7 @@
 from numpy.typing import ArrayLike
 
 from .._base import check_option
-from .._typing import Floats
+from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 
 

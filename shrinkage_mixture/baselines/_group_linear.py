@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
 from .._base import check_option
-from .._typing import Floats, Ints
+from .._runtime import Floats, Ints
 from ._bins import Bins
 from ._linear import LinearShrinker, Shrinkage
 from ._ties import TOLERANCE, run_starts

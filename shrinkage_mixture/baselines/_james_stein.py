@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._typing import Floats
+from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 
 

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import BaseShrinker
-from .._input import Table
-from .._summary import Summary
-from .._typing import Floats
+from .._input import Summary, Table
+from .._runtime import Floats
 
 # Standardised means and standard errors stay within this factor of 1, so that no rule overflows.
 _RANGE = 1e50

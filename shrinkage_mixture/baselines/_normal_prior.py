@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import check_option
-from .._typing import Floats
+from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 from ._search import global_minimum, prior_variance_grid, upward_crossings
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.optimize import brentq
 
-from .._typing import Floats
+from .._runtime import Floats
 
 Function = Callable[[float], float]
 

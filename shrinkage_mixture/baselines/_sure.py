@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
 from .._base import check_option
-from .._typing import Floats
+from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 from ._search import global_minimum, prior_variance_grid
 from ._ties import run_starts

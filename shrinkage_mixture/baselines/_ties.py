@@ -6,7 +6,7 @@ when rows are reordered or the data are moved, so a rule must not depend on them
 
 import numpy as np
 
-from .._typing import Floats, Ints
+from .._runtime import Floats, Ints
 
 TOLERANCE = 1e-6
 

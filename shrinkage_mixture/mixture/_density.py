@@ -8,12 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import betaln, gammaln
 from sklearn.utils import check_scalar
 
-from .._random import as_generator
-from .._scaling import Scaling
-from .._typing import Floats, Seed
-from ..posterior._atoms import Atoms
-from ..posterior._sampling import draw_from
-from ._draws import MixtureDraws
+from .._runtime import Floats, Seed, as_generator
+from .._sampler import MixtureDraws
+from ..posterior import Atoms, Scaling, draw_from
 
 
 class LearnedPrior:

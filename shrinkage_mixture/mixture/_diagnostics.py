@@ -5,10 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from .._typing import Floats
-from ..posterior._blocks import block_slices
-from ._component import Form, Units
-from ._draws import MixtureDraws
+from .._runtime import Floats
+from .._sampler import Form, MixtureDraws, Units
+from ..posterior import block_slices
 
 
 class Diagnosis(NamedTuple):

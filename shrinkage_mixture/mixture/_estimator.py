@@ -10,24 +10,25 @@ from sklearn.utils import check_scalar
 
 from .._base import check_option
 from .._bayesian import BayesianShrinker
-from .._input import Table
+from .._input import Summary, Table
 from .._noise import noise_skewness, variance_follows_estimate
-from .._random import as_generator
-from .._scaling import Scaling, grand_scaling, robust_scaling
-from .._summary import Summary
-from .._typing import Floats, Ints, Seed
-from ..posterior._blocks import Blend
-from ._cells import make_cells
-from ._chains import Schedule, run_chains
-from ._component import Form
+from .._runtime import Floats, Ints, Seed, as_generator
+from .._sampler import (
+    WEIGHT,
+    Form,
+    MixtureDraws,
+    Schedule,
+    adaptive_model,
+    choose_schedule,
+    guard_rows,
+    make_cells,
+    run_chains,
+    thin_for_units,
+)
+from ..posterior import Blend, Scaling, grand_scaling, robust_scaling
 from ._density import LearnedPrior
 from ._diagnostics import diagnose
-from ._draws import MixtureDraws
-from ._guards import guard_rows
-from ._model import adaptive_model
-from ._moves import WEIGHT
 from ._nig_prior import NIGPrior, paper_model
-from ._schedule import choose_schedule, thin_for_units
 
 # Half chains may differ by this many posterior standard deviations, in root mean square.
 _MAX_DISAGREEMENT = 0.25

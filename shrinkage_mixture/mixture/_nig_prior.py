@@ -7,9 +7,7 @@ from scipy.special import digamma
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_scalar
 
-from ._component import Form, Units
-from ._hyperprior import FIXED, FREE, Hyperprior
-from ._model import Model, assemble, survey
+from .._sampler import FIXED, FREE, Form, Hyperprior, Model, Units, assemble, survey
 
 
 class NIGPrior(BaseEstimator):

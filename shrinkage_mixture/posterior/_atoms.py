@@ -4,8 +4,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._summary import Summary
-from .._typing import Floats, Ints
+from .._input import Summary
+from .._runtime import Floats, Ints
 
 
 class Atoms(NamedTuple):

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._scaling import Scaling
-from .._summary import Summary
-from .._typing import Floats, Mask
+from .._input import Summary
+from .._runtime import Floats, Mask
 from ._atoms import Atoms, FittedPrior
+from ._scaling import Scaling
 
 _BLOCK_ATOMS = 2**16
 _LEAST_BLOCK = 32

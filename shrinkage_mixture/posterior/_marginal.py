@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from .._input._labels import align, is_instance
-from .._summary import Summary
-from .._typing import Floats, Mask
+from .._input import Summary, align, is_instance
+from .._runtime import Floats, Mask
 from ._atoms import Atoms
 from ._blocks import Blend, Block, mixed, posterior_means
 from ._tails import evaluate

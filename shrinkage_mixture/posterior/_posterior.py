@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._random import as_generator
-from .._summary import Summary
-from .._typing import Floats, Ints, Seed
+from .._input import Summary
+from .._runtime import Floats, Ints, Seed, as_generator
 from ._blocks import Blend
 from ._marginal import Marginal, OfMean, OfVariance
 from ._sampling import sample_units

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from .._summary import Summary
-from .._typing import Floats, Ints
+from .._input import Summary
+from .._runtime import Floats, Ints
 from ._atoms import Atoms
 from ._blocks import Blend
 

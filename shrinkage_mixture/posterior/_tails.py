@@ -6,8 +6,7 @@ fifth of that, and keep their relative accuracy far into the tails.
 
 import math
 
-from .._jit import helper, kernel
-from .._typing import Floats
+from .._runtime import Floats, helper, kernel
 
 _ROOT_2, _ROOT_2PI = math.sqrt(2.0), math.sqrt(2.0 * math.pi)
 _LARGE_DF, _LARGE_SHAPE = 60.0, 1000.0

@@ -3,19 +3,9 @@
 from typing import Any
 
 from .._bayesian import BayesianShrinker
-from .._input import Table
-from .._noise import doubt_about_normality, variance_follows_estimate
-from .._random import as_generator
-from .._scaling import robust_scaling
-from .._summary import Summary
-from .._typing import Seed
-from ..mixture._cells import make_cells
-from ..posterior._blocks import Blend
-from ._candidates import CANDIDATES
-from ._held_out import can_afford_folds, has_spare_rows, held_out_errors
-from ._interface import Problem
-from ._plan import make_plan, starting_weights
-from ._weights import by_least_squares, pruned
+from .._input import Summary, Table
+from .._runtime import Seed, as_generator
+from ._stack import Settings, fit_stack
 
 
 class StackedShrinker(BayesianShrinker):
@@ -105,39 +95,17 @@ class StackedShrinker(BayesianShrinker):
         self.verbose = verbose
 
     def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
-        scaling, rng = robust_scaling(summary), as_generator(self.random_state)
-        scaled, usable = scaling.apply(summary)
-        scaled = scaled if usable.all() else scaled.take(usable)
-        cells = make_cells(scaled, self.approximate).units
-        spare_rows = has_spare_rows(table, scaled)
-        # A variance that repeats the estimate's noise looks like a perfect guide to the mean.
-        # Held-out rows would expose that. Without them, the variances must not be asked.
-        circular = not spare_rows and variance_follows_estimate(scaled)
-        fitted = {}
-        for name, entry in CANDIDATES.items():
-            if circular and entry.reads_variance:
-                continue
-            label = name if self.verbose else None
-            problem = Problem(scaled, cells, spare_rows, self.approximate, rng, self.n_jobs, label)
-            if (candidate := entry.fit(problem)) is not None:
-                fitted[name] = candidate
-
-        doubt = doubt_about_normality(scaled) if spare_rows else 0.0
-        del scaled, problem
-        plan = make_plan(doubt, int(usable.sum()))
-        for_means, for_variances = starting_weights(fitted, cells, plan)
-        if spare_rows and table is not None and can_afford_folds(table):
-            errors = held_out_errors(table, usable, scaling, list(fitted.values()), rng)
-            for_means = by_least_squares(errors[0], for_means, plan.mean_ridge)
-            for_variances = by_least_squares(errors[1], for_variances, plan.variance_ridge)
-
-        for_means = pruned(for_means)
-        for_variances = for_means.copy() if summary.known else pruned(for_variances)
-        priors = tuple(candidate.prior for candidate in fitted.values())
-        blend = Blend(scaling, priors, for_means, for_variances)
+        settings = Settings(
+            as_generator(self.random_state),
+            vouched=self.known_variance is not None,
+            approximate=self.approximate,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+        stack = fit_stack(summary, table, settings)
         return {
-            **self._apply(blend.restricted(for_means + for_variances > 0), summary),
-            "candidates_": tuple(fitted),
-            "mean_weights_": for_means,
-            "variance_weights_": for_variances,
+            **self._apply(stack.blend, summary),
+            "candidates_": stack.names,
+            "mean_weights_": stack.mean_weights,
+            "variance_weights_": stack.variance_weights,
         }

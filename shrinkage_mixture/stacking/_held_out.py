@@ -6,10 +6,9 @@ from itertools import combinations
 import numpy as np
 from numpy.random import Generator
 
-from .._input import Table
-from .._scaling import Scaling
-from .._summary import Summary, spread_out
-from .._typing import Floats, Ints, Mask
+from .._input import Summary, Table, spread_out
+from .._runtime import Floats, Ints, Mask
+from ..posterior import Scaling
 from ._interface import Fitted
 
 _MOST_FOLDS = 5

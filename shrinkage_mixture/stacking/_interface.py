@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 
 from numpy.random import Generator
 
-from .._summary import Summary
-from .._typing import Floats
-from ..mixture._component import Units
-from ..posterior._atoms import FittedPrior
+from .._input import Summary
+from .._runtime import Floats
+from .._sampler import Units
+from ..posterior import FittedPrior
 
 
 class Problem(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 from scipy.special import erfcx
 
-from .._summary import Summary
-from .._typing import Floats, Ints
-from ..posterior._atoms import Atoms
+from .._input import Summary
+from .._runtime import Floats, Ints
+from ..posterior import Atoms
 
 # The rule has no distribution of its own. Its intervals for μ are those of a t on this many df.
 _DF = 12.0

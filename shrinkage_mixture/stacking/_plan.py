@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._typing import Floats
-from ..mixture._component import Units
+from .._runtime import Floats
+from .._sampler import Units
 from ._candidates import CANDIDATES
 from ._interface import Fitted
 from ._weights import by_log_score, importance

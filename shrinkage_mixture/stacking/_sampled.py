@@ -9,16 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from .._summary import Summary
-from .._typing import Floats
-from ..mixture._cells import as_units
-from ..mixture._chains import run_chains
-from ..mixture._component import SLOPE, SPREAD, Form, Units
-from ..mixture._draws import MixtureDraws
-from ..mixture._guards import FLAT_SPREAD, guard_rows
-from ..mixture._model import Model
-from ..mixture._schedule import candidate_schedule, evenly, thin_for_units
-from ..posterior._blocks import block_slices
+from .._input import Summary
+from .._runtime import Floats
+from .._sampler import (
+    FLAT_SPREAD,
+    SLOPE,
+    SPREAD,
+    Form,
+    MixtureDraws,
+    Model,
+    Units,
+    as_units,
+    candidate_schedule,
+    evenly,
+    guard_rows,
+    run_chains,
+    thin_for_units,
+)
+from ..posterior import block_slices
 from ._interface import LogScores, Problem
 
 # Draws × units in each prediction of held-out rows.

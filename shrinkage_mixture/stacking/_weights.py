@@ -4,9 +4,8 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import softmax
 
-from .._typing import Floats
-from ..mixture._component import Units
-from ..mixture._model import quantiles
+from .._runtime import Floats
+from .._sampler import Units, quantiles
 
 # No one unit may count against a candidate by more than this, in log density.
 _WORST_SCORE = 10.0

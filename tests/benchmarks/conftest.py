@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.options import Options
+from benchmarks.machinery.options import Options
 
 
 @pytest.fixture

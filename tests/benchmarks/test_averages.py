@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.averages import Figure, average, controlled, geometric_mean, ratio
-from benchmarks.report import Target
+from benchmarks.machinery.averages import Figure, average, controlled, geometric_mean, ratio
+from benchmarks.machinery.report import Target
 from benchmarks.samplers import agreement
 
 

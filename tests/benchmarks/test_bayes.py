@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks import bayes, scenarios
 from benchmarks.calibration import density_scores
-from benchmarks.priors import Grid, Independent, NIGMixture, Nodes, Normals, log_nodes
-from benchmarks.scoring import errors
+from benchmarks.machinery import bayes, scenarios
+from benchmarks.machinery.priors import Grid, Independent, NIGMixture, Nodes, Normals, log_nodes
+from benchmarks.machinery.scoring import errors
 
 DRAWS = {f"example_{number}": partial(bayes.example, number, 4000, 0) for number in bayes.RULES}
 DRAWS |= {

@@ -5,8 +5,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import numpy as np
 import pytest
 
-from benchmarks import loaders, real_data
-from benchmarks.loaders import DataError, Source, fetch
+from benchmarks.machinery import loaders, real_data
+from benchmarks.machinery.loaders import DataError, Source, fetch
 
 CONTENT = b"1,2,3\n"
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from benchmarks import examples
-from benchmarks.methods import select
-from benchmarks.peers import LIMMA
-from benchmarks.runner import Study, run
-from benchmarks.scoring import errors
+from benchmarks.machinery.methods import select
+from benchmarks.machinery.peers import LIMMA
+from benchmarks.machinery.runner import Study, run
+from benchmarks.machinery.scoring import errors
 
 CASES = [{"example": 9, "q": 20, "replication": replication} for replication in range(4)]
 METHODS = select(["sample", "double_sure"])

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import bayes
-from benchmarks.scoring import coverage, errors
+from benchmarks.machinery import bayes
+from benchmarks.machinery.scoring import coverage, errors
 
 Q = 3000
 

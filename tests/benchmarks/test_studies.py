@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import baseball, bayes, examples, prostate, scenarios
-from benchmarks.peers import LIMMA, MIXSQP, MIXSQP_AT_ZERO
-from benchmarks.sample import Sample
-from benchmarks.scoring import errors
+from benchmarks import baseball, examples, prostate
+from benchmarks.machinery import bayes, scenarios
+from benchmarks.machinery.peers import LIMMA, MIXSQP, MIXSQP_AT_ZERO
+from benchmarks.machinery.sample import Sample
+from benchmarks.machinery.scoring import errors
 
 # Recomputed independently; the paper prints three of them differently.
 BASEBALL = {

@@ -14,7 +14,7 @@ from shrinkage_mixture.datasets import make_example
 from shrinkage_mixture.mixture import _estimator
 from shrinkage_mixture.mixture._diagnostics import effective_size, split_chains, split_rhat
 
-from . import naive
+from ..sampler import naive
 
 
 @pytest.fixture(scope="module")

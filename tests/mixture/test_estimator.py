@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 from shrinkage_mixture import NIGMixtureShrinker, NIGPrior
+from shrinkage_mixture._sampler._component import Form
 from shrinkage_mixture.datasets import make_example
-from shrinkage_mixture.mixture._component import Form
 
-from . import naive
+from ..sampler import naive
 
 SAMPLERS = pytest.mark.parametrize("sampler", ["collapsed", "gibbs"])
 

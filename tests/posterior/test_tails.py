@@ -7,11 +7,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from shrinkage_mixture._scaling import Scaling
-from shrinkage_mixture._summary import Summary
+from shrinkage_mixture._input._summary import Summary
 from shrinkage_mixture.posterior import Posterior
 from shrinkage_mixture.posterior._atoms import Atoms
 from shrinkage_mixture.posterior._blocks import Blend
+from shrinkage_mixture.posterior._scaling import Scaling
 
 TAILS = np.array([1e-100, 1e-30, 1e-12, 1e-8, 1e-4, 0.003, 0.025, 0.2, 0.45, 0.5])[:, None]
 

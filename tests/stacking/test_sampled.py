@@ -6,12 +6,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import gammaln, logsumexp, softmax
 
-from shrinkage_mixture.mixture._cells import as_units
-from shrinkage_mixture.mixture._component import Form
-from shrinkage_mixture.mixture._draws import MixtureDraws
+from shrinkage_mixture._sampler._cells import as_units
+from shrinkage_mixture._sampler._component import Form
+from shrinkage_mixture._sampler._draws import MixtureDraws
 from shrinkage_mixture.stacking._sampled import Sampled, _leave_one_unit_out
 
-from ..mixture import naive
+from ..sampler import naive
 
 Q, SPREAD, ALPHA = 12, 0.5, 4.0
 GRID = np.linspace(-4, 4, 8001)

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
-from shrinkage_mixture.mixture._cells import as_units
+from shrinkage_mixture._sampler._cells import as_units
 from shrinkage_mixture.stacking._weights import by_least_squares, by_log_score, importance, pruned
 
-from ..mixture.naive import summary_of
+from ..sampler.naive import summary_of
 
 
 def test_log_score_is_bayes_rule():

@@ -1,6 +1,6 @@
 """Clusters of (μ, σ²), in which noisier units have means that lie further apart."""
 
-from ...mixture._model import adaptive_model, bounded
+from ..._sampler import adaptive_model, bounded
 from .._interface import Fitted, Problem
 from .._sampled import sample
 

@@ -3,8 +3,7 @@
 Precise units are often not like the rest: a player with many at-bats was picked to bat.
 """
 
-from ...mixture._hyperprior import SHARED
-from ...mixture._model import adaptive_model
+from ..._sampler import SHARED, adaptive_model
 from .._interface import Fitted, Problem
 from .._sampled import sample
 

@@ -5,7 +5,7 @@ Skewed noise makes the errors of the two move together, so each can correct the 
 
 import numpy as np
 
-from ..._typing import Floats
+from ..._runtime import Floats
 from .._interface import Fitted, Problem
 from .._moment_prior import match_moments, ordinary_units
 

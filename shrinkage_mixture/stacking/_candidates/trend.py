@@ -1,7 +1,6 @@
 """Means that follow a power of the variance."""
 
-from ...mixture._hyperprior import SHARED
-from ...mixture._model import adaptive_model
+from ..._sampler import SHARED, adaptive_model
 from .._interface import Fitted, Problem
 from .._sampled import sample
 

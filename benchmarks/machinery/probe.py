@@ -1,0 +1,154 @@
+"""Measure one fit in a process of its own, so that nothing else counts toward its memory.
+
+``launch`` writes an estimator and its data to a folder and starts this module on it. The package is
+imported only when the estimator is read back, which lets ``first_fit`` watch the import.
+"""
+
+import json
+import os
+import pickle
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import tracemalloc
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numba.core.event import install_recorder
+
+from .sample import Floats
+
+Measures = dict[str, Any]
+
+_WARM_UP_CELLS = 100_000
+
+
+def launch(
+    action: str, estimator: Any, data: Floats | Path, **settings: Any
+) -> tuple[Measures, Floats | None]:
+    """Run one of this module's actions. Return its measures, and ``mean_`` if it timed a fit."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "estimator").write_bytes(pickle.dumps(estimator))
+        if isinstance(data, Path):
+            (folder / "data.npy").symlink_to(data.resolve())
+        else:
+            np.save(folder / "data.npy", data)
+        environment = dict(os.environ)
+        if action == "first_fit":
+            environment["NUMBA_CACHE_DIR"] = str(folder / "numba")
+        command = [
+            sys.executable,
+            "-m",
+            "benchmarks.machinery.probe",
+            action,
+            name,
+            json.dumps(settings),
+        ]
+        root = Path(__file__).resolve().parents[2]
+        done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
+        # Python can exit with the status of an interrupt that it caught, so the file decides.
+        if not (folder / "measures").exists():
+            raise RuntimeError(f"{action} failed with status {done.returncode}:\n{done.stderr}")
+        means = folder / "mean.npy"
+        measures = json.loads((folder / "measures").read_text())
+        return measures, np.load(means) if means.exists() else None
+
+
+def _peak_megabytes() -> float:
+    """The process's peak resident memory. Linux's ``getrusage`` would count the parent's too."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return float(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def _estimator(folder: Path) -> Any:
+    return pickle.loads((folder / "estimator").read_bytes())
+
+
+def _warmed_up(folder: Path, data: Floats) -> Any:
+    """Return the estimator, once a smaller fit has compiled or loaded the kernels."""
+    trial, units = _estimator(folder), slice(_WARM_UP_CELLS // len(data))
+    if trial.known_variance is not None:
+        trial.set_params(known_variance=trial.known_variance[units])
+    trial.fit(data[:, units])
+    return _estimator(folder)
+
+
+def _seconds(estimator: Any, data: Floats) -> float:
+    start = time.perf_counter()
+    estimator.fit(data)
+    return time.perf_counter() - start
+
+
+def timed_fit(folder: Path, repeats: int = 1) -> Measures:
+    """Time, the whole process's peak memory, and the units' median effective number of draws."""
+    data = np.load(folder / "data.npy")
+    estimator = _warmed_up(folder, data)
+    seconds = [_seconds(estimator, data)]
+    megabytes = _peak_megabytes()
+    seconds += [_seconds(estimator, data) for _ in range(repeats - 1)]
+    np.save(folder / "mean.npy", estimator.mean_)
+    draws = float(np.nanmedian(estimator.ess_)) if hasattr(estimator, "ess_") else np.nan
+    return {"seconds": seconds, "megabytes": megabytes, "draws": draws}
+
+
+def mapped_fit(folder: Path) -> Measures:
+    """What a fit to a memory map allocates. Resident memory would count the file's pages."""
+    data = np.load(folder / "data.npy", mmap_mode="r")
+    estimator = _warmed_up(folder, data)
+    tracemalloc.start()
+    estimator.fit(data)
+    return {"megabytes": tracemalloc.get_traced_memory()[1] / 1e6}
+
+
+def first_fit(folder: Path) -> Measures:
+    """The functions that importing compiles, and the time of a fit with an empty cache."""
+    with install_recorder("numba:compile") as recorder:
+        estimator = _estimator(folder)
+    compiled = sum(event.is_start for _, event in recorder.buffer)
+    return {"compiled": compiled, "seconds": _seconds(estimator, np.load(folder / "data.npy"))}
+
+
+def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Measures:
+    """The longest wait after an interrupt, and the most threads left, over a few moments.
+
+    The moments are spread over a fit's time. With ``lengthen``, parameters that make the fit far
+    longer, they fall in its first seconds. A timer raises what Ctrl-C does, by the same handler.
+    """
+    data = np.load(folder / "data.npy")
+    estimator = _warmed_up(folder, data)
+    span = 2.0 if lengthen else _seconds(estimator, data)
+    estimator.set_params(**(lengthen or {}))
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    waits, threads = [], []
+    for delay in span * np.array([0.1, 0.4, 0.7]):
+        before, due = set(threading.enumerate()), time.perf_counter() + delay
+        try:
+            signal.setitimer(signal.ITIMER_REAL, delay)
+            estimator.fit(data)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+        except KeyboardInterrupt:
+            pass
+        if (wait := time.perf_counter() - due) >= 0:
+            waits.append(wait)
+            # Idle workers need a moment to see that they were told to stop.
+            time.sleep(0.1)
+            threads.append(len(set(threading.enumerate()) - before))
+    return {"seconds": max(waits, default=np.nan), "threads": max(threads, default=np.nan)}
+
+
+if __name__ == "__main__":
+    actions: dict[str, Callable[..., Measures]] = {
+        action.__name__: action for action in (timed_fit, mapped_fit, first_fit, interrupted_fit)
+    }
+    chosen, place, arguments = sys.argv[1:]
+    result = actions[chosen](Path(place), **json.loads(arguments))
+    Path(place, "measures").write_text(json.dumps(result))

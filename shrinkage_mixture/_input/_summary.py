@@ -1,0 +1,93 @@
+"""What every method knows about the units: a few numbers for each."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._runtime import Floats, Ints, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The sufficient statistics of q units. Every array has shape (q,).
+
+    Attributes
+    ----------
+    n
+        The number of usable observations; 0 for a unit that says nothing.
+    mean
+        The sample mean; NaN where ``n`` is 0.
+    variance
+        The variance of one observation: the known one, or else the unbiased sample
+        variance. NaN where there is neither.
+    df
+        The degrees of freedom behind ``variance``: 0 where it is NaN, and infinite
+        where it is known. Unless ``known`` is set, all are finite.
+    known
+        Whether the variances are known rather than estimated.
+    ties
+        Whether a variance of 0 comes from tied rows, and so only says that the variance
+        is small. Otherwise it says that ``mean`` is exact.
+    skewness, kurtosis
+        The third and fourth central moments, in units of the second; all are divided by
+        ``n``. NaN with under three observations or with all tied; None without rows, and
+        with known variances.
+    names
+        The units' labels, of any type, if the input had some.
+    """
+
+    n: Floats
+    mean: Floats
+    variance: Floats
+    df: Floats
+    known: bool
+    ties: bool = False
+    skewness: Floats | None = None
+    kurtosis: Floats | None = None
+    names: NDArray[Any] | None = None
+
+    def __len__(self) -> int:
+        return len(self.n)
+
+    @property
+    def observed(self) -> Mask:
+        """The units that have at least one usable observation."""
+        return self.n > 0
+
+    def take(self, units: slice | Ints | Mask) -> "Summary":
+        """Select some units."""
+        return replace(
+            self,
+            n=self.n[units],
+            mean=self.mean[units],
+            variance=self.variance[units],
+            df=self.df[units],
+            skewness=None if self.skewness is None else self.skewness[units],
+            kurtosis=None if self.kurtosis is None else self.kurtosis[units],
+            names=None if self.names is None else self.names[units],
+        )
+
+    def glance(self, size: int) -> "Summary":
+        """Select at most ``size`` units, spread over all of them, for a quick estimate."""
+        return self if len(self) <= size else self.take(spread_out(len(self), size))
+
+    def standardized(self, location: float, scale: float) -> "Summary":
+        """Return the summary of ``(X - location) / scale``."""
+        return replace(
+            self, mean=(self.mean - location) / scale, variance=self.variance / scale / scale
+        )
+
+
+def spread_out(total: int, size: int) -> Ints:
+    """Choose up to ``size`` positions, one from each of as many equal stretches.
+
+    Their places within the stretches follow the golden ratio, so that they do not fall in
+    step with a pattern in the order of the units.
+    """
+    if total <= size:
+        return np.arange(total)
+    edges = np.arange(size + 1) * total // size
+    within = np.arange(size) * (5**0.5 - 1) / 2 % 1.0
+    return edges[:-1] + (within * np.diff(edges)).astype(np.int64)

@@ -1,0 +1,206 @@
+"""Metropolis–Hastings on the weights and components alone.
+
+Every unit's μ, σ² and label are integrated out, so a cell of many units costs as much as
+one unit. Under a sparse Dirichlet prior most of the k weights are astronomically small.
+Those below ``least_weight`` are integrated out too, and their components are said to sleep:
+together they would be expected to claim under a hundredth of one unit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from .._runtime import Floats, Ints, exp, helper, kernel, log, summing
+from ._component import N_COORDINATES, Form, Units, log_likelihood
+from ._hyperprior import FIXED, FREE, SHARED, Hyperprior, log_prior
+from ._model import Model
+from ._moves import (
+    REJECT,
+    WEIGHT,
+    Design,
+    merge,
+    pick,
+    resplit,
+    reweigh,
+    sleep,
+    split,
+    uniform,
+    wake,
+    walk,
+)
+
+_JUMPS_PER_SWEEP = 4
+_SWEEPS_PER_REFRESH = 16
+
+
+class _Cache(NamedTuple):
+    """Each component's likelihoods, so that a move recomputes only those that it changes."""
+
+    densities: Floats  # (2k, q), relative to exp(reference): a current and a spare row for each
+    current: Ints  # (k,) rows of densities
+    proposed: Ints
+    reference: Floats  # (q,)
+    total: Floats  # (q,)
+
+
+def run(table: Floats, model: Model, units: Units, n_sweeps: int, rng: Generator) -> Floats:
+    """Advance a (k, 7) table in place, and return it after each sweep. Spare rows weigh 0."""
+    q, slots = len(units.mean), np.arange(len(table))
+    cache = _Cache(np.zeros((2 * len(table), q)), 2 * slots, 2 * slots, np.zeros(q), np.zeros(q))
+    trace = np.zeros((n_sweeps, *table.shape))
+    size = int(np.count_nonzero(table[:, WEIGHT]))
+    _sweeps(table, table.copy(), size, *model, units, cache, rng, trace)
+    if n_sweeps:
+        table[:] = trace[-1]
+    return trace
+
+
+@kernel
+def _sweeps(
+    table: Floats, proposal: Floats, size: int, form: Form, prior: Hyperprior, design: Design,
+    units: Units, cache: _Cache, rng: Generator, trace: Floats,
+) -> None:  # fmt: skip
+    log_density = 0.0
+    for sweep in range(len(trace)):
+        if sweep % _SWEEPS_PER_REFRESH == 0:
+            for r in range(size):
+                row = cache.densities[cache.current[r]]
+                log_likelihood(table[r], form, units, row)
+            _rebase(size, cache)
+            log_density = _log_table_prior(table, size, prior, design) + _log_mixture(
+                table, size, cache.densities, cache.current, units.members, cache.total
+            )
+        # The jumps come last, because the number of the other moves depends on the size.
+        n_steps = size * (N_COORDINATES + 2)
+        for step in range(n_steps + _JUMPS_PER_SWEEP):
+            _copy(table, proposal, size)
+            if step < n_steps:
+                new_size, ratio = size, _step(proposal, size, step, prior, design, rng)
+            else:
+                new_size, ratio = _jump(proposal, size, step % 2, prior, design, rng)
+            if not ratio > REJECT:
+                continue
+            new_density = _log_table_prior(proposal, new_size, prior, design)
+            if not new_density > REJECT:
+                continue
+            # These loops stay here: Numba compiles the likelihood again for each layer of calls.
+            for r in range(new_size):
+                cache.proposed[r] = cache.current[r]
+                if r >= size or _differ(proposal[r], table[r]):
+                    cache.proposed[r] ^= 1
+                    row = cache.densities[cache.proposed[r]]
+                    log_likelihood(proposal[r], form, units, row)
+                    _exponentiate(row, cache.reference)
+            new_density += _log_mixture(
+                proposal, new_size, cache.densities, cache.proposed, units.members, cache.total
+            )
+            if math.log(uniform(rng)) < new_density - log_density + ratio:
+                size, log_density = new_size, new_density
+                _copy(proposal, table, size)
+                for r in range(size):
+                    cache.current[r] = cache.proposed[r]
+        _copy(table, trace[sweep], size)
+
+
+@helper
+def _step(
+    table: Floats, size: int, step: int, prior: Hyperprior, design: Design, rng: Generator
+) -> float:
+    a, i = pick(rng, size), step % (N_COORDINATES + 2)
+    if i < N_COORDINATES:
+        # A shared coordinate is stepped once a sweep, and a component with no unit seldom.
+        if prior.role[i] == FIXED or (prior.role[i] == SHARED and step != i):
+            return REJECT
+        if prior.role[i] == FREE and uniform(rng) > 0.2 + table[a, WEIGHT] * design.n_units:
+            return REJECT
+        return walk(table, size, a, i, prior, design, rng)
+    b = pick(rng, size)
+    if a == b:
+        return REJECT
+    if i == N_COORDINATES:
+        return reweigh(table, a, b, design, rng)
+    return resplit(table, a, b, prior, design, rng)
+
+
+@helper
+def _jump(
+    table: Floats, size: int, kind: int, prior: Hyperprior, design: Design, rng: Generator
+) -> tuple[int, float]:
+    a = pick(rng, size)
+    if uniform(rng) < 0.5:
+        if size == prior.k:
+            return size, REJECT
+        if kind:
+            return size + 1, wake(table, size, prior, design, rng)
+        return size + 1, split(table, size, a, prior, design, rng)
+    if size == 1:
+        return size, REJECT
+    if kind:
+        return size - 1, sleep(table, size, a, prior, design)
+    return size - 1, merge(table, size, a, (a + 1 + pick(rng, size - 1)) % size, prior, design)
+
+
+@helper
+def _log_table_prior(table: Floats, size: int, prior: Hyperprior, design: Design) -> float:
+    # k!/(k − size)! · (∫ π^(ε − 1) over a sleeper's weights)^(k − size) · Π π^(ε − 1) G₀(θ)
+    epsilon = prior.concentration
+    asleep = epsilon * math.log(design.least_weight) - math.log(epsilon)
+    total = 0.0
+    for r in range(size):
+        if not table[r, WEIGHT] >= design.least_weight:
+            return REJECT
+        total += math.log(float(prior.k - r)) - asleep
+        total += (epsilon - 1.0) * math.log(table[r, WEIGHT])
+        total += log_prior(table[r], prior, r == 0)
+    return total
+
+
+@helper
+def _copy(source: Floats, target: Floats, size: int) -> None:
+    for r in range(size):
+        for i in range(WEIGHT + 1):
+            target[r, i] = source[r, i]
+
+
+@helper
+def _rebase(size: int, cache: _Cache) -> None:
+    # Measure each unit's likelihoods against its largest, so that their sum cannot underflow.
+    reference = cache.reference
+    for r in range(size):
+        row = cache.densities[cache.current[r]]
+        for j in range(len(row)):
+            reference[j] = row[j] if r == 0 or row[j] > reference[j] else reference[j]
+    for r in range(size):
+        _exponentiate(cache.densities[cache.current[r]], reference)
+
+
+@helper
+def _differ(first: Floats, second: Floats) -> bool:
+    changed = False
+    for i in range(N_COORDINATES):
+        changed |= first[i] != second[i]
+    return changed
+
+
+@helper
+def _exponentiate(row: Floats, reference: Floats) -> None:
+    for j in range(len(row)):
+        row[j] = exp(row[j] - reference[j])
+
+
+@summing
+def _log_mixture(
+    table: Floats, size: int, densities: Floats, rows: Ints, count: Floats, total: Floats
+) -> float:
+    for j in range(len(total)):
+        total[j] = 0.0
+    for r in range(size):
+        weight, row = table[r, WEIGHT], densities[rows[r]]
+        for j in range(len(total)):
+            total[j] += weight * row[j]
+    result = 0.0
+    for j in range(len(total)):
+        result += count[j] * log(total[j]) if total[j] > 0.0 else -1e300
+    return result

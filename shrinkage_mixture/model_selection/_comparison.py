@@ -1,0 +1,80 @@
+"""The result of `model_selection.compare`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._runtime import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Cross-validated scores of several estimators, best first. It prints as a table.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The estimators' names, best first. The three arrays are in this order.
+    score : ndarray of shape (n_estimators,)
+        The mean score over the splits. Higher is better.
+    difference : ndarray of shape (n_estimators,)
+        ``score`` minus the best score: 0 for the first and at most 0 for the others.
+    standard_error : ndarray of shape (n_estimators,)
+        The standard error of ``difference``: 0 for the first, and NaN for the others if
+        there is only one pair.
+    scoring : str
+        What was scored, in words.
+    paired_by : {"unit", "split"}
+        What the standard errors treat as independent pairs.
+    n_splits : int
+        The number of splits of the rows.
+    n_units : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import DummyShrinker
+    >>> from shrinkage_mixture.model_selection import compare
+    >>> X = [[0, 10, 20], [1, 12, 19], [2, 11, 21]]
+    >>> print(compare({"pooled": DummyShrinker(strategy="grand_mean"), "raw": DummyShrinker()}, X))
+    estimator     score  difference  standard error
+    raw            -1.5
+    pooled     -61.2593       -59.8            30.2
+    Score: negative mean squared error (higher is better), on 3 splits of 3 units.
+    Standard errors are of the differences from the best, paired by unit.
+    """
+
+    names: tuple[str, ...]
+    score: Floats
+    difference: Floats
+    standard_error: Floats
+    scoring: str
+    paired_by: str
+    n_splits: int
+    n_units: int
+
+    def to_frame(self) -> Any:
+        """Return a pandas table of ``score``, ``difference`` and ``standard_error``, by name."""
+        try:
+            import pandas as pd
+        except ImportError as error:
+            raise ImportError("to_frame needs pandas: install it, or print the result.") from error
+        columns = {name: getattr(self, name) for name in ("score", "difference", "standard_error")}
+        return pd.DataFrame(columns, index=pd.Index(self.names, name="estimator"))
+
+    def __repr__(self) -> str:
+        rows = [("estimator", "score", "difference", "standard error")]
+        for i, name in enumerate(self.names):
+            gap = (f"{self.difference[i]:.3g}", f"{self.standard_error[i]:.3g}") if i else ("", "")
+            rows.append((str(name), f"{self.score[i]:.6g}", *gap))
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = [
+            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
+            for name, *cells in rows
+        ]
+        splits = f"{self.n_splits:,} split{'s' * (self.n_splits != 1)}"
+        units = f"{self.n_units:,} unit{'s' * (self.n_units != 1)}"
+        lines += [
+            f"Score: {self.scoring} (higher is better), on {splits} of {units}.",
+            f"Standard errors are of the differences from the best, paired by {self.paired_by}.",
+        ]
+        return "\n".join(lines)

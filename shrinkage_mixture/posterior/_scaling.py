@@ -1,0 +1,90 @@
+"""The units in which a prior is fitted, and which units of the data it can speak about."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._input import Summary
+from .._runtime import Floats, Mask
+
+# Standardised means and standard deviations must be within this factor of 1.
+_REACH = 1e24
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """How data are standardised. It is part of a fitted prior, so new units are treated alike.
+
+    Attributes
+    ----------
+    location, scale
+        The prior describes ``(X - location) / scale``.
+    tied_squares
+        The standardised sum of squares that stands in for 0 when four rows are tied.
+    noiseless
+        Whether no fitted unit had a positive variance, so that there was nothing to learn.
+    """
+
+    location: float
+    scale: float
+    tied_squares: float
+    noiseless: bool
+
+    def exact(self, summary: Summary) -> Mask:
+        """Return the units that have no noise, and so need no prior."""
+        if self.noiseless:
+            return ~(summary.variance > 0)
+        return summary.observed & (summary.variance == 0) & (not summary.ties)
+
+    def apply(self, summary: Summary) -> tuple[Summary, Mask]:
+        """Standardise, and mark the units that are observed, noisy and within reach."""
+        with np.errstate(over="ignore"):
+            scaled = summary.standardized(self.location, self.scale)
+        if summary.ties and (tied := summary.variance == 0).any():
+            # Ties come from rounding. They say that the sum of squares is small, not 0.
+            scaled.variance[tied] = self.tied_squares / np.maximum(summary.df[tied], 3.0)
+        beyond = (scaled.variance > _REACH**2) | (scaled.variance < _REACH**-2)
+        return scaled, (np.abs(scaled.mean) < _REACH) & ~beyond & ~self.exact(summary)
+
+
+def robust_scaling(summary: Summary) -> Scaling:
+    """Centre on the median mean, and scale by a typical standard deviation of the noise."""
+    noisy = summary.observed & (summary.variance > 0)
+    if not noisy.any():
+        means = summary.mean[summary.observed]
+        return Scaling(float(np.median(means)), float(np.ptp(means)) or 1.0, 0.0, noiseless=True)
+    variance, df = summary.variance[noisy], summary.df[noisy]
+    median = float(np.median(variance))
+    # The median of χ²/df, by Wilson and Hilferty's approximation.
+    typical = median / (1.0 - 2.0 / (9.0 * max(float(np.median(df)), 1.0))) ** 3
+    tied_squares = 0.0
+    if not summary.known:
+        # On data rounded to steps of h, the least positive sum of squares is 3h²/4 for four
+        # rows, and rounding alone would give h²/4. Continuous data have no h to go by.
+        least = float(np.min(df / typical * np.minimum(variance, 1e6 * median)))
+        tied_squares = float(np.clip(least / 3.0, 0.03, 1.0))
+    location = float(np.median(summary.mean[_informative(summary)]))
+    return Scaling(location, float(np.sqrt(typical)), tied_squares, noiseless=False)
+
+
+def grand_scaling(summary: Summary) -> Scaling:
+    """Use the mean and standard deviation of all cells, as the paper does."""
+    robust = robust_scaling(summary)
+    scaled, usable = robust.apply(summary)
+    n, x = scaled.n[usable], scaled.mean[usable]
+    if n.sum() <= 1:
+        return robust
+    centre = float(np.average(x, weights=n))
+    within: Floats = np.where(n > 1, (n - 1) * scaled.variance[usable], 0.0)
+    squares = np.nansum(within) + np.sum(n * (x - centre) ** 2)
+    variance = float(squares / (n.sum() - 1)) or 1.0
+    return replace(
+        robust,
+        location=robust.location + robust.scale * centre,
+        scale=robust.scale * variance**0.5,
+        tied_squares=robust.tied_squares / variance,
+    )
+
+
+def _informative(summary: Summary) -> Mask:
+    return summary.observed & (summary.ties | (summary.variance != 0))

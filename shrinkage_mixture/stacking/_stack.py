@@ -1,0 +1,73 @@
+"""Fit the candidates to a summary, and weigh them."""
+
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from .._input import Summary, Table
+from .._noise import doubt_about_normality, variance_follows_estimate
+from .._runtime import Floats
+from .._sampler import make_cells
+from ..posterior import Blend, robust_scaling
+from ._candidates import CANDIDATES
+from ._held_out import can_afford_folds, has_spare_rows, held_out_errors
+from ._interface import Problem
+from ._plan import make_plan, starting_weights
+from ._weights import by_least_squares, pruned
+
+
+class Settings(NamedTuple):
+    """What the user asked for."""
+
+    rng: Generator
+    vouched: bool = False  # whether the variances came as ``known_variance``
+    approximate: bool = True
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+class Stack(NamedTuple):
+    """The blend of the candidates that have weight, and the names and weights of all."""
+
+    blend: Blend
+    names: tuple[str, ...]
+    mean_weights: Floats
+    variance_weights: Floats
+
+
+def fit_stack(summary: Summary, table: Table | None, settings: Settings) -> Stack:
+    """Learn a prior from the units."""
+    scaling, rng = robust_scaling(summary), settings.rng
+    scaled, usable = scaling.apply(summary)
+    scaled = scaled if usable.all() else scaled.take(usable)
+    cells = make_cells(scaled, settings.approximate).units
+    spare_rows = has_spare_rows(table, scaled)
+    # A variance that repeats the estimate's noise looks like a perfect guide to the mean.
+    # Held-out rows would expose that. Without them, the variances must not be asked.
+    circular = not spare_rows and variance_follows_estimate(scaled)
+    fitted = {}
+    for name, entry in CANDIDATES.items():
+        if circular and entry.reads_variance:
+            continue
+        label = name if settings.verbose else None
+        problem = Problem(
+            scaled, cells, spare_rows, settings.approximate, rng, settings.n_jobs, label
+        )
+        if (candidate := entry.fit(problem)) is not None:
+            fitted[name] = candidate
+
+    doubt = doubt_about_normality(scaled) if spare_rows else 0.0
+    del scaled, problem
+    plan = make_plan(doubt, int(usable.sum()))
+    for_means, for_variances = starting_weights(fitted, cells, plan)
+    if spare_rows and table is not None and can_afford_folds(table):
+        errors = held_out_errors(table, usable, scaling, list(fitted.values()), rng)
+        for_means = by_least_squares(errors[0], for_means, plan.mean_ridge)
+        for_variances = by_least_squares(errors[1], for_variances, plan.variance_ridge)
+
+    for_means = pruned(for_means)
+    for_variances = for_means.copy() if summary.known else pruned(for_variances)
+    priors = tuple(candidate.prior for candidate in fitted.values())
+    blend = Blend(scaling, priors, for_means, for_variances)
+    blend = blend.restricted(for_means + for_variances > 0)
+    return Stack(blend, tuple(fitted), for_means, for_variances)
