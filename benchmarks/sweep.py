@@ -1,0 +1,113 @@
+"""The stack's regret and coverage on random problems.
+
+A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the least error of the
+raw means, the normal prior and double SURE, and f is 2% of the raw means'.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .machinery import report
+from .machinery.averages import Figure
+from .machinery.cache import Case
+from .machinery.methods import select
+from .machinery.options import Parser, positive
+from .machinery.random_problems import random_problem
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import CONFIDENCE, Scores
+
+SIMPLE = ("sample", "eb_mle", "double_sure")
+_FLOOR = 0.02
+# A unit's precision is judged only where it has this many observations.
+_ENOUGH = 10
+
+
+def make(seed: int, case: Case, rng: np.random.Generator) -> Sample:
+    """The data of a case that names a problem."""
+    return random_problem(seed, case["problem"]).draw(rng)
+
+
+def score(sample: Sample, fit: Any) -> Scores:
+    """The error of all units and of the most precise quarter, and the coverage."""
+    loss, n = (fit.mean_ - sample.mean) ** 2, sample.statistics.n
+    scores = {"error": loss.mean()}
+    precise = np.argsort(sample.variance / n, kind="stable")[: len(n) // 4]
+    if n[precise].min() >= _ENOUGH:
+        scores["precise_error"] = loss[precise].mean()
+    if hasattr(fit, "posterior_"):
+        low, high = fit.posterior_.of_mean.interval(CONFIDENCE)
+        scores["coverage"] = np.mean((low <= sample.mean) & (sample.mean <= high))
+    return scores
+
+
+def by_problem(results: pd.DataFrame) -> pd.DataFrame:
+    """The stack's regret, coverage, and error over the raw means' on the precise units."""
+    results = results.reindex(columns=["problem", "method", "error", "precise_error", "coverage"])
+    means = results.groupby(["problem", "method"]).mean().unstack()
+    error, precise = means["error"], means["precise_error"]
+    floor = _FLOOR * error["sample"]
+    return pd.DataFrame(
+        {
+            "regret": (error["stack"] + floor) / (error[list(SIMPLE)].min(axis=1) + floor),
+            "coverage": means["coverage"]["stack"],
+            "precise": precise["stack"] / precise["sample"],
+        }
+    )
+
+
+def _targets(table: pd.DataFrame) -> Iterator[Target]:
+    regret, coverage, precise = table["regret"], table["coverage"], table["precise"].dropna()
+
+    def share(condition: pd.Series) -> Figure:
+        return Figure(condition.mean(), condition.astype(float).sem())
+
+    logarithm = Figure(np.log(regret).mean(), np.log(regret).sem())
+    geometric = Figure(np.exp(logarithm.value), np.exp(logarithm.value) * logarithm.error)
+    yield Target("Regret, geometric mean", geometric, 0.92)
+    yield Target("Share with regret above 1.1", share(regret > 1.1), 0.08)
+    yield Target("Share with regret above 1.4", share(regret > 1.4), 0.01)
+    yield Target("Worst regret", Figure(regret.max(), np.nan), 1.7)
+    yield Target("Share that cover under 90%", share(coverage < 0.9), 0.04)
+    yield Target("Worst coverage", Figure(coverage.min(), np.nan), low=0.85)
+    yield Target("Share whose precise units lose over 20%", share(precise > 1.2), 0.03)
+
+
+def _report(table: pd.DataFrame, seed: int) -> None:
+    levels = [0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1]
+    rows = ([name, *table[name].quantile(levels)] for name in table)
+    report.table("Quantiles over the problems", ["", *levels], rows)
+    for name, largest in (("regret", True), ("coverage", False), ("precise", True)):
+        worst = table.sort_values(name, ascending=not largest).head(8)
+        rows = ([i, random_problem(seed, i), *figures] for i, *figures in worst.itertuples())
+        report.table(f"Worst by {name}; rerun with --only", ["Problem", "", *table], rows)
+    report.targets("The stack", _targets(table))
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the study and print its tables."""
+    parser = Parser(__doc__, [*SIMPLE, "stack"], 200, "problems")
+    parser.add_argument("--only", nargs="+", type=int, metavar="N", help="these problems alone")
+    parser.add_argument(
+        "--units", type=positive, default=1500, help="in all of a problem's data (default: 1500)"
+    )
+    options = parser.read(arguments)
+    cases = [
+        {"problem": number, "replication": replication}
+        for number in options.only or range(options.replications)
+        for replication in range(
+            1 if options.quick else random_problem(options.seed, number).replications(options.units)
+        )
+    ]
+    # Regret needs every method, so --methods only says whose results --fresh discards.
+    study = Study("sweep", partial(make, options.seed), score)
+    _report(by_problem(run(study, cases, select([*SIMPLE, "stack"]), options)), options.seed)
+
+
+if __name__ == "__main__":
+    main()
