@@ -23,11 +23,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime import Floats, exp, helper, inlined, lgamma, log, unless_given
+from .._storage import storable
 
 CENTRE, SPREAD, SHAPE, LEVEL, SLOPE, POWER = range(6)
 N_COORDINATES = 6
 
 
+@storable("form")
 class Form(NamedTuple):
     """How components link μ to σ². Beyond the two bounds on log σ² the link is flat."""
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from .._input import Summary
 from .._runtime import Floats, Ints, exp, inlined, kernel, log, unless_given
+from .._storage import storable
 from ..posterior import Atoms
 from ._cells import as_units
 from ._component import (
@@ -31,6 +32,7 @@ from ._guards import adjust_likelihood
 from ._moves import WEIGHT
 
 
+@storable("mixture_draws")
 @dataclass(frozen=True, eq=False)
 class MixtureDraws:
     """Equally likely mixtures, in standardised units.

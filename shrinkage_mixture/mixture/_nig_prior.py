@@ -8,9 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_scalar
 
 from .._sampler import FIXED, FREE, Form, Hyperprior, Model, Units, assemble, survey
+from .._storage import StoredEstimator
 
 
-class NIGPrior(BaseEstimator):
+class NIGPrior(StoredEstimator, BaseEstimator):
     """Sinha and Hart's prior on a component, for data of grand mean 0 and grand variance 1.
 
     A component says σ² ~ IG(α, β) and μ | σ² ~ N(m, σ²/λ). Under this prior m is normal,

@@ -1,0 +1,94 @@
+"""Store each large array once, and without its repeats. Every bit comes back as it was.
+
+An array's record has ``values``, and says ``how`` they give the array:
+
+========  ==========================================================================
+whole     They are the array.
+copy      They are an earlier array, which is equal.
+root      They are an earlier array, and this is its square root, as ``scale_`` is.
+constant  They are one value, which fills ``shape``.
+coded     They are the distinct values, and ``codes`` picks one for each entry.
+========  ==========================================================================
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+TAG = "__stored__"
+ARRAY_TAG = "array"
+
+# A smaller array is not worth a record.
+_LARGE = 256
+# Codes take two bytes at most, and pay if each value occurs a few times.
+_MOST_CODES, _LEAST_REPEATS = 2**16, 4
+
+
+def is_large_array(item: object) -> bool:
+    """Whether this is a plain vector, of the kind that has an entry for each unit."""
+    if not isinstance(item, np.ndarray) or type(item) not in (np.ndarray, np.memmap):
+        return False
+    return item.ndim == 1 and len(item) >= _LARGE and item.dtype.kind in "biufUO"
+
+
+class ArrayPacker:
+    """Packs the vectors of one object, and remembers them."""
+
+    def __init__(self) -> None:
+        self._earlier: list[tuple[NDArray[Any], dict[str, Any]]] = []
+
+    def pack(self, array: NDArray[Any]) -> dict[str, Any]:
+        """Return the vector's record."""
+        array = np.asarray(array)
+        record = {TAG: ARRAY_TAG, **(self._from_earlier(array) or _by_itself(array))}
+        self._earlier.append((array, record))
+        return record
+
+    def _from_earlier(self, array: NDArray[Any]) -> dict[str, Any] | None:
+        for other, record in self._earlier:
+            if other.shape != array.shape or other.dtype != array.dtype:
+                continue
+            for how in ("copy", "root") if array.dtype == np.float64 else ("copy",):
+                # The first entries rule out nearly every pair.
+                parts = (slice(_LARGE), slice(None))
+                if all(_same(unpack_array(how, other[part]), array[part]) for part in parts):
+                    return {"how": how, "values": record}
+        return None
+
+
+def unpack_array(
+    how: str, values: NDArray[Any], codes: Any = None, shape: Any = None
+) -> NDArray[Any]:
+    """Return the array that a record describes."""
+    if how == "copy":
+        # What is mapped for reading only cannot be changed, so it can be shared.
+        return values if isinstance(values, np.memmap) and values.mode == "r" else np.array(values)
+    if how == "root":
+        return np.sqrt(np.where(values > 0, values, 1.0))
+    if how == "constant":
+        return np.full(shape, values[0])
+    return np.asarray(values)[codes] if how == "coded" else values
+
+
+def _by_itself(array: NDArray[Any]) -> dict[str, Any]:
+    if array.dtype.kind in "iuf" and array.itemsize == 8:
+        # As integers, NaN equals itself and −0 differs from 0.
+        bits = array.view(np.int64)
+        if (bits == bits[0]).all():
+            return {"how": "constant", "values": array[:1].copy(), "shape": array.shape}
+        most = min(len(bits) // _LEAST_REPEATS, _MOST_CODES)
+        if _count_distinct(bits[: 2 * most]) <= most and _count_distinct(bits) <= most:
+            distinct, codes = np.unique(bits, return_inverse=True)
+            codes = codes.astype(np.min_scalar_type(len(distinct) - 1))
+            return {"how": "coded", "values": distinct.view(array.dtype), "codes": codes}
+    return {"how": "whole", "values": array}
+
+
+def _count_distinct(bits: NDArray[np.int64]) -> int:
+    return int(np.count_nonzero(np.diff(np.sort(bits)))) + 1
+
+
+def _same(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    # The bytes of an array of objects are their addresses.
+    return first.tobytes() == second.tobytes()

@@ -1,0 +1,89 @@
+"""How public objects are pickled and copied."""
+
+import inspect
+import sys
+from typing import TYPE_CHECKING, Any, SupportsIndex
+
+from ._format_1 import LACKING, upgrade_fit
+from ._packing import is_storable, pack, unpack
+
+# Raise this when what is stored changes in a way that earlier releases would misread.
+FORMAT = 2
+_VERSION_KEY = "_format_version"
+
+_published: set[Any] = set()
+
+
+def publish(module_name: str) -> None:
+    """Make pickles name everything in a module's ``__all__`` by that module."""
+    module = sys.modules[module_name]
+    for name in module.__all__:
+        item = getattr(module, name)
+        if inspect.isclass(item) or inspect.isfunction(item):
+            item.__module__ = module_name
+            _published.add(item)
+
+
+class Stored:
+    """A public class whose state is pickled as plain data, with the number of the format."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**pack(vars(self)), _VERSION_KEY: FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(_read(type(self), state))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        cls = type(self)
+        public = next((base for base in cls.__mro__ if base in _published), cls)
+        if public is cls or not is_storable(cls):
+            return super().__reduce_ex__(protocol)
+        # A private subclass goes by its tag, in the care of its public base.
+        return public._from_stored, ({"object": pack(self), _VERSION_KEY: FORMAT},)
+
+    @classmethod
+    def _from_stored(cls, state: dict[str, Any]) -> Any:
+        return _read(cls, state)["object"]
+
+
+class StoredEstimator(Stored):
+    """An estimator that, when it is loaded, gets what has been added since it was saved."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parameters = inspect.signature(type(self)).parameters.values()
+        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
+        attributes = defaults | _read(type(self), state)
+        if state.get(_VERSION_KEY, 1) == 1 and "mean_" in attributes:
+            attributes |= upgrade_fit(type(self), attributes)
+        vars(self).update(attributes)
+
+    if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            if name in vars(self).get(LACKING, ()):
+                raise AttributeError(refit_message(self, name))
+            # Fail again, so that a property's own message is kept.
+            return object.__getattribute__(self, name)
+
+
+def is_old_fit(estimator: object) -> bool:
+    """Whether the estimator's present fit was made by a release that wrote format 1."""
+    return LACKING in vars(estimator)
+
+
+def refit_message(estimator: object, member: str) -> str:
+    """Say that an old fit cannot support a member."""
+    return (
+        f"This {type(estimator).__name__} was fitted by an earlier release of shrinkage_mixture, "
+        f"which did not record what {member} needs. Please refit it."
+    )
+
+
+def _read(cls: type, state: dict[str, Any]) -> dict[str, Any]:
+    version = state.get(_VERSION_KEY, 1)
+    if version > FORMAT:
+        raise ValueError(
+            f"This {cls.__name__} was saved by a newer release of shrinkage_mixture, in format "
+            f"{version}; this release reads formats up to {FORMAT}. Upgrade the package to load it."
+        )
+    return unpack({name: value for name, value in state.items() if name != _VERSION_KEY})
