@@ -1,7 +1,7 @@
 """The scikit-learn contract, which every estimator inherits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -10,11 +10,19 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._input import Summary, Table, describe, read_summary, read_table
+from ._input import (
+    Observations,
+    Summary,
+    Table,
+    describe,
+    import_pandas,
+    read_long,
+    read_summary,
+    read_table,
+    unit_index,
+)
 from ._runtime import Floats
-
-# Raise this when stored attributes change, and convert older states in `__setstate__`.
-_FORMAT_VERSION = 1
+from ._storage import StoredEstimator
 
 _TRANSFORMS = ("standardized", "centered", "shrunk")
 
@@ -25,14 +33,30 @@ def check_option(value: object, name: str, options: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
 
 
-class BaseShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
-    """Validation, fitted attributes, transforms and scoring.
+class AtomicEstimator(StoredEstimator, BaseEstimator):
+    """An estimator whose fit is replaced in one step, and which loads in later releases."""
 
-    A subclass defines ``__init__``, with ``known_variance`` and ``transform_to`` among its
-    parameters, ``_estimate`` and, if it has parameters of its own, ``_check_params``.
+    def _replace_fit(self, fitted: dict[str, Any]) -> Self:
+        """Drop every attribute whose name ends in an underscore, and set these instead.
+
+        Public arrays are copied, so that a user who changes one changes nothing else.
+        """
+        state = {name: value for name, value in vars(self).items() if not name.endswith("_")}
+        for name, value in fitted.items():
+            is_public_array = isinstance(value, np.ndarray) and not name.startswith("_")
+            state[name] = value.copy() if is_public_array else value
+        # One assignment, so that not even Ctrl-C can leave parts of two fits.
+        self.__dict__ = state
+        return self
+
+
+class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC):
+    """A mean and a variance for each unit: wide and long input, the table, transforms and scores.
+
+    A subclass defines ``__init__``, with ``transform_to`` among its parameters, ``_learn``
+    and, if it has parameters of its own, ``_check_params``.
     """
 
-    known_variance: Any
     transform_to: str
 
     mean_: Floats
@@ -42,17 +66,46 @@ class BaseShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
     sample_var_: Floats
     n_samples_seen_: NDArray[Any]
     n_features_in_: int
+    unit_names_: NDArray[Any] | None
+    _label_name_: Hashable = None
 
     def _check_params(self) -> None:
         """Raise an error if one of the subclass's own parameters is invalid."""
 
-    @abstractmethod
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
-        """Return the fitted attributes by name, ``mean_`` and ``var_`` among them.
+    def _check_all_params(self) -> None:
+        check_option(self.transform_to, "transform_to", _TRANSFORMS)
+        self._check_params()
 
-        It changes nothing on ``self``. At least one unit has both an observation and a
-        variance. ``table`` is None when there are no rows.
+    @abstractmethod
+    def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
+        """Return the arguments of `_keep`, and change nothing on ``self``."""
+
+    def _keep(self, summary: Summary, fitted: dict[str, Any]) -> Self:
+        """Make these attributes, ``mean_`` and ``var_`` among them, the estimator's fit.
+
+        The attributes that every estimator has come from the summary, unless they are given.
         """
+        mean, var = fitted["mean_"], fitted["var_"]
+        if (failed := ~(np.isfinite(mean) & np.isfinite(var) & (var >= 0))).any():
+            raise ValueError(
+                f"The estimates for unit {describe(summary.names, failed.argmax())} are not "
+                "finite. The units' sizes or variances may be too far apart for floating point: "
+                "rescale the extreme units, or leave them out."
+            )
+        counts = summary.n.astype(np.int64)
+        common = {
+            "scale_": np.where(var > 0, np.sqrt(var), 1.0),
+            "sample_mean_": summary.mean,
+            "sample_var_": np.full(len(summary), np.nan) if summary.known else summary.variance,
+            "n_samples_seen_": counts if np.array_equal(counts, summary.n) else summary.n,
+            "n_features_in_": len(summary),
+            "unit_names_": summary.names,
+            "_label_name_": summary.label_name,
+        }
+        # Labels are feature names if all are strings, which is scikit-learn's rule for columns.
+        if summary.names is not None and all(isinstance(name, str) for name in summary.names):
+            common["feature_names_in_"] = summary.names.astype(object, copy=False)
+        return self._replace_fit(common | fitted)
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Estimate the mean and the variance of every column.
@@ -71,87 +124,52 @@ class BaseShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         self
             The fitted estimator.
         """
-        check_option(self.transform_to, "transform_to", _TRANSFORMS)
-        self._check_params()
-        table = read_table(X, self.known_variance)
-        # scikit-learn records the columns on the estimator that it is given, at once.
-        columns = BaseEstimator()
-        validate_data(columns, X, skip_check_array=True)
-        sample = table.sample_statistics()
-        summary = table.apply_known_variance(sample)
-        sample_var = sample.variance
-        del sample
-        return self._fit(summary, table, sample_var, getattr(columns, "feature_names_in_", None))
+        self._check_all_params()
+        table = read_table(X, getattr(self, "known_variance", None))
+        columns = column_attributes(X)
+        summary, fitted = self._learn(table)
+        return self._keep(summary, fitted | columns)
 
-    def fit_summary(
-        self,
-        estimate: ArrayLike,
-        standard_error: ArrayLike,
-        *,
-        df: ArrayLike | None = None,
-        n: ArrayLike = 1,
-    ) -> Self:
-        """Fit from one estimate and one standard error for each unit.
+    def fit_long(self, values: ArrayLike, units: Any) -> Self:
+        """Fit from a long table, in which each entry is one observation of some unit.
 
-        pandas Series are aligned by their index, which names the units.
+        The result is that of `fit` on the pivoted table, in memory proportional to the
+        entries. The units come out in sorted order, or in a categorical's order.
 
         Parameters
         ----------
-        estimate : array-like of shape (n_units,)
-            Each unit's raw estimate. NaN marks a unit about which nothing is known.
-        standard_error : float or array-like of shape (n_units,)
-            The standard error of each estimate. With 0 the estimate is exact; with NaN or
-            infinity it is ignored.
-        df : float or array-like of shape (n_units,), default=None
-            The degrees of freedom on which the standard errors were estimated. By default
-            they are known.
-        n : float or array-like of shape (n_units,), default=1
-            The number of observations behind each estimate. ``var_`` and ``transform`` are
-            on the scale of ``n * standard_error**2``.
+        values : array-like of shape (n_entries,)
+            The observations. Missing ones are skipped.
+        units : array-like of shape (n_entries,), or a data frame
+            The label of each observation's unit, paired with ``values`` by position: strings,
+            numbers, dates, tuples or a categorical. Several columns make tuples. A missing
+            label is an error.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        check_option(self.transform_to, "transform_to", _TRANSFORMS)
-        self._check_params()
-        if self.known_variance is not None:
-            raise ValueError(
-                "fit_summary takes the variances from standard_error, so it cannot be combined "
-                "with known_variance. Set known_variance=None, or use fit."
-            )
-        summary = read_summary(estimate, standard_error, df, n)
-        sample_var = np.full(len(summary), np.nan) if summary.known else summary.variance
-        return self._fit(summary, None, sample_var, _feature_names(summary))
+        self._check_all_params()
+        data = read_long(values, units, getattr(self, "known_variance", None))
+        return self._keep(*self._learn(data))
 
-    def _fit(
-        self,
-        summary: Summary,
-        table: Table | None,
-        sample_var: Floats,
-        feature_names: NDArray[Any] | None,
-    ) -> Self:
-        _check_enough_data(summary, has_rows=table is not None)
-        fitted = self._estimate(summary, table)
-        mean, var = _final_estimates(summary, fitted["mean_"], fitted["var_"])
-        counts = summary.n.astype(np.int64)
-        state = {name: value for name, value in vars(self).items() if not name.endswith("_")}
-        state |= fitted
-        state.update(
-            mean_=mean,
-            var_=var,
-            scale_=np.where(var > 0, np.sqrt(var), 1.0),
-            sample_mean_=summary.mean,
-            sample_var_=sample_var,
-            n_samples_seen_=counts if np.array_equal(counts, summary.n) else summary.n,
-            n_features_in_=len(summary),
-        )
-        if feature_names is not None:
-            state["feature_names_in_"] = feature_names
-        # One assignment, so that not even Ctrl-C can leave parts of two fits.
-        self.__dict__ = state
-        return self
+    def to_frame(self) -> Any:
+        """Return a pandas table with one row for each unit, under its label if it has one.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``n``, ``sample_mean``, ``mean`` and ``variance``.
+        """
+        check_is_fitted(self)
+        columns = {
+            "n": self.n_samples_seen_,
+            "sample_mean": self.sample_mean_,
+            "mean": self.mean_,
+            "variance": self.var_,
+        }
+        return import_pandas().DataFrame(columns, unit_index(self.unit_names_, self._label_name_))
 
     def transform(self, X: ArrayLike) -> NDArray[np.floating]:
         """Standardise, centre or shift every column, as ``transform_to`` says.
@@ -239,26 +257,79 @@ class BaseShrinker(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, ABC):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_format_version": _FORMAT_VERSION}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("_format_version", _FORMAT_VERSION)
-        if version > _FORMAT_VERSION:
+class BaseShrinker(UnitEstimator):
+    """An estimator that needs only a `Summary`, so that it can also start from one.
+
+    A subclass has ``known_variance`` among its parameters, and defines ``_estimate``.
+    """
+
+    known_variance: Any
+
+    @abstractmethod
+    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+        """Return the fitted attributes by name, ``mean_`` and ``var_`` among them.
+
+        It changes nothing on ``self``. At least one unit has both an observation and a
+        variance. ``table`` is None unless the data were wide.
+        """
+
+    def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
+        summary = data.sample_statistics()
+        sample_var = summary.variance
+        summary = summary.with_known_variance(data.known_variance)
+        _check_enough_data(summary, has_rows=True)
+        fitted = self._estimate(summary, data if isinstance(data, Table) else None)
+        return summary, _with_exact_values(summary, fitted) | {"sample_var_": sample_var}
+
+    def fit_summary(
+        self,
+        estimate: ArrayLike,
+        standard_error: ArrayLike,
+        *,
+        df: ArrayLike | None = None,
+        n: ArrayLike = 1,
+    ) -> Self:
+        """Fit from one estimate and one standard error for each unit.
+
+        pandas Series are aligned by their index, which names the units.
+
+        Parameters
+        ----------
+        estimate : array-like of shape (n_units,)
+            Each unit's raw estimate. NaN marks a unit about which nothing is known.
+        standard_error : float or array-like of shape (n_units,)
+            The standard error of each estimate. With 0 the estimate is exact; with NaN or
+            infinity it is ignored.
+        df : float or array-like of shape (n_units,), default=None
+            The degrees of freedom on which the standard errors were estimated. By default
+            they are known.
+        n : float or array-like of shape (n_units,), default=1
+            The number of observations behind each estimate. ``var_`` and ``transform`` are
+            on the scale of ``n * standard_error**2``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_all_params()
+        if self.known_variance is not None:
             raise ValueError(
-                f"This {type(self).__name__} was saved by a newer release of shrinkage_mixture, "
-                f"in format {version}; this release reads formats up to {_FORMAT_VERSION}. "
-                "Upgrade the package to load it."
+                "fit_summary takes the variances from standard_error, so it cannot be combined "
+                "with known_variance. Set known_variance=None, or use fit."
             )
-        super().__setstate__(state)
+        summary = read_summary(estimate, standard_error, df, n)
+        _check_enough_data(summary, has_rows=False)
+        return self._keep(summary, _with_exact_values(summary, self._estimate(summary, None)))
 
 
-def _feature_names(summary: Summary) -> NDArray[Any] | None:
-    """Return the units' labels if all are strings, which is scikit-learn's rule for columns."""
-    if summary.names is None or not all(isinstance(name, str) for name in summary.names):
-        return None
-    return summary.names.astype(object)
+def column_attributes(X: Any) -> dict[str, Any]:
+    """Return ``n_features_in_`` and any ``feature_names_in_``, by scikit-learn's rules."""
+    # scikit-learn records them on the estimator that it is given, at once.
+    recorder = BaseEstimator()
+    validate_data(recorder, X, skip_check_array=True)
+    return vars(recorder)
 
 
 def _check_enough_data(summary: Summary, has_rows: bool) -> None:
@@ -267,6 +338,12 @@ def _check_enough_data(summary: Summary, has_rows: bool) -> None:
         if summary.known or not has_rows:
             needed += " and a finite " + ("known_variance" if has_rows else "standard_error")
         raise ValueError(f"No unit has any observation. At least one needs {needed}.")
+    if summary.long and not (summary.df > 0).any():
+        raise ValueError(
+            "No unit has more than 1 sample, so no variance can be estimated. Check that units "
+            "holds the labels, and that they repeat. With one entry for each unit, give its "
+            "variance as known_variance, or its standard error to fit_summary."
+        )
     if not (summary.df > 0).any():
         raise ValueError(
             "No unit has more than 1 sample, so no variance can be estimated. Give the variance "
@@ -278,18 +355,11 @@ def _check_enough_data(summary: Summary, has_rows: bool) -> None:
         )
 
 
-def _final_estimates(summary: Summary, mean: Floats, var: Floats) -> tuple[Floats, Floats]:
-    """Copy a method's estimates, keep what the input states exactly, and check the rest."""
-    mean, var = np.array(mean, dtype=np.float64), np.array(var, dtype=np.float64)
+def _with_exact_values(summary: Summary, fitted: dict[str, Any]) -> dict[str, Any]:
+    """Put what the input states exactly in place of a method's estimates."""
+    mean, var = (np.array(fitted[name], dtype=np.float64) for name in ("mean_", "var_"))
     if summary.known:
         np.copyto(var, summary.variance, where=summary.df > 0)
     if not summary.ties:
         np.copyto(mean, summary.mean, where=summary.observed & (summary.variance == 0))
-    failed = ~(np.isfinite(mean) & np.isfinite(var) & (var >= 0))
-    if failed.any():
-        raise ValueError(
-            f"The estimates for unit {describe(summary.names, failed.argmax())} are not finite. "
-            "The units' sizes or variances may be too far apart for floating point: rescale "
-            "the extreme units, or leave them out."
-        )
-    return mean, var
+    return fitted | {"mean_": mean, "var_": var}

@@ -1,4 +1,3 @@
-import pickle
 import warnings
 
 import numpy as np
@@ -107,11 +106,3 @@ def test_a_new_fit_drops_all_of_the_old_one_but_keeps_settings():
 def test_counts_are_integers_unless_they_are_fractional():
     assert Fixed().fit(X).n_samples_seen_.dtype == np.int64
     assert_array_equal(Fixed().fit_summary([1, 2], 1, n=[2.5, 3]).n_samples_seen_, [2.5, 3])
-
-
-def test_a_pickle_from_a_newer_release_is_refused(monkeypatch):
-    with monkeypatch.context() as patch:
-        patch.setattr(_base, "_FORMAT_VERSION", _base._FORMAT_VERSION + 1)
-        saved = pickle.dumps(Fixed().fit(X))
-    with pytest.raises(ValueError, match=r"newer release.*Upgrade"):
-        pickle.loads(saved)

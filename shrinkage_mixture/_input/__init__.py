@@ -1,23 +1,49 @@
 """The input rules: whatever a user brings becomes a `Summary`, or a clear error."""
 
+from ._columns import Column, Frame, read_column, read_columns, read_labels
 from ._estimates import read_summary
-from ._labels import align, describe, is_instance
+from ._factors import Factor
+from ._labels import (
+    align,
+    describe,
+    find_labels,
+    import_pandas,
+    is_instance,
+    match_labels,
+    unit_index,
+)
+from ._long import LongTable, read_long
 from ._numbers import as_array
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
 from ._vectors import read_aligned, read_known_variance, refuse
 
+Observations = Table | LongTable
+
 __all__ = [
+    "Column",
+    "Factor",
+    "Frame",
+    "LongTable",
+    "Observations",
     "Summary",
     "Table",
     "align",
     "as_array",
     "describe",
+    "find_labels",
+    "import_pandas",
     "is_instance",
+    "match_labels",
     "read_aligned",
+    "read_column",
+    "read_columns",
     "read_known_variance",
+    "read_labels",
+    "read_long",
     "read_summary",
     "read_table",
     "refuse",
     "spread_out",
+    "unit_index",
 ]

@@ -1,10 +1,14 @@
-"""The units' labels: reading them, matching them, and naming a unit in a message."""
+"""The units' labels: matching them, and naming a unit in a message or a table."""
 
 import sys
+from collections.abc import Collection, Hashable
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from .._runtime import Ints
 
 Labels = NDArray[Any] | None
 
@@ -14,13 +18,18 @@ def is_instance(value: object, library: str, class_name: str) -> bool:
     return isinstance(value, getattr(sys.modules.get(library), class_name, ()))
 
 
-def column_labels(X: Any) -> Labels:
-    """Return a copy of a data frame's column labels, or None for any other input."""
-    if is_instance(X, "pandas", "DataFrame"):
-        return X.columns.to_numpy(copy=True)
-    if is_instance(X, "polars", "DataFrame"):
-        return np.array(X.columns, dtype=object)
-    return None
+def is_missing(label: Any) -> bool:
+    """Test for None, NaN, NaT or ``pd.NA``, or a tuple that holds one."""
+    if isinstance(label, tuple):
+        return any(map(is_missing, label))
+    if label is None or label is getattr(sys.modules.get("pandas"), "NA", None):
+        return True
+    return label is np.ma.masked or bool(label != label)
+
+
+def as_objects(labels: Collection[Any]) -> NDArray[Any]:
+    """Return a 1-D array of labels, even if they are tuples."""
+    return np.fromiter(labels, dtype=object, count=len(labels))
 
 
 def describe(labels: Labels, position: int | np.integer) -> str:
@@ -28,28 +37,103 @@ def describe(labels: Labels, position: int | np.integer) -> str:
     if labels is None:
         return str(position)
     label = labels[position]
-    return repr(label.item() if isinstance(label, np.number | np.str_) else label)
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    return repr(label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label)
+
+
+def import_pandas() -> Any:
+    """Import pandas, which only the tables of results need."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("to_frame needs pandas. Install it: pip install pandas") from error
+    return pandas
+
+
+def unit_index(labels: Labels, name: Hashable = None) -> Any:
+    """Return a new pandas index for a table of units, or None. Tuples make a MultiIndex."""
+    if labels is None:
+        return None
+    index = import_pandas().Index(labels.tolist() if labels.dtype == object else labels.copy())
+    fits = index.nlevels == 1 or (isinstance(name, tuple) and len(name) == index.nlevels)
+    return index.set_names([name] if index.nlevels == 1 else name) if fits else index
+
+
+def find_labels(have: NDArray[Any], wanted: NDArray[Any]) -> Ints:
+    """Return where each wanted label last stands in ``have``, or −1.
+
+    Equal numbers match whatever their type, and so do equal dates.
+    """
+    position = {key: i for i, key in enumerate(_keys(have))}
+    return np.array([position.get(key, -1) for key in _keys(wanted)], dtype=np.int64)
+
+
+def match_labels(
+    have: Any, wanted: NDArray[Any], name: str, owner: str, *, by_position: bool = True
+) -> Ints:
+    """Return where each of ``owner``'s labels stands among ``name``'s: it must, just once.
+
+    ``have`` is an array or a pandas index, and may hold other labels. ``by_position`` says
+    whether an error may suggest passing an array.
+    """
+    labels = have if isinstance(have, np.ndarray) else have.to_numpy()
+    if labels.dtype == wanted.dtype and _are_same(labels, wanted):
+        return np.arange(len(wanted))
+    advice = ", or pass an array to match by position." if by_position else "."
+    last = find_labels(labels, wanted)
+    first = len(labels) - 1 - find_labels(labels[::-1], wanted)
+    if (repeated := (last >= 0) & (first != last)).any():
+        raise ValueError(
+            f"{name} has the label {describe(wanted, repeated.argmax())} more than once, so it "
+            f"cannot be matched to {owner}. Make the labels unique{advice}"
+        )
+    if (last < 0).any() and getattr(have, "is_unique", False):
+        # pandas also matches NaN with NaN, and dates with the strings that spell them.
+        last[last < 0] = have.get_indexer(unit_index(wanted[last < 0]).to_flat_index())
+    if (absent := np.flatnonzero(last < 0)).size:
+        example = f" such as {describe(labels, 0)}" if len(labels) else ""
+        raise ValueError(
+            f"The labels of {name} do not match {owner}: {absent.size} of {len(wanted)} are "
+            f"missing, the first being {describe(wanted, absent[0])}. It has labels{example}. "
+            f"Correct them{advice}"
+        )
+    return last
 
 
 def align(series: Any, labels: NDArray[Any], name: str, owner: str) -> Any:
     """Put a pandas Series in the order of ``owner``'s labels, dropping its other entries."""
     wanted = sys.modules["pandas"].Index(labels)
-    if series.index.equals(wanted):
+    if series.index.dtype == wanted.dtype and series.index.equals(wanted):
         return series
-    series = series[series.index.isin(wanted)] if series.index.has_duplicates else series
-    if series.index.has_duplicates:
-        repeated = describe(series.index.to_numpy(), series.index.duplicated().argmax())
-        raise ValueError(
-            f"{name} has the label {repeated} more than once, so it cannot be matched to "
-            f"{owner}. Make the labels unique, or pass an array to match by position."
-        )
-    positions = series.index.get_indexer(wanted)
-    absent = np.flatnonzero(positions < 0)
-    if absent.size:
-        example = f" such as {describe(series.index.to_numpy(), 0)}" if len(series) else ""
-        raise ValueError(
-            f"The labels of {name} do not match {owner}: {absent.size} of {len(labels)} are "
-            f"missing, the first being {describe(labels, absent[0])}. It has labels{example}. "
-            "Correct its index, or pass an array to match by position."
-        )
-    return series.iloc[positions]
+    positions = match_labels(series.index, labels, name, owner)
+    return series if np.array_equal(positions, np.arange(len(series))) else series.iloc[positions]
+
+
+def _are_same(labels: NDArray[Any], others: NDArray[Any]) -> bool:
+    """Test for the same labels in the same order. ``pd.NA`` has no truth value."""
+    try:
+        return np.array_equal(labels, others)
+    except (TypeError, ValueError):
+        return False
+
+
+def _keys(labels: NDArray[Any]) -> list[Any]:
+    """Return hashable labels that are equal when the labels mean the same."""
+    if labels.dtype.kind not in "OmM":
+        return labels.tolist()
+    return [label if type(label) is str else _key(label) for label in labels]
+
+
+def _key(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_key, label))
+    if hasattr(label, "to_datetime64") and getattr(label, "tzinfo", None) is None:
+        label = label.to_datetime64()
+    if isinstance(label, np.datetime64 | np.timedelta64):
+        # Python's times stop at microseconds.
+        rounded = label.astype(f"{label.dtype.kind}8[us]")
+        return rounded.item() if rounded == label else str(label)
+    if isinstance(label, date) and not isinstance(label, datetime):
+        return datetime(label.year, label.month, label.day)
+    return label

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats
+from .._runtime import Floats, Mask
+from ._numbers import LARGEST, Place
 
 # Values this close, relative to their size, differ only by floating-point rounding.
 _ROUNDING = 8 * np.finfo(np.float64).eps
@@ -38,19 +39,33 @@ def measure_extent(tiles: Iterable[Floats], width: int) -> Extent:
     return Extent(n, total, low, high)
 
 
+def check_extent(extent: Extent, place: Place) -> None:
+    """Refuse values that are infinite, or so large that their squares would be."""
+    size = np.maximum(-extent.low, extent.high)
+    if not (too_large := size > LARGEST).any():
+        return
+    first = int(too_large.argmax())
+    if np.isinf(size[first]):
+        raise infinite_cell(place(first))
+    raise ValueError(
+        f"{place(first)} holds a value of size {size[first]:g}. "
+        f"That is too large: beyond {LARGEST:g}, variances overflow. Rescale the data, or "
+        "use NaN if the value stands for a missing observation."
+    )
+
+
+def infinite_cell(place: str) -> ValueError:
+    """Return the error for an infinite observation."""
+    return ValueError(
+        f"{place} contains infinity. Replace infinite cells with finite values, or with NaN to "
+        "treat them as missing."
+    )
+
+
 def measure_moments(tiles: Iterable[Floats], extent: Extent) -> tuple[Floats, ...]:
-    """Return each column's mean, unbiased variance, skewness and kurtosis, from a second pass.
-
-    Cells are centred on the first pass's mean and divided by their range, so that neither
-    an offset nor the scale costs precision, and powers stay within float64.
-    """
-    n, total, low, high = extent
-    count = np.maximum(n, 1)
-    centre = np.clip(total / count, low, high)
-    varies = high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-    span = np.where(varies, high - low, 1.0)
-
-    sums = np.zeros((4, len(n)))
+    """Return each column's mean, unbiased variance, skewness and kurtosis, from a second pass."""
+    centre, span, _ = frame_of(extent)
+    sums = np.zeros((4, len(centre)))
     for tile in tiles:
         z = tile - centre
         z /= span
@@ -62,7 +77,24 @@ def measure_moments(tiles: Iterable[Floats], extent: Extent) -> tuple[Floats, ..
         for moment in sums[1:]:
             power *= z
             moment += power.sum(axis=0)
+    return moments_from_sums(sums, extent)
 
+
+def frame_of(extent: Extent) -> tuple[Floats, Floats, Mask]:
+    """Return the centre and the span for the second pass, and which units vary at all.
+
+    Cells are centred on the first pass's mean and divided by their range, so that neither
+    an offset nor the scale costs precision, and powers stay within float64.
+    """
+    n, total, low, high = extent
+    varies = high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    return np.clip(total / np.maximum(n, 1), low, high), np.where(varies, high - low, 1.0), varies
+
+
+def moments_from_sums(sums: Floats, extent: Extent) -> tuple[Floats, ...]:
+    """Turn the sums of the first four powers, in that frame, into what `measure_moments` gives."""
+    n, count = extent.n, np.maximum(extent.n, 1)
+    centre, span, varies = frame_of(extent)
     first, raw_second, raw_third, raw_fourth = sums * (varies / count)
     second = raw_second - first * first
     third = raw_third - first * (3 * second + first * first)

@@ -1,14 +1,14 @@
-"""Turning arrays, lists and data frames into arrays of real numbers."""
+"""Turning arrays and lists into arrays of real numbers."""
 
 import sys
 from collections.abc import Callable
+from datetime import date, time, timedelta
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats
-from ._labels import is_instance
 
 # Millions of squares of such values can be added up within float64.
 LARGEST = 1e150
@@ -16,7 +16,8 @@ LARGEST = 1e150
 # Words for a message, from a position on the last axis: "Column 'age' of X".
 Place = Callable[[int], str]
 
-_REAL_KINDS = "biuf"
+REAL_KINDS = "biuf"
+_NOT_REAL = (np.datetime64, np.timedelta64, np.complexfloating, date, time, timedelta)
 
 
 def as_array(data: Any, name: str) -> NDArray[Any]:
@@ -38,57 +39,29 @@ def as_array(data: Any, name: str) -> NDArray[Any]:
 
 def as_real(array: NDArray[Any], place: Place) -> NDArray[Any]:
     """Return an array of a real dtype, which is the same array if it has one already."""
-    if array.dtype.kind in _REAL_KINDS:
+    if array.dtype.kind in REAL_KINDS:
         return array
     if array.dtype.kind not in "OSUT":
-        raise _wrong_type(place(0), array.dtype)
+        raise wrong_type(place(0), array.dtype)
     return _objects_as_real(np.ma.filled(array.astype(object), np.nan), place)
-
-
-def frame_as_real(frame: Any, place: Place) -> NDArray[Any]:
-    """Return the cells of a pandas or polars frame, with NaN for every kind of null."""
-    if is_instance(frame, "polars", "DataFrame"):
-        return _polars_as_real(frame, place)
-    return _pandas_as_real(frame, place)
-
-
-def _pandas_as_real(frame: Any, place: Place) -> NDArray[Any]:
-    dtypes = set(frame.dtypes)
-    if all(dtype.kind in _REAL_KINDS for dtype in dtypes):
-        single = all(str(dtype).lower() == "float32" for dtype in dtypes)
-        target = np.float32 if single else np.float64
-        if not all(isinstance(dtype, np.dtype) for dtype in dtypes):
-            return frame.to_numpy(dtype=target, na_value=np.nan)
-        return frame.to_numpy(dtype=target)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "cmM":
-            raise _wrong_type(place(position), dtype)
-    return _objects_as_real(frame.astype(object).to_numpy(), place)
-
-
-def _polars_as_real(frame: Any, place: Place) -> NDArray[Any]:
-    polars = sys.modules["polars"]
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.is_numeric() or dtype in (polars.Boolean, polars.Null):
-            continue
-        cells = frame.to_series(position).drop_nulls()
-        # polars reads an empty column of a file as text; it is only missing.
-        if len(cells) and dtype == polars.String:
-            raise _text_found(place(position), cells.to_list())
-        if len(cells):
-            raise _wrong_type(place(position), dtype)
-    single = all(dtype == polars.Float32 for dtype in frame.dtypes)
-    return frame.cast(polars.Float32 if single else polars.Float64).to_numpy()
 
 
 def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
     if pandas := sys.modules.get("pandas"):
         objects = np.where(pandas.isna(objects), np.nan, objects)
     columns = objects.reshape(-1, objects.shape[-1]).T
-    if any(issubclass(kind, str | bytes) for kind in set(map(type, objects.flat))):
+    kinds = set(map(type, objects.flat))
+    if any(issubclass(kind, str | bytes) for kind in kinds):
+        text = [cell for cell in columns.flat if isinstance(cell, str | bytes)]
+        culprit = _culprit(text)
+        position = next(i for i, cell in enumerate(columns.flat) if cell is culprit)
+        raise text_found(place(position // columns.shape[1]), [culprit])
+    # NumPy would turn its own dates into numbers, and drop imaginary parts.
+    if any(issubclass(kind, _NOT_REAL) for kind in kinds):
         for position, column in enumerate(columns):
-            if text := [cell for cell in column if isinstance(cell, str | bytes)]:
-                raise _text_found(place(position), text)
+            for cell in column:
+                if isinstance(cell, _NOT_REAL):
+                    raise wrong_type(place(position), getattr(cell, "dtype", type(cell).__name__))
     try:
         return objects.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -109,9 +82,14 @@ def _spells_number(text: str | bytes) -> bool:
     return True
 
 
-def _text_found(place: str, cells: list[Any]) -> ValueError:
-    # One stray cell makes a file reader keep the whole column as text: show that cell.
-    culprit = next((cell for cell in cells if not _spells_number(cell)), cells[0])
+def _culprit(cells: list[Any]) -> Any:
+    """One stray cell makes a file reader keep all its neighbours as text: find that cell."""
+    return next((cell for cell in cells if not _spells_number(cell)), cells[0])
+
+
+def text_found(place: str, cells: list[Any]) -> ValueError:
+    """Return the error for strings where numbers belong."""
+    culprit = _culprit(cells)
     shown = str(culprit) if isinstance(culprit, str) else bytes(culprit)
     return ValueError(
         f"{place} holds strings, such as {shown[:60]!r}. If they are labels, drop them or move "
@@ -120,7 +98,8 @@ def _text_found(place: str, cells: list[Any]) -> ValueError:
     )
 
 
-def _wrong_type(place: str, dtype: Any) -> ValueError:
+def wrong_type(place: str, dtype: Any) -> ValueError:
+    """Return the error for dates, complex numbers and the like."""
     prefix = "Complex data not supported. " if getattr(dtype, "kind", "") == "c" else ""
     return ValueError(
         f"{prefix}{place} has the type {dtype}. Drop it, or convert it to real numbers."

@@ -1,5 +1,6 @@
 """What every method knows about the units: a few numbers for each."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats, Ints, Mask
+from .._storage import storable
 
 
+@storable("summary")
 @dataclass(frozen=True, eq=False)
 class Summary:
     """The sufficient statistics of q units. Every array has shape (q,).
@@ -36,6 +39,11 @@ class Summary:
         with known variances.
     names
         The units' labels, of any type, if the input had some.
+    long
+        Whether the input was long, so that the units' order is that of their labels, and
+        not one that the user chose.
+    label_name
+        The name of the long input's column of labels, or a tuple of several, if any.
     """
 
     n: Floats
@@ -47,6 +55,8 @@ class Summary:
     skewness: Floats | None = None
     kurtosis: Floats | None = None
     names: NDArray[Any] | None = None
+    long: bool = False
+    label_name: Hashable = None
 
     def __len__(self) -> int:
         return len(self.n)
@@ -69,6 +79,23 @@ class Summary:
             names=None if self.names is None else self.names[units],
         )
 
+    def with_known_variance(self, variance: Floats | None) -> "Summary":
+        """Put known variances, if there are any, in place of the sample variances."""
+        if variance is None:
+            return self
+        usable = ~np.isnan(variance)
+        return replace(
+            self,
+            n=np.where(usable, self.n, 0.0),
+            mean=np.where(usable, self.mean, np.nan),
+            variance=variance,
+            df=np.where(usable, np.inf, 0.0),
+            known=True,
+            ties=False,
+            skewness=None,
+            kurtosis=None,
+        )
+
     def glance(self, size: int) -> "Summary":
         """Select at most ``size`` units, spread over all of them, for a quick estimate."""
         return self if len(self) <= size else self.take(spread_out(len(self), size))
@@ -78,6 +105,15 @@ class Summary:
         return replace(
             self, mean=(self.mean - location) / scale, variance=self.variance / scale / scale
         )
+
+
+def sample_summary(n: Floats, moments: Iterable[Floats], names: NDArray[Any] | None) -> Summary:
+    """Summarise observations from their number, mean, variance, skewness and kurtosis."""
+    mean, variance, skewness, kurtosis = moments
+    df = n - (n > 0)
+    return Summary(
+        n, mean, variance, df, False, ties=True, skewness=skewness, kurtosis=kurtosis, names=names
+    )
 
 
 def spread_out(total: int, size: int) -> Ints:

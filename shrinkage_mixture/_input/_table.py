@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from .._runtime import Floats, Ints
-from ._labels import Labels, column_labels, describe
-from ._moments import Extent, measure_extent, measure_moments
-from ._numbers import LARGEST, as_array, as_real, frame_as_real
-from ._summary import Summary
+from ._frames import column_labels, frame_as_real
+from ._labels import Labels, describe
+from ._moments import Extent, check_extent, infinite_cell, measure_extent, measure_moments
+from ._numbers import as_array, as_real
+from ._summary import Summary, sample_summary
 from ._vectors import read_known_variance
 
 # A tile and its temporaries fit in a core's cache; its rows are long enough to stream from disk.
@@ -47,51 +50,53 @@ class Table:
 
     def summarize(self, rows: Ints | None = None, columns: Ints | None = None) -> Summary:
         """Summarise some rows and columns, all by default, with any known variances."""
-        return self.apply_known_variance(self.sample_statistics(rows, columns), columns)
+        variance = self.known_variance
+        if variance is not None and columns is not None:
+            variance = variance[columns]
+        return self.sample_statistics(rows, columns).with_known_variance(variance)
 
     def sample_statistics(self, rows: Ints | None = None, columns: Ints | None = None) -> Summary:
         """Summarise some rows and columns from their cells alone."""
+        size = self.shape[1] if columns is None else len(columns)
+        n, *moments = (np.empty(size) for _ in range(5))
+        for target, tiles, extent in self._strips(rows, columns):
+            n[target] = extent.n
+            for whole, part in zip(moments, measure_moments(tiles, extent), strict=True):
+                whole[target] = part
+        names = self.names if columns is None or self.names is None else self.names[columns]
+        return sample_summary(n, moments, names)
+
+    def extent(self) -> Extent:
+        """Count, add up and bound each unit's observations."""
+        parts = [extent for _, _, extent in self._strips(None, None)]
+        return Extent(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def cells(self, columns: slice) -> Floats:
+        """Return some whole columns, checked, with NaN if missing. They must not be written to."""
+        cells = self._tile(slice(None), columns)
+        check_extent(measure_extent([cells], cells.shape[1]), partial(self._place_within, columns))
+        return cells
+
+    def place(self, unit: int | np.integer) -> str:
+        """Name a unit at the start of a message."""
+        return f"Column {describe(self.names, unit)} of X"
+
+    def _strips(
+        self, rows: Ints | None, columns: Ints | None
+    ) -> Iterator[tuple[slice, Iterator[Floats], Extent]]:
+        """Check a few columns at a time; yield their positions, their tiles and their extent."""
         n_rows = self.shape[0] if rows is None else len(rows)
         size = self.shape[1] if columns is None else len(columns)
         height, width = self._tile_shape(n_rows, size)
         row_parts = [part for _, part in _split(rows, n_rows, height)]
-        n, mean, variance, skewness, kurtosis = (np.empty(size) for _ in range(5))
         for target, part in _split(columns, size, width):
-            tiles = (self._tile(some_rows, part) for some_rows in row_parts)
+            tiles = map(self._tile, row_parts, repeat(part))
             extent = measure_extent(tiles, target.stop - target.start)
-            self._check_extent(extent, part)
-            n[target] = extent.n
-            tiles = (self._tile(some_rows, part) for some_rows in row_parts)
-            moments = measure_moments(tiles, extent)
-            mean[target], variance[target], skewness[target], kurtosis[target] = moments
-        df = n - (n > 0)
-        names = self.names if columns is None or self.names is None else self.names[columns]
-        return Summary(
-            n,
-            mean,
-            variance,
-            df,
-            False,
-            ties=True,
-            skewness=skewness,
-            kurtosis=kurtosis,
-            names=names,
-        )
+            check_extent(extent, partial(self._place_within, part))
+            yield target, map(self._tile, row_parts, repeat(part)), extent
 
-    def apply_known_variance(self, sample: Summary, columns: Ints | None = None) -> Summary:
-        """Put the known variances, if there are any, in place of the sample variances."""
-        if self.known_variance is None:
-            return sample
-        variance = self.known_variance if columns is None else self.known_variance[columns]
-        usable = ~np.isnan(variance)
-        return Summary(
-            n=np.where(usable, sample.n, 0.0),
-            mean=np.where(usable, sample.mean, np.nan),
-            variance=variance,
-            df=np.where(usable, np.inf, 0.0),
-            known=True,
-            names=sample.names,
-        )
+    def _place_within(self, columns: Index, position: int) -> str:
+        return self.place(np.arange(self.shape[1])[columns][position])
 
     def map(self, function: Callable[[Floats, slice], Floats]) -> NDArray[np.floating]:
         """Return ``function(cells, columns)`` for all cells: float32 if they are, else float64."""
@@ -106,7 +111,7 @@ class Table:
             for rows, _ in _split(None, self.shape[0], height):
                 tile = self._tile(rows, columns)
                 if (infinite := np.isinf(tile)).any():
-                    raise self._infinite_cell(columns.start + infinite.any(axis=0).argmax())
+                    raise infinite_cell(self.place(columns.start + infinite.any(axis=0).argmax()))
                 result[rows, columns] = function(tile, columns)
         return result
 
@@ -131,27 +136,6 @@ class Table:
         # NumPy is fast when the longer side is the contiguous one.
         order: Any = "F" if cells.shape[0] > cells.shape[1] else "C"
         return np.asarray(cells, dtype=np.float64, order=order)
-
-    def _check_extent(self, extent: Extent, columns: Index) -> None:
-        size = np.maximum(-extent.low, extent.high)
-        too_large = size > LARGEST
-        if not too_large.any():
-            return
-        first = too_large.argmax()
-        column = columns.start + first if isinstance(columns, slice) else columns[first]
-        if np.isinf(size[first]):
-            raise self._infinite_cell(column)
-        raise ValueError(
-            f"Column {describe(self.names, column)} of X holds a value of size {size[first]:g}. "
-            f"That is too large: beyond {LARGEST:g}, variances overflow. Rescale the data, or "
-            "use NaN if the value stands for a missing observation."
-        )
-
-    def _infinite_cell(self, column: int | np.integer) -> ValueError:
-        return ValueError(
-            f"Column {describe(self.names, column)} of X contains infinity. Replace infinite "
-            "cells with finite values, or with NaN to treat them as missing."
-        )
 
 
 def _split(selection: Ints | None, size: int, step: int) -> Iterator[tuple[slice, Index]]:
@@ -198,7 +182,7 @@ def _check_shape(shape: tuple[int, ...], kind: type) -> None:
         raise ValueError(f"X must be a 2-D array or a data frame, with {layout}; got {found}.")
     if 0 in shape:
         lacking = "sample" if shape[0] == 0 else "feature"
-        advice = " If it was read from a file, check the separator." if shape[0] else ""
+        advice = "" if shape[1] > 1 else " If it was read from a file, check the separator."
         raise ValueError(
             f"X has 0 {lacking}(s) (shape={shape}) while a minimum of 1 is required. "
             f"It needs {layout}.{advice}"

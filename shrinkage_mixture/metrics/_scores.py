@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._base import BaseShrinker
+from .._base import UnitEstimator
 from .._runtime import Floats
 
 # A variance of 0 is scored as this fraction of the typical unit's variance.
@@ -38,7 +38,7 @@ def log_density_by_unit(estimator: Any, X: Any) -> ScoreParts:
     return ScoreParts(-deviance / (2 * n.sum()), n / n.sum())
 
 
-def _typical_variance(shrinker: BaseShrinker) -> float:
+def _typical_variance(shrinker: UnitEstimator) -> float:
     """Return a variance that depends on the training data alone, not on the method."""
     # Where no sample variance is positive, a positive var_ is a known variance.
     for variance in (shrinker.sample_var_, shrinker.var_[shrinker.n_samples_seen_ > 0]):
@@ -47,9 +47,9 @@ def _typical_variance(shrinker: BaseShrinker) -> float:
     return 1.0
 
 
-def _final_shrinker(estimator: Any, X: Any) -> tuple[BaseShrinker, Any]:
+def _final_shrinker(estimator: Any, X: Any) -> tuple[UnitEstimator, Any]:
     """Find the shrinker at the end of pipelines and searches, and the data that reach it."""
-    if isinstance(estimator, BaseShrinker):
+    if isinstance(estimator, UnitEstimator):
         return estimator, X
     if isinstance(estimator, Pipeline):
         for _, step in estimator.steps[:-1]:

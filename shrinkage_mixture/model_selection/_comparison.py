@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from .._input import import_pandas
 from .._runtime import Floats
+from .._storage import Stored, storable
 
 
+@storable("comparison")
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Stored):
     """Cross-validated scores of several estimators, best first. It prints as a table.
 
     Attributes
@@ -54,10 +57,7 @@ class Comparison:
 
     def to_frame(self) -> Any:
         """Return a pandas table of ``score``, ``difference`` and ``standard_error``, by name."""
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas: install it, or print the result.") from error
+        pd = import_pandas()
         columns = {name: getattr(self, name) for name in ("score", "difference", "standard_error")}
         return pd.DataFrame(columns, index=pd.Index(self.names, name="estimator"))
 

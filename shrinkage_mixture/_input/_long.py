@@ -1,0 +1,116 @@
+"""Long data: one observation an entry, beside the label of its unit."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._runtime import Floats, Ints
+from ._columns import read_column, read_labels
+from ._factors import batches
+from ._labels import describe
+from ._moments import Extent, check_extent, frame_of, moments_from_sums
+from ._summary import Summary, sample_summary
+from ._vectors import read_known_variance
+
+# A batch and its temporaries fit in a core's cache.
+_BATCH = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class LongTable:
+    """Observations in any order, read in batches so that they are never copied whole.
+
+    Attributes
+    ----------
+    values
+        The observations, of any real dtype. They may be the user's own memory.
+    codes
+        The position in ``names`` of each observation's unit.
+    names
+        The units' labels.
+    label_name
+        The name of the column of labels, if it had one.
+    known_variance
+        The variance of one observation of each unit, if given; NaN where it is not finite.
+    """
+
+    values: NDArray[Any]
+    codes: Ints
+    names: NDArray[Any]
+    label_name: Hashable = None
+    known_variance: Floats | None = None
+
+    def summarize(self) -> Summary:
+        """Summarise every unit, with any known variances."""
+        return self.sample_statistics().with_known_variance(self.known_variance)
+
+    def sample_statistics(self) -> Summary:
+        """Summarise every unit from its observations alone."""
+        extent = self.extent()
+        centre, span, _ = frame_of(extent)
+        sums = np.zeros((4, len(self.names)))
+        for values, units in self._observed():
+            z = (values - centre[units]) / span[units]
+            power = np.ones_like(z)
+            for moment in sums:
+                power *= z
+                np.add.at(moment, units, power)
+        summary = sample_summary(extent.n, moments_from_sums(sums, extent), self.names)
+        return replace(summary, long=True, label_name=self.label_name)
+
+    def extent(self) -> Extent:
+        """Count, add up and bound each unit's observations."""
+        n, total = np.zeros((2, len(self.names)))
+        low, high = np.full((2, len(self.names)), np.nan)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for values, units in self._observed():
+                np.add.at(n, units, 1.0)
+                np.add.at(total, units, values)
+                np.fmin.at(low, units, values)
+                np.fmax.at(high, units, values)
+        extent = Extent(n, total, low, high)
+        check_extent(extent, self.place)
+        return extent
+
+    def place(self, unit: int | np.integer) -> str:
+        """Name a unit at the start of a message."""
+        return f"Unit {describe(self.names, unit)} of values"
+
+    def take(self, entries: Ints) -> "LongTable":
+        """Select some entries. Every unit stays, even if it is left with none."""
+        return replace(self, values=self.values[entries], codes=self.codes[entries])
+
+    def _observed(self) -> Iterator[tuple[Floats, Ints]]:
+        for part in batches(len(self.values), _BATCH):
+            values = np.asarray(self.values[part], dtype=np.float64)
+            present = ~np.isnan(values)
+            yield values[present], self.codes[part][present]
+
+
+def read_long(values: Any, units: Any, known_variance: Any = None) -> LongTable:
+    """Check the types and lengths of long data. The values are checked when they are read."""
+    column = read_column(values, "values")
+    (codes, names), label_name = read_labels(units, "units")
+    if len(column) != len(codes):
+        raise ValueError(
+            f"values and units pair by position, but their lengths differ: {len(column)} and "
+            f"{len(codes)}. Give every observation its unit's label."
+        )
+    if not len(codes):
+        raise ValueError("values is empty. At least one observation is required.")
+    if column.kind == "label" and names.dtype.kind == "f" and (names != names.round()).any():
+        raise ValueError(
+            "values holds labels and units holds fractions. The observations come first: "
+            "fit_long(values, units)."
+        )
+    if (unlabelled := codes < 0).any():
+        raise ValueError(
+            f"units has a missing label in {unlabelled.sum():,} of its {len(codes):,} entries, "
+            f"the first at position {unlabelled.argmax()}. Drop those entries, or label them."
+        )
+    if known_variance is not None:
+        known_variance = read_known_variance(known_variance, len(names), names)
+    return LongTable(column.real(), codes, names, label_name, known_variance)
