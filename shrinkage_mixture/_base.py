@@ -19,7 +19,10 @@ from ._input import (
     read_long,
     read_summary,
     read_table,
+    read_weights,
     unit_index,
+    warn_of_total,
+    warn_of_totals,
 )
 from ._runtime import Floats
 from ._storage import StoredEstimator
@@ -92,7 +95,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
                 "finite. The units' sizes or variances may be too far apart for floating point: "
                 "rescale the extreme units, or leave them out."
             )
-        counts = summary.n.astype(np.int64)
+        counts = np.minimum(summary.n, 2**53).astype(np.int64)
         common = {
             "scale_": np.where(var > 0, np.sqrt(var), 1.0),
             "sample_mean_": summary.mean,
@@ -127,6 +130,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         self._check_all_params()
         table = read_table(X, getattr(self, "known_variance", None))
         columns = column_attributes(X)
+        warn_of_totals(table)
         summary, fitted = self._learn(table)
         return self._keep(summary, fitted | columns)
 
@@ -152,6 +156,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         """
         self._check_all_params()
         data = read_long(values, units, getattr(self, "known_variance", None))
+        warn_of_totals(data)
         return self._keep(*self._learn(data))
 
     def to_frame(self) -> Any:
@@ -209,7 +214,9 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         origin, scale, target = self._affine_map()
         return table.map(lambda cells, j: (cells - target[j]) * scale[j] + origin[j])
 
-    def score(self, X: ArrayLike, y: object = None) -> float:
+    def score(
+        self, X: ArrayLike, y: object = None, sample_weight: ArrayLike | None = None
+    ) -> float:
         """Return minus the mean squared distance of held-out cells from ``mean_``.
 
         Parameters
@@ -218,18 +225,29 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             New observations of the fitted units. Missing cells are left out.
         y : None
             Ignored.
+        sample_weight : array-like of shape (n_rows,), default=None
+            The weight of each row's cells in the mean.
 
         Returns
         -------
         float
             Higher is better.
         """
-        n, squares = self._held_out_squares(X)
+        if sample_weight is None:
+            n, squares = self._held_out_squares(X)
+        else:
+            table = self._read_fitted_units(X)
+            weights = read_weights(sample_weight, table.shape[0])
+            n, squares = table.weighted_squares(self.mean_, weights)
+            if not n.any():
+                raise ValueError("X has no observation to score: each is missing or has weight 0.")
         return -float(np.sum(squares / n.sum()))
 
     def _held_out_squares(self, X: ArrayLike) -> tuple[Floats, Floats]:
         """Return each unit's number of cells in X, and their squared distance from ``mean_``."""
-        held_out = self._read_fitted_units(X).summarize()
+        return self._squares_of(self._read_fitted_units(X).summarize())
+
+    def _squares_of(self, held_out: Summary) -> tuple[Floats, Floats]:
         if not held_out.observed.any():
             raise ValueError("X has no observation to score: every cell is missing.")
         within = np.where(held_out.df > 0, held_out.df * held_out.variance, 0.0)
@@ -321,6 +339,7 @@ class BaseShrinker(UnitEstimator):
             )
         summary = read_summary(estimate, standard_error, df, n)
         _check_enough_data(summary, has_rows=False)
+        warn_of_total(summary.mean, "estimate", summary.names)
         return self._keep(summary, _with_exact_values(summary, self._estimate(summary, None)))
 
 

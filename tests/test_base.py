@@ -106,3 +106,19 @@ def test_a_new_fit_drops_all_of_the_old_one_but_keeps_settings():
 def test_counts_are_integers_unless_they_are_fractional():
     assert Fixed().fit(X).n_samples_seen_.dtype == np.int64
     assert_array_equal(Fixed().fit_summary([1, 2], 1, n=[2.5, 3]).n_samples_seen_, [2.5, 3])
+
+
+def test_score_weighs_the_rows(monkeypatch):
+    monkeypatch.setattr("shrinkage_mixture._input._table._TILE_CELLS", 4)
+    fit, rows = Fixed().fit(X), np.array([[2, np.nan, 1], [4, 0, np.nan], [9, 9, 9]])
+    assert_allclose(fit.score(rows, sample_weight=[2, 1, 0]), fit.score(rows[[0, 0, 1]]))
+    for weights, message in [([1, 1], "3 rows"), ([1, -1, 1], "negative"), (0, "weight 0")]:
+        with pytest.raises(ValueError, match=message):
+            fit.score(rows, sample_weight=weights)
+
+
+def test_the_table_of_a_fit():
+    expected = {"n": [2, 2, 0], "sample_mean": [2, 12, np.nan], "mean": 1.0, "variance": 4.0}
+    pd.testing.assert_frame_equal(Fixed().fit(X).to_frame(), pd.DataFrame(expected))
+    labelled = Fixed().fit(pd.DataFrame(X, columns=[7, 5, 6]))
+    pd.testing.assert_frame_equal(labelled.to_frame(), pd.DataFrame(expected, [7, 5, 6]))

@@ -3,6 +3,7 @@
 from ._columns import Column, Frame, read_column, read_columns, read_labels
 from ._estimates import read_summary
 from ._factors import Factor
+from ._frames import like_frame, take_rows
 from ._labels import (
     align,
     describe,
@@ -16,7 +17,8 @@ from ._long import LongTable, read_long
 from ._numbers import as_array
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
-from ._vectors import read_aligned, read_known_variance, refuse
+from ._totals import warn_of_total, warn_of_totals
+from ._vectors import read_aligned, read_known_variance, read_weights, refuse
 
 Observations = Table | LongTable
 
@@ -34,6 +36,7 @@ __all__ = [
     "find_labels",
     "import_pandas",
     "is_instance",
+    "like_frame",
     "match_labels",
     "read_aligned",
     "read_column",
@@ -43,7 +46,11 @@ __all__ = [
     "read_long",
     "read_summary",
     "read_table",
+    "read_weights",
     "refuse",
     "spread_out",
+    "take_rows",
     "unit_index",
+    "warn_of_total",
+    "warn_of_totals",
 ]

@@ -7,6 +7,7 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal, NamedTuple
@@ -85,7 +86,8 @@ class _ArrayColumn(Column):
         numeric = Real | Decimal | np.bool_
         if all(isinstance(cell, numeric) or is_missing(cell) for cell in cells):
             return "number"
-        return "label"
+        times = date | timedelta | np.datetime64 | np.timedelta64
+        return "time" if all(isinstance(c, times) or is_missing(c) for c in cells) else "label"
 
     def real(self) -> NDArray[Any]:
         real = as_real(self.cells[:, None], lambda _: self.place)[:, 0]

@@ -1,11 +1,13 @@
-"""The cells and the column labels of a data frame of numbers, from any library."""
+"""The cells and the column labels of a data frame of numbers, from any library, and back."""
 
 import sys
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import NDArray
 
+from .._runtime import Ints
 from ._columns import other_frame, read_columns
 from ._labels import Labels, as_objects, is_instance
 from ._numbers import REAL_KINDS, Place, as_real, wrong_type
@@ -45,3 +47,21 @@ def _pandas_as_real(frame: Any, place: Place) -> NDArray[Any]:
         if dtype.kind in "cmM":
             raise wrong_type(place(position), dtype)
     return as_real(frame.astype(object).to_numpy(), place)
+
+
+def take_rows(X: Any, rows: Ints) -> Any:
+    """Select rows of an array or a data frame, by position."""
+    if is_instance(X, "pandas", "DataFrame"):
+        return X.iloc[rows]
+    frame = other_frame(X)
+    return X[rows] if frame is None else frame[rows, :].to_native()
+
+
+def like_frame(cells: NDArray[Any], X: Any) -> Any:
+    """Give cells the library and the column labels of X, if it is a data frame."""
+    if is_instance(X, "pandas", "DataFrame"):
+        index = X.index if len(X) == len(cells) else None
+        return sys.modules["pandas"].DataFrame(cells, index, X.columns)
+    if (frame := other_frame(X)) is None:
+        return cells
+    return nw.from_numpy(cells, frame.columns, backend=frame.implementation).to_native()

@@ -12,7 +12,8 @@ from scipy.sparse import issparse
 
 from .._runtime import Floats, Ints
 from ._frames import column_labels, frame_as_real
-from ._labels import Labels, describe
+from ._labels import Labels, describe, is_instance
+from ._misread import is_split_at_decimal_commas, separator_advice
 from ._moments import Extent, check_extent, infinite_cell, measure_extent, measure_moments
 from ._numbers import as_array, as_real
 from ._summary import Summary, sample_summary
@@ -37,11 +38,14 @@ class Table:
         The column labels of a data frame.
     known_variance
         The variance of one observation of each column, if given; NaN where it is not finite.
+    row_index
+        The index of a pandas frame.
     """
 
     values: NDArray[Any]
     names: Labels = None
     known_variance: Floats | None = None
+    row_index: Any = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,6 +80,20 @@ class Table:
         cells = self._tile(slice(None), columns)
         check_extent(measure_extent([cells], cells.shape[1]), partial(self._place_within, columns))
         return cells
+
+    def weighted_squares(self, centre: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """Add up each column's row weights, and its weighted squared distances from a centre."""
+        total, squares = np.zeros((2, self.shape[1]))
+        for columns, tiles, _ in self._strips(None, None):
+            start = 0
+            for tile in tiles:
+                rows, start = slice(start, start + len(tile)), start + len(tile)
+                present = ~np.isnan(tile)
+                total[columns] += weights[rows] @ present
+                squares[columns] += (
+                    weights[rows] @ np.where(present, tile - centre[columns], 0) ** 2
+                )
+        return total, squares
 
     def place(self, unit: int | np.integer) -> str:
         """Name a unit at the start of a message."""
@@ -162,27 +180,36 @@ def read_table(X: Any, known_variance: Any = None) -> Table:
         _check_shape(array.shape, type(X))
         values = as_real(array, place)
     else:
-        _check_shape(X.shape, type(X))
-        values = frame_as_real(X, place)
-    if known_variance is None:
-        return Table(values, names)
-    return Table(values, names, read_known_variance(known_variance, values.shape[1], names))
+        advice = separator_advice(X, names)
+        _check_shape(
+            X.shape, type(X), advice or " If it was read from a file, check the separator."
+        )
+        if is_split_at_decimal_commas(X):
+            raise ValueError(f"X holds only fragments of the numbers in its labels.{advice}")
+        try:
+            values = frame_as_real(X, place)
+        except ValueError as error:
+            raise ValueError(f"{error}{advice}") from error.__cause__
+    if known_variance is not None:
+        known_variance = read_known_variance(known_variance, values.shape[1], names)
+    row_index = X.index if is_instance(X, "pandas", "DataFrame") else None
+    return Table(values, names, known_variance, row_index)
 
 
-def _check_shape(shape: tuple[int, ...], kind: type) -> None:
+def _check_shape(shape: tuple[int, ...], kind: type, advice: str = "") -> None:
     layout = "a row for each replicate and a column for each unit"
     if len(shape) == 1:
         raise ValueError(
             f"X is 1-D, but it needs {layout}. Reshape your data with X.reshape(1, -1) for one "
             "observation of each unit, or X.reshape(-1, 1) for one unit. For estimates with "
-            "standard errors, use fit_summary(estimate, standard_error)."
+            "standard errors, use fit_summary(estimate, standard_error), and for a long table "
+            "fit_long(values, units)."
         )
     if len(shape) != 2:
         found = f"the shape {shape}" if shape else f"a {kind.__name__}"
         raise ValueError(f"X must be a 2-D array or a data frame, with {layout}; got {found}.")
     if 0 in shape:
         lacking = "sample" if shape[0] == 0 else "feature"
-        advice = "" if shape[1] > 1 else " If it was read from a file, check the separator."
         raise ValueError(
             f"X has 0 {lacking}(s) (shape={shape}) while a minimum of 1 is required. "
             f"It needs {layout}.{advice}"

@@ -1,11 +1,12 @@
 """Arguments that hold one number for each unit."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Floats, Mask
-from ._labels import Labels, align, describe, is_instance
+from ._labels import Labels, align, as_objects, describe, is_instance, match_labels
 from ._numbers import LARGEST, as_array, as_real
 
 
@@ -77,9 +78,28 @@ def read_known_variance(
         )
     if labels is not None and is_instance(data, "pandas", "Series"):
         data = align(data, labels, name, "those of the units")
+    elif isinstance(data, Mapping):
+        if labels is None:
+            raise ValueError(f"{name} is a dict, but the units have no labels. Pass an array.")
+        positions = match_labels(as_objects(data), labels, name, "those of the units")
+        data = as_objects(data.values())[positions]
     variance = read_vector(data, name, size, labels)
     refuse(variance < 0, variance, name, labels, "It cannot be negative; use NaN if it is missing.")
     variance[np.isinf(variance)] = np.nan
     advice = "That is too large: sums of squares would overflow. Rescale the data."
     refuse(variance > LARGEST**2, variance, name, labels, advice)
     return variance
+
+
+def read_weights(data: Any, n_rows: int) -> Floats:
+    """Read ``sample_weight``, and scale it to at most 1."""
+    weights = as_array(data, "sample_weight")
+    if weights.shape not in ((), (n_rows,)):
+        raise ValueError(
+            f"sample_weight needs one number for each of the {n_rows} rows of X, but its shape is "
+            f"{weights.shape}."
+        )
+    weights = read_vector(weights, "sample_weight", n_rows, None)
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("sample_weight must be finite, and cannot be negative.")
+    return weights / (weights.max() or 1.0)

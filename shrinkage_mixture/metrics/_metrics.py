@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._input import read_aligned, refuse
-from ._scores import log_density_by_unit
+from ._scores import log_density, score_by_unit
 
 
 def total_squared_error(
@@ -72,9 +72,9 @@ def log_predictive_score(estimator: Any, X: ArrayLike, y: object = None) -> floa
     Parameters
     ----------
     estimator : fitted estimator
-        Any estimator of this package, or a pipeline or a search that ends in one. A pipeline
-        is scored on what its last step receives, so compare pipelines only if their earlier
-        steps are the same.
+        Any estimator of this package, or a pipeline or a search that ends in one, frozen or
+        not. A pipeline is scored on what its last step receives, so compare pipelines only if
+        their earlier steps are the same.
     X : array-like of shape (n_rows, n_units)
         New observations of the fitted units. Missing cells are left out.
     y : None
@@ -102,4 +102,4 @@ def log_predictive_score(estimator: Any, X: ArrayLike, y: object = None) -> floa
     >>> round(log_predictive_score(fit, [[1, 11]]), 3)
     -0.919
     """
-    return float(log_density_by_unit(estimator, X).terms.sum())
+    return float(score_by_unit(log_density, estimator, X).terms.sum())

@@ -1,8 +1,10 @@
 """Scores of held-out cells, kept apart by unit so that estimators can be paired."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from .._base import UnitEstimator
@@ -19,17 +21,42 @@ class ScoreParts(NamedTuple):
     shares: Floats
 
 
-def squared_error_by_unit(estimator: Any, X: Any) -> ScoreParts:
+# A score, from a fit, each unit's number of held-out cells, and their squared error.
+Measure = Callable[[UnitEstimator, Floats, Floats], ScoreParts]
+
+
+def score_by_unit(measure: Measure, estimator: Any, X: Any) -> ScoreParts:
+    """Score the shrinker at the end of pipelines and searches, on the data that reach it."""
+    *earlier, shrinker = steps_of(estimator)
+    if not isinstance(shrinker, UnitEstimator):
+        raise TypeError(
+            "This score needs a fitted estimator of means from shrinkage_mixture, or a pipeline "
+            f"or a refitted search that ends in one; got {type(shrinker).__name__}."
+        )
+    for step in earlier:
+        X = step.transform(X)
+    return measure(shrinker, *shrinker._held_out_squares(X))
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """Unwrap fitted pipelines, searches and frozen estimators into the steps that they run."""
+    if isinstance(estimator, FrozenEstimator):
+        return steps_of(estimator.estimator)
+    if isinstance(estimator, Pipeline):
+        steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+        return [inner for step in steps for inner in steps_of(step)]
+    if hasattr(estimator, "best_estimator_"):
+        return steps_of(estimator.best_estimator_)
+    return [estimator]
+
+
+def squared_error(shrinker: UnitEstimator, n: Floats, squares: Floats) -> ScoreParts:
     """Split ``score`` by unit."""
-    shrinker, X = _final_shrinker(estimator, X)
-    n, squares = shrinker._held_out_squares(X)
     return ScoreParts(-squares / n.sum(), n / n.sum())
 
 
-def log_density_by_unit(estimator: Any, X: Any) -> ScoreParts:
+def log_density(shrinker: UnitEstimator, n: Floats, squares: Floats) -> ScoreParts:
     """Split `metrics.log_predictive_score` by unit."""
-    shrinker, X = _final_shrinker(estimator, X)
-    n, squares = shrinker._held_out_squares(X)
     variance = shrinker.var_
     if not variance.all():
         variance = np.where(variance > 0, variance, _ZERO_VARIANCE * _typical_variance(shrinker))
@@ -45,20 +72,3 @@ def _typical_variance(shrinker: UnitEstimator) -> float:
         if (positive := variance[variance > 0]).size:
             return float(np.median(positive))
     return 1.0
-
-
-def _final_shrinker(estimator: Any, X: Any) -> tuple[UnitEstimator, Any]:
-    """Find the shrinker at the end of pipelines and searches, and the data that reach it."""
-    if isinstance(estimator, UnitEstimator):
-        return estimator, X
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps[:-1]:
-            if step not in (None, "passthrough"):
-                X = step.transform(X)
-        return _final_shrinker(estimator[-1], X)
-    if hasattr(estimator, "best_estimator_"):
-        return _final_shrinker(estimator.best_estimator_, X)
-    raise TypeError(
-        "This score needs a fitted estimator from shrinkage_mixture, or a pipeline or a refitted "
-        f"search that ends in one; got {type(estimator).__name__}."
-    )

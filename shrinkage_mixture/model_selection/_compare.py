@@ -1,35 +1,33 @@
-"""Choosing among estimators by how well they predict held-out rows."""
+"""Choosing among estimators by how well they predict held-out observations."""
 
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import norm
-from sklearn.base import clone
-from sklearn.model_selection import check_cv
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._input import Table, is_instance, read_table
-from .._runtime import Floats, Ints
-from ..metrics import ScoreParts, log_density_by_unit, log_predictive_score, squared_error_by_unit
+from .._input import Table, like_frame, read_long, read_table, warn_of_totals
+from ..metrics import ScoreParts, log_density, log_predictive_score, squared_error
 from ._comparison import Comparison
+from ._data import LongData, Rows, WideData
+from ._estimators import needs_replicates
+from ._ranking import rank
 from ._replicates import make_replicates
-
-_FOLDS = 5
+from ._splits import Split, rows_wanted, split_entries, split_table
 
 
 def compare(
     estimators: Mapping[str, Any],
     X: ArrayLike,
     *,
+    units: Any = None,
     known_variance: ArrayLike | None = None,
     cv: Any = None,
+    groups: Any = None,
     scoring: Callable[..., float] | None = None,
     n_jobs: int | None = None,
 ) -> Comparison:
-    """Cross-validate several estimators on the same splits of the rows.
+    """Cross-validate several estimators on the same splits of the observations.
 
     Parameters
     ----------
@@ -37,20 +35,30 @@ def compare(
         Estimators by name; they are cloned, not changed. Pipelines and searches that end in
         one of this package's estimators work too, but are scored on what their last step
         sees: compare only pipelines that put the data on the same scale.
-    X : array-like of shape (n_replicates, n_units)
+    X : array-like of shape (n_replicates, n_units), or (n_entries,) with ``units``
         At least three rows, or any number with known variances. A single row is split by
         `make_replicates`, with a fixed seed, into one row a fold; the scores are then those of
         the noisier rows, but differences in squared error keep their scale.
+    units : array-like of shape (n_entries,), default=None
+        For long data, the label of each value in ``X``, as in ``fit_long``. The estimators
+        cannot then be pipelines or searches.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
-        If given, it is set on every estimator, in place of the estimator's own.
+        If given, it is set on every estimator, in place of the estimator's own. Variances
+        and scores follow their columns through a step that reorders them, if it returns a data
+        frame or has ``get_feature_names_out``.
     cv : int, cross-validation splitter or iterable of (train, test), default=None
-        By default, ``min(n_replicates, 5)`` folds of consecutive rows. A split whose test
-        cells are all missing is skipped.
+        By default five folds, or one for each row if there are fewer. They are consecutive
+        rows if that shares out each unit's observations. Otherwise, and for long data, each
+        unit's observations are dealt to the folds at random, with a fixed seed. A splitter
+        splits the rows, or the entries. A split whose test cells are all missing is skipped.
+    groups : array-like of shape (n_replicates,) or (n_entries,), default=None
+        Labels of rows or entries that must be held out together, such as a batch or a day.
+        They go to the splitter, which is ``GroupKFold`` unless ``cv`` names another.
     scoring : callable, default=None
-        ``scoring(fitted, X_test)``, where higher is better. By default, the estimators'
-        ``score``. With the default or with `metrics.log_predictive_score`, standard errors are
-        paired by unit. Any other scorer gives one number a split, so they are paired by split,
-        which is much rougher.
+        ``scoring(fitted, X_test)``, or ``scoring(fitted, values_test, units_test)`` for long
+        data, where higher is better. By default, the estimators' ``score``. With the default
+        or with `metrics.log_predictive_score`, standard errors are paired by unit. Any other
+        scorer gives one number a split, so they are paired by split, which is much rougher.
     n_jobs : int, default=None
         The number of fits that run at once, through joblib.
 
@@ -74,27 +82,22 @@ def compare(
     True
     """
     _check_arguments(estimators, scoring)
-    table = read_table(X, known_variance)
-    if table.shape[0] == 1:
-        table = _split_single_row(table, cv)
-        X = table.values
-    # Data frames stay as they are, so that pipelines and error messages see the column names.
-    data = table.values if table.names is None else X
-    prepared = {
-        name: _with_known_variance(name, estimator, table.known_variance)
-        for name, estimator in estimators.items()
-    }
-    splits = _make_splits(table, cv, prepared)
-
+    data, splits = (
+        _read_wide(X, known_variance, cv, groups, estimators)
+        if units is None
+        else _read_long(X, units, known_variance, cv, groups)
+    )
+    if not splits:
+        raise ValueError("No split of X has any observation to score. Check X and cv.")
     results = iter(
         Parallel(n_jobs=n_jobs)(
-            delayed(_fit_and_score)(name, clone(estimator), data, train, test, scoring)
-            for name, estimator in prepared.items()
-            for train, test in splits
+            delayed(_fit_and_score)(name, estimator, data, split, scoring)
+            for name, estimator in estimators.items()
+            for split in splits
         )
     )
-    parts = [[next(results) for _ in splits] for _ in prepared]
-    return _tabulate(list(prepared), parts, scoring, table.shape[1])
+    parts = [[next(results) for _ in splits] for _ in estimators]
+    return rank(list(estimators), parts, scoring, data.n_units)
 
 
 def _check_arguments(estimators: object, scoring: object) -> None:
@@ -112,106 +115,57 @@ def _check_arguments(estimators: object, scoring: object) -> None:
         )
 
 
-def _split_single_row(table: Table, cv: Any) -> Table:
-    if table.known_variance is None:
+def _read_wide(
+    X: Any, known_variance: Any, cv: Any, groups: Any, estimators: Mapping[str, Any]
+) -> tuple[WideData, list[Split]]:
+    table = read_table(X, known_variance)
+    summary = table.summarize()
+    if table.shape[0] > 1:
+        warn_of_totals(table)
+    elif table.known_variance is None:
         raise ValueError(
             "X has 1 sample, which is too few rows to cross-validate. Pass its variances to "
-            "compare as known_variance, and the row will be split by make_replicates."
+            "compare as known_variance, and the row will be split by make_replicates. For a "
+            "long table, pass its values as X and its labels as units."
         )
-    folds = int(cv) if isinstance(cv, Integral) else max(_FOLDS, getattr(cv, "n_splits", 0))
-    summary = table.summarize()
-    X, variance = make_replicates(summary.mean, summary.variance, max(folds, 2), random_state=0)
-    return Table(X, known_variance=variance)
+    else:
+        rows, variance = make_replicates(summary.mean, summary.variance, rows_wanted(cv), 0)
+        X, table = like_frame(rows, X), Table(rows, table.names, variance)
+    splits = split_table(table, cv, groups)
+    fewest = min((len(t.rows) for t, _ in splits if isinstance(t, Rows)), default=2)
+    for name, estimator in estimators.items():
+        if fewest < 2 and table.known_variance is None and needs_replicates(estimator):
+            raise ValueError(
+                f"Too few rows: a split of the {table.shape[0]} rows of X leaves at most 1 sample "
+                f"to fit on, and {name!r} needs 2 to estimate variances. Use at least 3 rows "
+                "and enough folds, or give known_variance."
+            )
+    # Data frames stay as they are, so that pipelines and error messages see the column names.
+    return WideData(table.values if table.names is None else X, table), splits
 
 
-def _variance_parameters(estimator: Any) -> dict[str, Any]:
-    """Return the ``known_variance`` parameters of an estimator and of those nested in it."""
-    parameters = estimator.get_params().items()
-    return {key: value for key, value in parameters if key.split("__")[-1] == "known_variance"}
-
-
-def _with_known_variance(name: str, estimator: Any, variance: Floats | None) -> Any:
-    estimator = clone(estimator)
-    if variance is None:
-        return estimator
-    if not (keys := _variance_parameters(estimator)):
-        raise ValueError(f"The estimator {name!r} has no known_variance parameter to set.")
-    return estimator.set_params(**dict.fromkeys(keys, variance))
-
-
-def _make_splits(table: Table, cv: Any, estimators: dict[str, Any]) -> list[tuple[Ints, Ints]]:
-    rows = np.arange(table.shape[0])
-    splitter = check_cv(min(len(rows), _FOLDS) if cv is None else cv)
-    splits = [(rows[train], rows[test]) for train, test in splitter.split(rows)]
-    splits = [(train, test) for train, test in splits if table.summarize(test).observed.any()]
-    if not splits:
-        raise ValueError("No split of X has any observation to score. Check X and cv.")
-    if min(len(train) for train, _ in splits) < 2:
-        for name, estimator in estimators.items():
-            if any(value is None for value in _variance_parameters(estimator).values()):
-                raise ValueError(
-                    f"Too few rows: a split of the {len(rows)} rows of X leaves at most 1 sample "
-                    f"to fit on, and {name!r} needs 2 to estimate variances. Use at least 3 rows "
-                    "and enough folds, or give known_variance."
-                )
-    return splits
+def _read_long(
+    values: Any, units: Any, known_variance: Any, cv: Any, groups: Any
+) -> tuple[LongData, list[Split]]:
+    table = read_long(values, units, known_variance)
+    if table.extent().n.max() == 1:
+        raise ValueError(
+            "No unit has more than 1 sample, so none can be both fitted and scored. Leave units "
+            "out, and pass the values as one row of X, with their known_variance."
+        )
+    return LongData(units, table), split_entries(table, cv, groups)
 
 
 def _fit_and_score(
-    name: str, estimator: Any, data: Any, train: Ints, test: Ints, scoring: Any
+    name: str, estimator: Any, data: WideData | LongData, split: Split, scoring: Any
 ) -> ScoreParts | float:
-    rows = data.iloc if is_instance(data, "pandas", "DataFrame") else data
     try:
-        estimator.fit(rows[train])
+        fitted = data.fit(name, estimator, split.train)
         if scoring is None:
-            return squared_error_by_unit(estimator, rows[test])
+            return data.score_by_unit(squared_error, fitted, split.test)
         if scoring is log_predictive_score:
-            return log_density_by_unit(estimator, rows[test])
-        return float(scoring(estimator, rows[test]))
+            return data.score_by_unit(log_density, fitted, split.test)
+        return float(scoring(fitted, *data.held_out(split.test)))
     except Exception as error:
-        error.add_note(f"This happened to {name!r} in compare, with rows {test} held out.")
+        error.add_note(f"This happened to {name!r} in compare, with {split.test} held out.")
         raise
-
-
-def _tabulate(names: list[str], parts: list[list[Any]], scoring: Any, n_units: int) -> Comparison:
-    """Rank the estimators, from each one's results on each split."""
-    n_splits = len(parts[0])
-    by_unit = isinstance(parts[0][0], ScoreParts)
-    if not by_unit:
-        terms, shares = np.array(parts) / n_splits, np.full(n_splits, 1 / n_splits)
-    elif all(len(part.terms) == n_units for row in parts for part in row):
-        terms = np.array([sum(part.terms for part in row) / n_splits for row in parts])
-        shares = np.mean([part.shares for part in parts[0]], axis=0)
-    else:
-        raise ValueError(
-            "A pipeline changed the number of columns, so the scores cannot be paired by unit. "
-            "Select the columns before calling compare."
-        )
-    score = terms.sum(axis=1)
-    order = np.argsort(-score, kind="stable")
-    best, *others = order
-    # An infinite score is reported as it is, with a standard error of NaN.
-    with np.errstate(invalid="ignore"):
-        difference = [score[i] - score[best] for i in others]
-        errors = [_standard_error(terms[i] - terms[best], shares) for i in others]
-    label = getattr(scoring, "__name__", "custom")
-    return Comparison(
-        names=tuple(names[i] for i in order),
-        score=score[order],
-        difference=np.array([0.0, *difference]),
-        standard_error=np.array([0.0, *errors]),
-        scoring="negative mean squared error" if scoring is None else label,
-        paired_by="unit" if by_unit else "split",
-        n_splits=n_splits,
-        n_units=n_units,
-    )
-
-
-def _standard_error(terms: Floats, shares: Floats) -> float:
-    """Return the standard error of a sum of independent terms, each expected to be its share."""
-    count = np.count_nonzero(shares)
-    if count < 2:
-        return np.nan
-    # SciPy's norm rescales, so squares of squared errors cannot overflow.
-    spread = norm(terms - shares * terms.sum(), check_finite=False)
-    return float(spread * np.sqrt(count / (count - 1)))

@@ -29,9 +29,9 @@ class Comparison(Stored):
     paired_by : {"unit", "split"}
         What the standard errors treat as independent pairs.
     n_splits : int
-        The number of splits of the rows.
+        The number of splits.
     n_units : int
-        The number of columns.
+        The number of units.
 
     Examples
     --------

@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
@@ -84,6 +85,7 @@ def test_frames_parallel_runs_and_pipelines_give_the_same_result():
     for estimators, data, n_jobs in [
         (ESTIMATORS, frame, 2),
         (ESTIMATORS, pl.DataFrame(X), None),
+        (ESTIMATORS, pa.table(frame), None),
         (piped, frame, None),
     ]:
         result = compare(estimators, data, known_variance=shuffled, n_jobs=n_jobs)

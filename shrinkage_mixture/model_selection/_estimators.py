@@ -1,0 +1,69 @@
+"""Reaching the shrinker inside a pipeline or a search."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from .._input import Table, find_labels
+from .._runtime import Floats, Ints
+from ..metrics import steps_of
+
+
+def needs_replicates(estimator: Any) -> bool:
+    """Whether the estimator has to learn the variances from repeated observations."""
+    return any(value is None for value in _variance_parameters(estimator).values())
+
+
+def with_known_variance(name: str, estimator: Any, variance: Floats | None) -> Any:
+    """Clone an estimator, and give it and those nested in it the variances, if there are any."""
+    estimator = clone(estimator)
+    if variance is None:
+        return estimator
+    if not (keys := _variance_parameters(estimator)):
+        raise ValueError(f"The estimator {name!r} has no known_variance parameter to set.")
+    return estimator.set_params(**dict.fromkeys(keys, variance))
+
+
+def order_of_units(fitted: Any, table: Table) -> Ints | None:
+    """Return the table's column behind each of the last step's units, if they were reordered.
+
+    Columns are followed by their labels, or else by the steps' ``get_feature_names_out``.
+    """
+    *earlier, last = steps_of(fitted)
+    if not earlier:
+        return None
+    positions = np.arange(table.shape[1])
+    routes = []
+    if table.names is not None and getattr(last, "unit_names_", None) is not None:
+        routes.append((table.names, last.unit_names_))
+    numbered = np.array([f"x{j}" for j in positions], dtype=object)
+    names = getattr(earlier[0], "feature_names_in_", numbered)
+    with suppress(AttributeError):  # Some step cannot name its output.
+        routes.append((names, _names_after(earlier, names)))
+    for before, after in routes:
+        order = find_labels(before, after)
+        if np.array_equal(np.sort(order), positions):
+            return None if np.array_equal(order, positions) else order
+    return None
+
+
+def _names_after(steps: list[Any], names: Any) -> Any:
+    """Follow names through some steps, less the prefixes that a ``ColumnTransformer`` adds."""
+    known = set(names)
+
+    def original(name: str) -> str:
+        while name not in known and "__" in name:
+            name = name.split("__", 1)[1]
+        return name
+
+    for step in steps:
+        own = getattr(step, "feature_names_in_", names)
+        names = step.get_feature_names_out(own)
+    return np.array([original(str(name)) for name in names], dtype=object)
+
+
+def _variance_parameters(estimator: Any) -> dict[str, Any]:
+    parameters = estimator.get_params().items()
+    return {key: value for key, value in parameters if key.split("__")[-1] == "known_variance"}
