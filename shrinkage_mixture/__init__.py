@@ -1,5 +1,7 @@
 """Shrinkage estimates of many means and variances, as scikit-learn estimators."""
 
+from ._storage import publish as _publish
+from ._storage import serve_old_paths as _serve_old_paths
 from .baselines import (
     DoubleSUREShrinker,
     DummyShrinker,
@@ -24,3 +26,6 @@ __all__ = [
     "SUREShrinker",
     "StackedShrinker",
 ]
+
+_publish(__name__)
+_serve_old_paths()

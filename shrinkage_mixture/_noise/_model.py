@@ -9,6 +9,7 @@ from scipy.special import digamma, polygamma
 
 from .._input import Summary
 from .._runtime import Floats
+from .._storage import storable
 
 
 class Moderated(NamedTuple):
@@ -19,6 +20,7 @@ class Moderated(NamedTuple):
     df: Floats
 
 
+@storable("noise_model")
 @dataclass(frozen=True)
 class NoiseModel:
     """The variances come from an inverse gamma of this level and these degrees of freedom."""

@@ -6,11 +6,13 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Mask
+from .._storage import storable
 
 # Standardised means and standard deviations must be within this factor of 1.
 _REACH = 1e24
 
 
+@storable("scaling")
 @dataclass(frozen=True)
 class Scaling:
     """How data are standardised. It is part of a fitted prior, so new units are treated alike.

@@ -8,6 +8,7 @@ from scipy.special import erfcx
 
 from .._input import Summary
 from .._runtime import Floats, Ints
+from .._storage import storable
 from ..posterior import Atoms
 
 # The rule has no distribution of its own. Its intervals for μ are those of a t on this many df.
@@ -16,6 +17,7 @@ _DF = 12.0
 _LOWER_SHARE = 0.25
 
 
+@storable("working_moment_prior")
 @dataclass(frozen=True)
 class MomentPrior:
     """The means and covariances of (μ, σ²), and the noise's average cumulants."""

@@ -21,6 +21,7 @@ class Settings(NamedTuple):
 
     rng: Generator
     vouched: bool = False  # whether the variances came as ``known_variance``
+    point_null: bool = False
     approximate: bool = True
     n_jobs: int | None = None
     verbose: int = 0
@@ -33,6 +34,8 @@ class Stack(NamedTuple):
     names: tuple[str, ...]
     mean_weights: Floats
     variance_weights: Floats
+    noise_notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 def fit_stack(summary: Summary, table: Table | None, settings: Settings) -> Stack:
