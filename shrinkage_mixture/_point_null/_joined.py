@@ -1,0 +1,50 @@
+"""The point null as a prior that a blend can hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._input import Summary
+from .._noise import Moderated, NoiseModel
+from .._runtime import Floats, Ints
+from .._storage import storable
+from ..posterior import Atoms
+from ._normals import NORMAL_DF
+from ._prior import MeanAtoms, PointNullPrior
+
+
+@storable("point_null_joined")
+@dataclass(frozen=True, eq=False)
+class FittedPointNull:
+    """The means' prior, with a plain inverse gamma for each variance.
+
+    Without a model of the noise, a summary's variances and degrees of freedom are taken to be
+    moderated already.
+    """
+
+    means: PointNullPrior
+    noise: NoiseModel | None = None
+
+    @property
+    def starts(self) -> Ints:
+        """The draws are averaged, so it is one draw."""
+        return np.array([0, self.means.n_atoms])
+
+    def atoms(self, summary: Summary) -> Atoms:
+        """Return the posteriors of units that are all observed."""
+        if self.noise is None:
+            units = Moderated(summary.mean, summary.variance / summary.n, summary.df)
+        else:
+            units = self.noise.moderate(summary)
+        variance = units.error_variance * summary.n
+        return _with_variances(self.means.posterior(units), summary.mean, variance, units.df)
+
+    def blank_atoms(self) -> Atoms:
+        """Return the prior itself, with a vague variance of the standardised size."""
+        return _with_variances(self.means.blank(), np.zeros(1), np.ones(1), np.full(1, 4.0))
+
+
+def _with_variances(means: MeanAtoms, origin: Floats, variance: Floats, df: Floats) -> Atoms:
+    shape = np.tile(0.5 * np.minimum(df, NORMAL_DF), (len(means.weight), 1))
+    shift = means.location - origin
+    return Atoms(means.weight, shift, means.squared_scale, means.df, shape, shape * variance)
