@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,31 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseShrinker
-from ._input import Summary, read_summary, read_table
-from .posterior import Blend, Posterior, posterior_means
+from ._input import Summary, read_long, read_summary, read_table
+from ._noise import fit_noise
+from ._storage import is_old_fit, refit_message
+from .posterior import (
+    Blend,
+    LearnedPrior,
+    Placement,
+    Posterior,
+    Report,
+    describe_movement,
+    describe_noise,
+    describe_population,
+    describe_units,
+    describe_zeros,
+    population_moments,
+    posterior_means,
+)
+
+
+class Notes(NamedTuple):
+    """An estimator's own sentences for its report."""
+
+    noise: tuple[str, ...] = ()
+    learned: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
 class BayesianShrinker(BaseShrinker):
@@ -22,6 +45,7 @@ class BayesianShrinker(BaseShrinker):
     verbose: int
 
     posterior_: Posterior
+    prior_: LearnedPrior
     # None if the variances were estimated, NaN if each unit had its own, or else the one value.
     _known_variance_: float | None
 
@@ -31,19 +55,83 @@ class BayesianShrinker(BaseShrinker):
         if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
             raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
 
-    def _apply(self, blend: Blend, summary: Summary) -> dict[str, Any]:
+    def _apply(
+        self, blend: Blend, summary: Summary, placement: Placement | None = None
+    ) -> dict[str, Any]:
         """Return the fitted attributes that follow from a learned prior."""
-        mean, variance = posterior_means(blend, summary)
+        mean, variance = posterior_means(blend, summary, placement, self.n_jobs)
         single = self.known_variance is not None and np.ndim(self.known_variance) == 0
         known_variance = float(self.known_variance) if single else np.nan
+        kept = replace(summary, skewness=None, kurtosis=None)
         return {
             "mean_": mean,
             "var_": variance,
-            "posterior_": Posterior(blend, replace(summary, skewness=None, kurtosis=None)),
+            "posterior_": Posterior(blend, kept, placement, self.n_jobs),
+            "prior_": LearnedPrior(blend, placement),
             "_known_variance_": known_variance if summary.known else None,
         }
 
-    def posterior_for(self, X: ArrayLike, known_variance: Any = None) -> Posterior:
+    def _placement_for(self, summary: Summary, unit_covariates: Any) -> Placement | None:
+        """Place new units by their covariates. An estimator that takes some overrides this."""
+        if unit_covariates is not None:
+            raise ValueError(
+                f"This {type(self).__name__} was fitted without covariates, so it cannot use "
+                "unit_covariates for new units. Fit StackedShrinker(unit_covariates=...) first."
+            )
+        return None
+
+    def _notes(self) -> Notes:
+        """Return what only this estimator can say about its fit."""
+        return Notes()
+
+    def to_frame(self, confidence: float = 0.95) -> Any:
+        """Return a pandas table with one row for each unit, under its label if it has one.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The columns are those of ``posterior_.to_frame``.
+        """
+        check_is_fitted(self)
+        blend, summary, placement, _ = self.posterior_._applied()
+        return Posterior(blend, summary, placement, self.n_jobs).to_frame(confidence)
+
+    def report(self) -> Report:
+        """Say what was read, what was learned, how far the units moved, and what to beware of.
+
+        Returns
+        -------
+        Report
+            It prints in a terminal and in a notebook. Its ``center`` and ``spread`` are the mean
+            and the standard deviation of the true means, each as ``(estimate, low, high)``.
+        """
+        check_is_fitted(self)
+        if is_old_fit(self):
+            raise ValueError(refit_message(self, "report()"))
+        summary, notes = self.posterior_._summary, self._notes()
+        seen = summary.take(summary.observed)
+        own = expected = seen.variance / seen.n
+        if not seen.known and (seen.variance > 0).any():
+            expected = fit_noise(seen).moderate(seen).error_variance
+        population = population_moments(seen.mean, own, np.nan_to_num(expected))
+        error = np.sqrt(self.var_[summary.observed] / seen.n)
+        sections = {
+            "Data": describe_units(summary),
+            "Noise": [*describe_noise(summary, self.var_), *notes.noise],
+            "Means": [*describe_population(*population), *describe_zeros(self.prior_)],
+            "Prior": notes.learned,
+            "Shrinkage": describe_movement(seen.mean, self.mean_[summary.observed], error),
+        }
+        return Report(type(self).__name__, sections, notes.cautions, population)
+
+    def posterior_for(
+        self, X: ArrayLike, known_variance: Any = None, *, unit_covariates: Any = None
+    ) -> Posterior:
         """Apply the fitted prior to new units, with no refit.
 
         Each unit's answer depends on its own column alone, so batches agree with one call.
@@ -55,20 +143,43 @@ class BayesianShrinker(BaseShrinker):
         known_variance : float, array-like or Series, default=None
             The variance of one observation of the new units. A single known variance
             carries over from the fit. After a fit with one for each unit, it is required.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
 
         Returns
         -------
         Posterior
         """
         check_is_fitted(self)
-        if known_variance is None and self._known_variance_ is not None:
-            if np.isnan(self._known_variance_):
-                raise ValueError(
-                    "Each fitted unit had its own known variance, so new units must bring "
-                    "theirs. Pass known_variance, or use posterior_for_summary."
-                )
-            known_variance = self._known_variance_
-        return Posterior(self.posterior_._blend, read_table(X, known_variance).summarize())
+        table = read_table(X, self._known_variance_for(known_variance))
+        return self._posterior_for(table.summarize(), unit_covariates)
+
+    def posterior_for_long(
+        self,
+        values: ArrayLike,
+        units: Any,
+        known_variance: Any = None,
+        *,
+        unit_covariates: Any = None,
+    ) -> Posterior:
+        """Apply the fitted prior to new units in a long table, with no refit.
+
+        Parameters
+        ----------
+        values, units
+            As in `fit_long`. Every label is a new unit, even if the fit had one of that name.
+        known_variance : float, array-like or Series, default=None
+            As in `posterior_for`.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        data = read_long(values, units, self._known_variance_for(known_variance))
+        return self._posterior_for(data.summarize(), unit_covariates)
 
     def posterior_for_summary(
         self,
@@ -77,6 +188,7 @@ class BayesianShrinker(BaseShrinker):
         *,
         df: ArrayLike | None = None,
         n: ArrayLike = 1,
+        unit_covariates: Any = None,
     ) -> Posterior:
         """Apply the fitted prior to new estimates, with no refit.
 
@@ -85,10 +197,28 @@ class BayesianShrinker(BaseShrinker):
         estimate, standard_error, df, n
             As in `fit_summary`, for any number of new units. The prior describes the
             variance of one observation, so ``n`` must mean what it did in the fit.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
 
         Returns
         -------
         Posterior
         """
         check_is_fitted(self)
-        return Posterior(self.posterior_._blend, read_summary(estimate, standard_error, df, n))
+        return self._posterior_for(read_summary(estimate, standard_error, df, n), unit_covariates)
+
+    def _posterior_for(self, summary: Summary, unit_covariates: Any) -> Posterior:
+        placement = self._placement_for(summary, unit_covariates)
+        kept = replace(summary, skewness=None, kurtosis=None)
+        return Posterior(self.posterior_._blend, kept, placement, self.n_jobs)
+
+    def _known_variance_for(self, given: Any) -> Any:
+        """Return the known variance of new units, which may carry over from the fit."""
+        if given is not None or self._known_variance_ is None:
+            return given
+        if np.isnan(self._known_variance_):
+            raise ValueError(
+                "Each fitted unit had its own known variance, so new units must bring "
+                "theirs. Pass known_variance, or use posterior_for_summary."
+            )
+        return self._known_variance_

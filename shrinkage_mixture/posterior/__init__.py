@@ -1,15 +1,28 @@
-"""The classes of ``posterior_``. Estimators build them; users only call their methods."""
+"""The classes of ``posterior_``, ``prior_`` and ``report()``. Only estimators build them."""
 
+from .._storage import publish as _publish
 from ._atoms import Atoms as Atoms
 from ._atoms import FittedPrior as FittedPrior
 from ._blocks import Blend as Blend
 from ._blocks import block_slices as block_slices
-from ._blocks import posterior_means as posterior_means
+from ._learned import LearnedPrior
 from ._marginal import Marginal
+from ._passes import posterior_means as posterior_means
+from ._placement import Placement as Placement
+from ._population import population_moments as population_moments
 from ._posterior import Posterior
+from ._report import Estimate, Report
 from ._sampling import draw_from as draw_from
 from ._scaling import Scaling as Scaling
 from ._scaling import grand_scaling as grand_scaling
 from ._scaling import robust_scaling as robust_scaling
+from ._sentences import describe_movement as describe_movement
+from ._sentences import describe_noise as describe_noise
+from ._sentences import describe_population as describe_population
+from ._sentences import describe_units as describe_units
+from ._sentences import describe_weights as describe_weights
+from ._sentences import describe_zeros as describe_zeros
 
-__all__ = ["Marginal", "Posterior"]
+__all__ = ["Estimate", "LearnedPrior", "Marginal", "Posterior", "Report"]
+
+_publish(__name__)

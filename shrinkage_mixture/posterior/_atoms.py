@@ -13,6 +13,7 @@ class Atoms(NamedTuple):
 
     Within an atom, μ less the sample mean is Student's t, and σ² is inverse gamma. If
     ``df`` is twice ``shape``, μ given σ² is normal, and otherwise the two are independent.
+    Under a point null, an atom whose ``squared_scale`` is 0 says that μ is exactly 0.
     """
 
     weight: Floats  # each column sums to 1
@@ -21,6 +22,10 @@ class Atoms(NamedTuple):
     df: Floats
     shape: Floats
     rate: Floats
+
+    def zero_mass(self) -> Floats:
+        """Return the weight of the atoms that have no spread."""
+        return np.einsum("aj,aj->j", self.weight, self.squared_scale == 0)
 
     def mean_shift(self) -> Floats:
         """Return the mean of μ, less the sample mean."""

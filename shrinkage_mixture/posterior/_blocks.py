@@ -7,106 +7,134 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input import Summary
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Ints, Mask
+from .._storage import storable
 from ._atoms import Atoms, FittedPrior
+from ._placement import Placement
 from ._scaling import Scaling
 
 _BLOCK_ATOMS = 2**16
 _LEAST_BLOCK = 32
+# Odds beyond e to this power are certainty, and their products stay finite.
+_MOST_LOG_ODDS = 200.0
+
+NO_POINT_NULL = (
+    "This prior gives no weight to means of exactly 0. Fit StackedShrinker(point_null=True) to "
+    "get null probabilities."
+)
 
 
 class Block(NamedTuple):
-    """Some units' posteriors: μ is ``origin + scale·shift``, and σ² is in units of scale²."""
+    """Some units' posteriors: μ is ``origin + scale·shift``, and σ² is in ``noise_scale``²."""
 
     units: slice
-    origin: Floats
+    origin: Floats  # 0 wherever an atom is an exact zero
     scale: Floats
+    noise_scale: Floats
     exact: Mask  # μ is the origin, whatever the atoms say
     fixed_variance: Floats  # in the data's units; NaN where the atoms hold
     parts: list[Atoms]  # one for each prior
 
 
+@storable("blend")
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """Fitted priors whose posteriors are mixed, with separate weights for means and variances."""
+    """Fitted priors whose posteriors are mixed, with separate weights for means and variances.
+
+    With ``point_null``, atoms of no spread are exact zeros, and the scaling's location is 0.
+    """
 
     scaling: Scaling
     priors: tuple[FittedPrior, ...]
     mean_weights: Floats
     variance_weights: Floats
+    point_null: bool = False
 
     @classmethod
-    def of_one(cls, scaling: Scaling, prior: FittedPrior) -> "Blend":
+    def of_one(cls, scaling: Scaling, prior: FittedPrior, point_null: bool = False) -> "Blend":
         """Wrap a single prior."""
-        return cls(scaling, (prior,), np.ones(1), np.ones(1))
+        return cls(scaling, (prior,), np.ones(1), np.ones(1), point_null)
 
     def restricted(self, keep: Mask) -> "Blend":
         """Drop some priors."""
-        priors = tuple(prior for prior, kept in zip(self.priors, keep, strict=True) if kept)
-        return Blend(self.scaling, priors, self.mean_weights[keep], self.variance_weights[keep])
+        return replace(
+            self,
+            priors=tuple(prior for prior, kept in zip(self.priors, keep, strict=True) if kept),
+            mean_weights=self.mean_weights[keep],
+            variance_weights=self.variance_weights[keep],
+        )
 
-    def blocks(self, summary: Summary) -> Iterator[Block]:
+    def blocks(self, summary: Summary, placement: Placement | None = None) -> Iterator[Block]:
         """Yield the posteriors of all the units, in order."""
         for units in block_slices(len(summary), self.priors):
-            yield self._block(summary.take(units), units)
+            raw = summary.take(units)
+            place = Placement.neutral(len(raw)) if placement is None else placement.take(units)
+            yield self._block(raw, place, units)
 
-    def _block(self, raw: Summary, units: slice) -> Block:
-        scaled, usable = self.scaling.apply(raw)
+    def _block(self, raw: Summary, place: Placement, units: slice) -> Block:
+        scaled, usable = self.scaling.apply(place.standardize(raw))
         exact, blank = self.scaling.exact(raw), ~raw.observed
-        origin = np.where(blank, self.scaling.location, raw.mean)
-        scale = np.full(len(raw), self.scaling.scale)
+        alone = ~(usable | blank | exact)
+        origin = np.where(blank, place.centre + place.spread * self.scaling.location, raw.mean)
+        own = alone & (raw.variance > 0)
+        scale, noise_scale = (
+            np.where(own, np.sqrt(raw.variance), self.scaling.scale * factor)
+            for factor in (place.spread, np.sqrt(place.level))
+        )
         fixed_variance = np.where(np.isinf(raw.df), raw.variance, np.where(exact, 0.0, np.nan))
-        if usable.all():
-            parts = [prior.atoms(scaled) for prior in self.priors]
-            return Block(units, origin, scale, exact, fixed_variance, parts)
-
-        stand_in = replace(
+        scaled = replace(
             scaled,
             n=np.where(usable, scaled.n, 1.0),
             mean=np.where(usable, scaled.mean, 0.0),
             variance=np.where(usable, scaled.variance, 1.0),
         )
-        parts = [prior.atoms(stand_in) for prior in self.priors]
-        alone = ~(usable | blank | exact)
-        scale = np.where(alone & (raw.variance > 0), np.sqrt(raw.variance), scale)
-        for prior, atoms in zip(self.priors, parts, strict=True):
-            for field, value in zip(atoms, prior.blank_atoms(), strict=True):
-                field[:, blank] = value
-            _leave_alone(atoms, alone, raw)
-        return Block(units, origin, scale, exact, fixed_variance, parts)
+        parts = []
+        for prior in self.priors:
+            atoms = prior.atoms(scaled)
+            if blank.any():
+                atoms = _overwrite(atoms, blank, prior.blank_atoms())
+            if self.point_null:
+                # Measured from 0, an exact zero stays exact in the data's units.
+                shift = np.where(atoms.squared_scale == 0, 0.0, atoms.shift + scaled.mean)
+                atoms = _favour_zero(atoms._replace(shift=shift), prior.starts, place.null_log_odds)
+            parts.append(_overwrite(atoms, alone, _own_atoms(atoms, raw, alone)))
+        if self.point_null:
+            origin = np.where(usable, 0.0, origin)
+        return Block(units, origin, scale, noise_scale, exact, fixed_variance, parts)
 
 
 def block_slices(n_units: int, priors: Sequence[FittedPrior]) -> Iterator[slice]:
     """Cut the units into blocks whose atoms fit in a processor's cache."""
-    step = max(_BLOCK_ATOMS // sum(int(prior.starts[-1]) for prior in priors), _LEAST_BLOCK)
+    step = block_size(priors)
     for start in range(0, n_units, step):
         yield slice(start, min(start + step, n_units))
 
 
-def _leave_alone(atoms: Atoms, units: Mask, raw: Summary) -> None:
+def block_size(priors: Sequence[FittedPrior]) -> int:
+    """Return the number of units in a block."""
+    return max(_BLOCK_ATOMS // sum(int(prior.starts[-1]) for prior in priors), _LEAST_BLOCK)
+
+
+def _overwrite(atoms: Atoms, units: Mask, new: Sequence[Floats | float]) -> Atoms:
+    if not units.any():
+        return atoms
+    fields = np.array(atoms)
+    for field, value in zip(fields, new, strict=True):
+        field[:, units] = value
+    return Atoms(*fields)
+
+
+def _own_atoms(atoms: Atoms, raw: Summary, units: Mask) -> list[Floats | float]:
     # A unit beyond the reach of the prior keeps its own mean and variance, with a t interval.
     df = np.clip(raw.df[units], 1.0, 1e15)
-    atoms.shift[:, units] = 0.0
-    atoms.squared_scale[:, units] = 1.0 / raw.n[units]
-    atoms.df[:, units] = df
-    atoms.shape[:, units] = 0.5 * df + 1.0
-    atoms.rate[:, units] = 0.5 * df
+    return [atoms.weight[:, units], 0.0, 1.0 / raw.n[units], df, 0.5 * df + 1.0, 0.5 * df]
 
 
-def mixed(weights: Floats, values: Sequence[Floats]) -> Floats:
-    """Average one array from each prior."""
-    return np.sum([w * value for w, value in zip(weights, values, strict=True) if w > 0], axis=0)
-
-
-def posterior_means(blend: Blend, summary: Summary) -> tuple[Floats, Floats]:
-    """Return the posterior means of μ and of σ², in one pass."""
-    mean, variance = np.empty(len(summary)), np.empty(len(summary))
-    for block in blend.blocks(summary):
-        shift = mixed(blend.mean_weights, [atoms.mean_shift() for atoms in block.parts])
-        mean[block.units] = block.origin + np.where(block.exact, 0.0, block.scale * shift)
-        variance[block.units] = block.fixed_variance
-        if (free := np.isnan(block.fixed_variance)).any():
-            values = [atoms.mean_variance() for atoms in block.parts]
-            value = mixed(blend.variance_weights, values) * block.scale * block.scale
-            np.copyto(variance[block.units], value, where=free)
-    return mean, variance
+def _favour_zero(atoms: Atoms, starts: Ints, log_odds: Floats) -> Atoms:
+    """Add to the log odds of an exact zero, within each draw of the prior."""
+    if not log_odds.any():
+        return atoms
+    odds = np.exp(np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
+    weight = atoms.weight * np.where(atoms.squared_scale == 0, odds, 1.0)
+    totals = np.add.reduceat(weight, starts[:-1]) * (len(starts) - 1)
+    return atoms._replace(weight=weight / totals.repeat(np.diff(starts), axis=0))

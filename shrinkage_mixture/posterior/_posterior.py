@@ -1,19 +1,31 @@
 """The joint posterior of the units' means and variances."""
 
+from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from sklearn.utils import check_scalar
 
-from .._input import Summary
+from .._input import Summary, import_pandas, unit_index
 from .._runtime import Floats, Ints, Seed, as_generator
-from ._blocks import Blend
-from ._marginal import Marginal, OfMean, OfVariance
+from .._storage import Stored, storable
+from ._blended import OfMean, OfVariance
+from ._blocks import NO_POINT_NULL, Blend
+from ._decisions import s_values
+from ._laws import MeanLaw, VarianceLaw
+from ._marginal import Marginal
+from ._passes import Applied
+from ._placement import Placement
 from ._sampling import sample_units
 
+_MEAN_COLUMNS = ["mean", "mean_std", "mean_low", "mean_high", "sign_error_rate"]
+_VARIANCE_COLUMNS = ["variance", "variance_low", "variance_high"]
 
-class Posterior:
+
+@storable("posterior")
+class Posterior(Stored):
     """What is known about each of q units after shrinkage, the doubt about the prior included.
 
     Examples
@@ -28,26 +40,52 @@ class Posterior:
     ((100,), (1000, 100))
     """
 
-    def __init__(self, blend: Blend, summary: Summary) -> None:
+    # A posterior of another kind is a subclass that holds ``_summary``, and overrides the two
+    # marginals and the private methods from ``_has_point_null`` on.
+    _placement: Placement | None = None
+    _n_jobs: int | None = None
+
+    def __init__(
+        self,
+        blend: Blend,
+        summary: Summary,
+        placement: Placement | None = None,
+        n_jobs: int | None = None,
+    ) -> None:
         self._blend, self._summary = blend, summary
+        self._placement, self._n_jobs = placement, n_jobs
 
     @property
     def of_mean(self) -> Marginal:
         """The distribution of each unit's mean."""
-        return OfMean(self._blend, self._summary)
+        return OfMean(self._applied())
 
     @property
     def of_variance(self) -> Marginal:
         """The distribution of each unit's variance, that of one observation."""
-        return OfVariance(self._blend, self._summary)
+        return OfVariance(self._applied())
 
     def sign_error_rate(self) -> Floats:
         """Return, for each unit, the smaller of P(μ ≤ 0) and P(μ ≥ 0).
 
-        It is the chance of being wrong when you claim the more likely sign.
+        It is the chance of being wrong when you claim the more likely sign. An exact zero has
+        neither sign, so with a point null the rate can exceed ½.
         """
-        of_mean = self.of_mean
-        return np.minimum(of_mean.cdf(0.0), of_mean._probability(0.0, -1.0, inclusive=True))
+        return self._sign_error_rate()
+
+    def s_value(self) -> Floats:
+        """Return the expected share of wrong signs among all units whose sign is at least as sure.
+
+        The units with an s-value of at most 0.05 are a list in which 5% of the signs are expected
+        to be wrong. It is relative to this posterior's own set of units.
+        """
+        return s_values(self.sign_error_rate())
+
+    def null_probability(self) -> Floats:
+        """Return P(μ = 0) for each unit. It needs a fit with ``point_null=True``."""
+        if not self._has_point_null():
+            raise ValueError(NO_POINT_NULL)
+        return self._applied().ask(_null_probability)
 
     def sample(self, size: int, random_state: Seed = None) -> tuple[Floats, Floats]:
         """Draw all units' means and variances jointly.
@@ -64,7 +102,7 @@ class Posterior:
         means, variances : ndarray of shape (size, n_units)
         """
         check_scalar(size, "size", Integral, min_val=0)
-        return sample_units(self._blend, self._summary, int(size), as_generator(random_state))
+        return self._sample(int(size), as_generator(random_state))
 
     def to_frame(self, confidence: float = 0.95) -> Any:
         """Return a pandas table with one row for each unit, under its name if it has one.
@@ -78,27 +116,59 @@ class Posterior:
         -------
         DataFrame
             The columns are ``n``, ``sample_mean``, ``mean``, ``mean_std``, ``mean_low``,
-            ``mean_high``, ``sign_error_rate``, ``variance``, ``variance_low`` and
-            ``variance_high``.
+            ``mean_high``, ``sign_error_rate``, ``variance``, ``variance_low``,
+            ``variance_high``, ``s_value`` and, with a point null, ``null_probability``. A table
+            of rates has no columns for signs or variances.
         """
-        try:
-            import pandas as pd
-        except ImportError as error:
-            raise ImportError("to_frame needs pandas. Install it: pip install pandas") from error
-        summary, of_mean, of_variance = self._summary, self.of_mean, self.of_variance
-        columns = {"n": summary.n, "sample_mean": summary.mean}
-        columns["mean"], columns["mean_std"] = of_mean.mean(), of_mean.std()
-        columns["mean_low"], columns["mean_high"] = of_mean.interval(confidence)
-        columns["sign_error_rate"] = self.sign_error_rate()
-        columns["variance"] = of_variance.mean()
-        columns["variance_low"], columns["variance_high"] = of_variance.interval(confidence)
+        pd, summary = import_pandas(), self._summary
         return pd.DataFrame(
-            columns, None if summary.names is None else pd.Index(list(summary.names))
+            self._columns(confidence), unit_index(summary.names, summary.label_name)
         )
-
-    def _take(self, units: Ints) -> "Posterior":
-        """Select some units, so that nothing is computed for the others."""
-        return Posterior(self._blend, self._summary.take(units))
 
     def __repr__(self) -> str:
         return f"<Posterior of {len(self._summary)} units>"
+
+    def _applied(self) -> Applied:
+        return Applied(self._blend, self._summary, self._placement, self._n_jobs)
+
+    def _has_point_null(self) -> bool:
+        return self._blend.point_null
+
+    def _sign_error_rate(self) -> Floats:
+        return self._applied().ask(_sign_error_rate)
+
+    def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
+        return sample_units(self._applied(), size, rng)
+
+    def _columns(self, confidence: float, variances: bool = True) -> dict[str, Floats]:
+        """Return the table's columns, from one pass over the units."""
+        tail = 0.5 * (1.0 - self.of_mean._checked(confidence, "confidence"))
+        if tail.ndim != 1:
+            raise ValueError(f"confidence must be one number; got shape {np.shape(confidence)}.")
+        null, *rows = self._applied().ask(partial(_table, variances), tail)
+        columns = {"n": self._summary.n, "sample_mean": self._summary.mean}
+        names = _MEAN_COLUMNS + _VARIANCE_COLUMNS if variances else _MEAN_COLUMNS
+        columns.update(zip(names, rows, strict=True))
+        columns["s_value"] = s_values(columns["sign_error_rate"])
+        return columns | {"null_probability": null} if self._has_point_null() else columns
+
+    def _take(self, units: Ints) -> "Posterior":
+        """Select some units, so that nothing is computed for the others."""
+        placement = None if self._placement is None else self._placement.take(units)
+        return Posterior(self._blend, self._summary.take(units), placement, self._n_jobs)
+
+
+def _sign_error_rate(of_mean: MeanLaw, _: VarianceLaw) -> Floats:
+    return of_mean.sign_error_rate()
+
+
+def _null_probability(of_mean: MeanLaw, _: VarianceLaw) -> Floats:
+    return of_mean.null_probability()
+
+
+def _table(variances: bool, of_mean: MeanLaw, of_variance: VarianceLaw, tail: Floats) -> Floats:
+    rows = [of_mean.null_probability(), of_mean.mean(), of_mean.std(), *of_mean.interval(tail)]
+    rows.append(of_mean.sign_error_rate())
+    if variances:
+        rows += [of_variance.mean(), *of_variance.interval(tail)]
+    return np.stack(rows)

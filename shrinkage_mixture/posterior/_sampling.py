@@ -3,16 +3,14 @@
 import numpy as np
 from numpy.random import Generator
 
-from .._input import Summary
 from .._runtime import Floats, Ints
 from ._atoms import Atoms
-from ._blocks import Blend
+from ._passes import Applied
 
 
-def sample_units(
-    blend: Blend, summary: Summary, size: int, rng: Generator
-) -> tuple[Floats, Floats]:
+def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, Floats]:
     """Return means and variances of shape (size, q). A row shares one draw of the prior."""
+    blend, summary, placement, _ = applied
     position = rng.random(size)
     for_mean, for_variance = (
         np.searchsorted(np.cumsum(weights)[:-1], position, side="right")
@@ -20,7 +18,7 @@ def sample_units(
     )
     draws = [rng.integers(len(prior.starts) - 1, size=size) for prior in blend.priors]
     means, variances = np.empty((2, size, len(summary)))
-    for block in blend.blocks(summary):
+    for block in blend.blocks(summary, placement):
         shift, variance = np.empty((2, size, len(block.origin)))
         for c, (prior, atoms) in enumerate(zip(blend.priors, block.parts, strict=True)):
             rows = np.flatnonzero((for_mean == c) | (for_variance == c))
@@ -31,7 +29,7 @@ def sample_units(
         means[:, block.units] = block.origin + np.where(block.exact, 0.0, block.scale * shift)
         variances[:, block.units] = np.where(
             np.isnan(block.fixed_variance),
-            variance * block.scale * block.scale,
+            variance * block.noise_scale * block.noise_scale,
             block.fixed_variance,
         )
     return means, variances

@@ -84,7 +84,7 @@ def test_exact_estimate_is_a_point_mass(known_fit):
 
 def test_sign_error_rate_is_the_smaller_tail(fit):
     rate, marginal = fit.posterior_.sign_error_rate(), fit.posterior_.of_mean
-    assert_array_equal(rate, np.minimum(marginal.cdf(0), marginal.sf(0)))
+    assert_allclose(rate, np.minimum(marginal.cdf(0), marginal.sf(0)), rtol=1e-5)
     assert 0 < rate.min() < 1e-3 < 0.4 < rate.max() <= 0.5
 
 
@@ -133,6 +133,7 @@ def test_frame_has_names_and_the_same_figures(fit, X):
     expected["mean_low"], expected["mean_high"] = posterior.of_mean.interval(0.8)
     expected["sign_error_rate"], expected["variance"] = posterior.sign_error_rate(), fit.var_
     expected["variance_low"], expected["variance_high"] = posterior.of_variance.interval(0.8)
+    expected["s_value"] = posterior.s_value()
     pd.testing.assert_frame_equal(frame, pd.DataFrame(expected, names), check_dtype=False)
     assert list(posterior.to_frame().index) == list(range(80))
 

@@ -1,0 +1,117 @@
+"""The learned prior over the raw estimates."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.interpolate import interpn
+from scipy.ndimage import gaussian_filter
+
+from .._runtime import Floats
+from ._canvas import (
+    CELLS_PER_AXIS,
+    GREY,
+    dot_style,
+    legend_above,
+    log_of_positive,
+    new_axes,
+    plain_log_ticks,
+    representatives,
+)
+from ._fits import attribute, estimates_of, raw_variance
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONTOUR_MASSES = (0.95, 0.8, 0.5)
+_PRIOR_DRAWS = 4000
+
+
+def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the learned prior's contours over the units' raw means and variances.
+
+    The contours are lightly smoothed, and enclose 50%, 80% and 95% of the prior. The units spread
+    wider than that, because they include the noise. They are thinned as in `shrinkage`, and those
+    with a variance of 0 are left out.
+
+    For rates and effects, under a point null, and if all units have one known variance, it draws
+    the prior's density of the means over a histogram of the raw ones.
+
+    Parameters
+    ----------
+    fit : estimator
+        Any that has a ``prior_``.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import NIGMixtureShrinker, datasets, plot
+    >>> fit = NIGMixtureShrinker(random_state=0).fit(datasets.make_example(11, 100, 0).data)
+    >>> plot.prior(fit).get_yscale()
+    'log'
+    """
+    raw, _, _, quantity = estimates_of(fit)
+    learned = attribute(fit, "prior_", "estimator with a prior, such as StackedShrinker")
+    if not learned._has_variances or learned._has_point_null():
+        return _prior_of_means(learned, raw[np.isfinite(raw)], quantity, ax)
+    variance = raw_variance(fit)
+    usable = np.isfinite(raw) & (variance > 0)
+    if not usable.any():
+        raise ValueError("Every unit has a variance of 0, so there is no prior to plot.")
+    if np.ptp(variance[usable]) == 0:
+        return _prior_of_means(learned, raw[usable], quantity, ax)
+    units = representatives(raw, log_of_positive(variance), usable)
+    x, y = raw[units], variance[units]
+
+    means, variances = learned.sample(_PRIOR_DRAWS, random_state=0)
+    grid_x, grid_y = _grid(x, means), np.exp(_grid(np.log(y), np.log(variances)))
+    # This is the density of the mean and the log variance, to suit the axes.
+    height = _smooth(learned.pdf(grid_x, grid_y[:, None]) * grid_y[:, None])
+    at_draws = interpn(
+        (grid_y, grid_x), height, (variances, means), bounds_error=False, fill_value=0.0
+    )
+    levels = np.quantile(at_draws, 1 - np.array(_CONTOUR_MASSES))
+
+    ax = new_axes(ax, height=4.4)
+    ax.set(xlabel="Mean", ylabel="Variance", yscale="log")
+    ax.scatter(x, y, color=GREY, label="Raw", **dot_style(len(units)))
+    widths = (0.7, 1.3, 2.1)
+    ax.contour(grid_x, grid_y, height, levels, colors="C0", linewidths=widths)
+    for mass, width in zip(_CONTOUR_MASSES[::-1], widths[::-1], strict=True):
+        ax.plot([], [], color="C0", linewidth=width, label=f"{mass:.0%} of prior")
+    plain_log_ticks(ax.yaxis)
+    legend_above(ax)
+    return ax
+
+
+def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -> Axes:
+    grid = _grid(raw, learned.sample(_PRIOR_DRAWS, random_state=0)[0])
+    grid = grid[(grid > learned._support[0]) & (grid < learned._support[1])]
+    ax = new_axes(ax, height=4.4)
+    ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Density")
+    bins = int(np.clip(2 * np.sqrt(len(raw)), 10, CELLS_PER_AXIS))
+    ax.hist(raw, bins, density=True, color=GREY, alpha=0.5, label="Raw")
+    ax.plot(grid, learned.mean_pdf(grid), color="C0", label="Prior")
+    if learned._has_point_null():
+        ax.axvline(0, color="C1", label=f"{learned.null_probability():.0%} exactly 0")
+    legend_above(ax)
+    return ax
+
+
+def _grid(units: Floats, draws: Floats) -> Floats:
+    """Span the units and most of the prior, with more points where the prior is dense."""
+    dense = np.quantile(draws, np.linspace(0.01, 0.99, 100))
+    low, high = min(units.min(), dense[0]), max(units.max(), dense[-1])
+    margin = 0.12 * (high - low)
+    return _smooth(np.union1d(np.linspace(low - margin, high + margin, 90), dense))
+
+
+def _smooth(values: Floats) -> Floats:
+    """Average over a few grid points, which hides the spikes of single draws of the prior."""
+    return gaussian_filter(values, sigma=2, mode="nearest")

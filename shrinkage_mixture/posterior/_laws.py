@@ -1,0 +1,193 @@
+"""The distributions of the means and of the variances of one block of units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._runtime import Floats
+from ._atoms import Atoms
+from ._blocks import Blend, Block
+from ._tails import evaluate
+
+
+class Law(ABC):
+    """Mixtures of atoms, in the data's units. Arguments have shape (points, units).
+
+    A ``side`` of 1 asks about the lower tail, and one of −1 about the upper tail.
+    """
+
+    _student: bool
+
+    def __init__(self, block: Block, weights: Floats, point: Floats) -> None:
+        self._block = block
+        self._parts = [(w, atoms) for w, atoms in zip(weights, block.parts, strict=True) if w > 0]
+        self._point = point  # the value where it is certain, and elsewhere NaN
+        self._free = np.isnan(point)
+
+    @abstractmethod
+    def mean(self) -> Floats:
+        """Return the means."""
+
+    @abstractmethod
+    def std(self) -> Floats:
+        """Return the standard deviations."""
+
+    def tail(self, x: Floats, side: Floats) -> Floats:
+        """Return P(Y ≤ x) on side 1, and P(Y > x) on side −1."""
+        certain = (self._point <= x) == (side > 0)
+        return np.where(self._free, self._tail(x, side), certain) if self._free.any() else certain
+
+    def quantile(self, p: Floats, side: Floats) -> Floats:
+        """Return the value that has probability ``p`` ≤ ½ on that side."""
+        if not self._free.any():
+            return np.broadcast_to(self._point, p.shape)
+        return np.where(self._free, self._quantile(p, side), self._point)
+
+    def interval(self, tail: Floats) -> tuple[Floats, Floats]:
+        """Return the interval that leaves out ``tail``, one number for each unit, on each side."""
+        side = np.repeat([[1.0], [-1.0]], len(tail), axis=1)
+        low, high = self.quantile(np.stack([tail, tail]), side)
+        return np.minimum(low, high), high
+
+    def _tail(self, x: Floats, side: Floats) -> Floats:
+        with np.errstate(over="ignore", divide="ignore"):
+            y = np.nan_to_num(side * self._inward(x))
+        p = self._evaluate(side, np.clip(y, -1e200, 1e200), invert=False)
+        return np.where(np.abs(y) > 1e200, y > 0, np.clip(p, 0.0, 1.0))
+
+    def _quantile(self, p: Floats, side: Floats) -> Floats:
+        y = self._evaluate(side, np.where(p > 0, p, 0.5), invert=True)
+        with np.errstate(over="ignore"):
+            return self._outward(side * np.where(p > 0, y, -np.inf))
+
+    def _average(self, moment: Callable[[Atoms], Floats]) -> Floats:
+        return np.sum([weight * moment(atoms) for weight, atoms in self._parts], axis=0)
+
+    def _evaluate(self, side: Floats, values: Floats, invert: bool) -> Floats:
+        side, values = np.array(side, order="C"), np.array(values, order="C")
+        out, scratch = np.empty_like(values), np.empty((self._table.shape[1], 5))
+        start = ndtri(values) if invert else values
+        evaluate(self._table, self._student, side, values, invert, start, scratch, out)
+        return out
+
+    @cached_property
+    def _table(self) -> Floats:
+        tables = [
+            np.stack([w * atoms.weight, *self._parameters(atoms)]) for w, atoms in self._parts
+        ]
+        table = np.concatenate(tables, axis=1)
+        table[0] *= table[2] > 0
+        table[0] /= np.maximum(table[0].sum(axis=0), 1e-300)
+        return table
+
+    @abstractmethod
+    def _parameters(self, atoms: Atoms) -> list[Floats]:
+        """Return each atom's location, scale and shape, on the scale where it has those."""
+
+    @abstractmethod
+    def _inward(self, x: Floats) -> Floats:
+        """Map values to the atoms' scale."""
+
+    @abstractmethod
+    def _outward(self, y: Floats) -> Floats:
+        """Map values back to the data's units."""
+
+
+class MeanLaw(Law):
+    """The distribution of μ: Student's t atoms, and under a point null a mass at 0."""
+
+    _student = True
+
+    def __init__(self, block: Block, blend: Blend) -> None:
+        super().__init__(block, blend.mean_weights, np.where(block.exact, block.origin, np.nan))
+        self._point_null = blend.point_null
+
+    def mean(self) -> Floats:
+        return np.where(self._free, self._outward(self._mean_shift), self._point)
+
+    def std(self) -> Floats:
+        variance = self._average(lambda atoms: atoms.variance_of_mean(self._mean_shift))
+        return np.where(self._free, self._block.scale * np.sqrt(variance), 0.0)
+
+    def null_probability(self) -> Floats:
+        """Return P(μ = 0)."""
+        return np.where(self._free, self._zero_mass, self._point == 0)
+
+    def sign_error_rate(self) -> Floats:
+        """Return the smaller of P(μ ≤ 0) and P(μ ≥ 0)."""
+        # The smaller tail is nearly always the one away from the mean, so one tail is enough.
+        side = np.where(self.mean() > 0, 1.0, -1.0)[None]
+        wrong = super()._tail(np.zeros_like(side), side)[0]
+        rate = self._zero_mass + (1.0 - self._zero_mass) * np.minimum(wrong, 1.0 - wrong)
+        return np.where(self._free, rate, self._point == 0)
+
+    @cached_property
+    def _mean_shift(self) -> Floats:
+        return self._average(Atoms.mean_shift)
+
+    @cached_property
+    def _zero_mass(self) -> Floats:
+        if not self._point_null:
+            return np.zeros(len(self._point))
+        return np.minimum(self._average(Atoms.zero_mass), 1.0)
+
+    def _tail(self, x: Floats, side: Floats) -> Floats:
+        holds_zero = (x >= 0) == (side > 0)
+        return (1.0 - self._zero_mass) * super()._tail(x, side) + self._zero_mass * holds_zero
+
+    def _quantile(self, p: Floats, side: Floats) -> Floats:
+        if not self._point_null:
+            return super()._quantile(p, side)
+        mass, rest = self._zero_mass, np.maximum(1.0 - self._zero_mass, 1e-300)
+        before = rest * super()._tail(np.zeros(p.shape), side)
+        at_zero = (before < p) & (p <= before + mass) | (mass == 1)
+        # Elsewhere it is a quantile of the other atoms, which is sought in their smaller tail.
+        share = np.where(at_zero, 0.0, np.where(p <= before, p, p - mass) / rest)
+        values = super()._quantile(np.minimum(share, 1 - share), np.where(share > 0.5, -side, side))
+        return np.where(at_zero, 0.0, values)
+
+    def _parameters(self, atoms: Atoms) -> list[Floats]:
+        return [atoms.shift, np.sqrt(atoms.squared_scale), atoms.df]
+
+    def _inward(self, x: Floats) -> Floats:
+        return (x - self._block.origin) / self._block.scale
+
+    def _outward(self, y: Floats) -> Floats:
+        return self._block.origin + self._block.scale * y
+
+
+class VarianceLaw(Law):
+    """The distribution of σ²: inverse gamma atoms. A known variance is a point mass."""
+
+    _student = False
+
+    def __init__(self, block: Block, blend: Blend) -> None:
+        super().__init__(block, blend.variance_weights, block.fixed_variance)
+
+    def mean(self) -> Floats:
+        if not self._free.any():
+            return self._point
+        return np.where(self._free, self._in_data_units(self._mean), self._point)
+
+    def std(self) -> Floats:
+        variance = self._average(lambda atoms: atoms.variance_of_variance(self._mean))
+        return np.where(self._free, self._in_data_units(np.sqrt(variance)), 0.0)
+
+    @cached_property
+    def _mean(self) -> Floats:
+        return self._average(Atoms.mean_variance)
+
+    def _in_data_units(self, variance: Floats) -> Floats:
+        return variance * self._block.noise_scale * self._block.noise_scale
+
+    def _parameters(self, atoms: Atoms) -> list[Floats]:
+        return [np.log(atoms.rate / atoms.shape), np.ones_like(atoms.rate), atoms.shape]
+
+    def _inward(self, x: Floats) -> Floats:
+        return np.log(np.maximum(x, 0.0)) - 2.0 * np.log(self._block.noise_scale)
+
+    def _outward(self, y: Floats) -> Floats:
+        return np.exp(y + 2.0 * np.log(self._block.noise_scale))

@@ -1,0 +1,181 @@
+"""The learned prior as a distribution of means and variances."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+from scipy.special import gammaln, poch
+from sklearn.utils import check_scalar
+
+from .._input import Summary, spread_out
+from .._runtime import Floats, Seed, as_generator
+from .._storage import Stored, storable
+from ._atoms import Atoms
+from ._blocks import NO_POINT_NULL, Blend
+from ._placement import Placement
+from ._sampling import draw_from
+
+# With more units than this, the average over their placements is over so many of them.
+_MOST_PLACES = 256
+# Points × atoms in one step of a density.
+_STEP_WORK = 2**17
+# A t of more degrees of freedom is a normal, to rounding.
+_MOST_DF = 1e15
+
+
+@storable("learned_prior")
+class LearnedPrior(Stored):
+    """The distribution of (mean, variance) over units, in the data's own units.
+
+    It is the average over the doubt about the prior, over the stack's candidates by their
+    ``mean_weights_`` and, with covariates, over the fitted units. With a point null, ``pdf`` and
+    ``mean_pdf`` describe the means that are not 0, and integrate to 1 less ``null_probability()``.
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import NIGMixtureShrinker
+    >>> from shrinkage_mixture.datasets import make_example
+    >>> X = make_example(11, n_units=200, random_state=0).data
+    >>> prior = NIGMixtureShrinker(random_state=0).fit(X).prior_
+    >>> bool(prior.mean_pdf(2.0) > prior.mean_pdf(10.0) > prior.mean_pdf(30.0))
+    True
+    """
+
+    # A prior of another kind is a subclass that overrides the three densities, ``_sample``,
+    # ``_has_point_null`` and ``__repr__``. If it describes only means, it says so here.
+    _has_variances = True
+    _support = (-np.inf, np.inf)
+
+    def __init__(self, blend: Blend, placement: Placement | None = None) -> None:
+        if not isinstance(blend, Blend):  # Until the mixture takes its prior from `_apply`.
+            blend, placement = Blend.of_one(blend, placement), None
+        if placement is not None and len(placement) > _MOST_PLACES:
+            order = np.lexsort((placement.null_log_odds, placement.spread, placement.centre))
+            placement = placement.take(order[spread_out(len(order), _MOST_PLACES)])
+        self._blend, self._placement = blend, placement
+
+    def pdf(self, mean: ArrayLike, variance: ArrayLike) -> Floats:
+        """Return the joint density. The arguments broadcast against each other."""
+        atoms = self._atoms(zeros=False)
+        return self._mix(_log_joint, atoms, 3, self._mean(mean), self._log_variance(variance))
+
+    def mean_pdf(self, mean: ArrayLike) -> Floats:
+        """Return the marginal density of the means."""
+        atoms = self._atoms(zeros=False)
+        return self._mix(_log_student, atoms, 1, self._mean(mean))
+
+    def variance_pdf(self, variance: ArrayLike) -> Floats:
+        """Return the marginal density of the variances, those of one observation."""
+        atoms = self._atoms()
+        return self._mix(_log_inverse_gamma, atoms, 2, self._log_variance(variance))
+
+    def null_probability(self) -> float:
+        """Return the share of means that are exactly 0. It needs ``point_null=True``."""
+        if not self._has_point_null():
+            raise ValueError(NO_POINT_NULL)
+        return float(self._atoms().zero_mass()[0])
+
+    def sample(self, size: int, random_state: Seed = None) -> tuple[Floats, Floats]:
+        """Draw independent new units.
+
+        Parameters
+        ----------
+        size : int
+            The number of units.
+        random_state : int, RandomState, Generator or None, default=None
+            Pass an integer for the same draws at every call.
+
+        Returns
+        -------
+        means, variances : ndarray of shape (size,)
+        """
+        check_scalar(size, "size", Integral, min_val=0)
+        return self._sample(int(size), as_generator(random_state))
+
+    def __repr__(self) -> str:
+        return f"<LearnedPrior from {sum(len(p.starts) - 1 for p in self._blend.priors)} draws>"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_draws" in vars(self):  # Format 1 held one mixture's draws.
+            self._blend = Blend.of_one(vars(self).pop("_scaling"), vars(self).pop("_draws"))
+            self._placement = None
+
+    def _has_point_null(self) -> bool:
+        return self._blend.point_null
+
+    def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
+        atoms, scaling = self._atoms(), self._blend.scaling
+        index = rng.choice(len(atoms.weight), size=size, p=atoms.weight[:, 0])
+        mean, variance = draw_from(Atoms(*(field[index, 0] for field in atoms)), rng)
+        return scaling.location + scaling.scale * mean, variance * scaling.scale * scaling.scale
+
+    def _atoms(self, zeros: bool = True) -> Atoms:
+        """Return the prior as one column, in the units of the blend's scaling."""
+        scaling = self._blend.scaling
+        if scaling.noiseless:
+            raise ValueError("No fitted unit had a positive variance, so no prior was learned.")
+        # The prior is the posterior of units that have no observation.
+        size = 1 if self._placement is None else len(self._placement)
+        none, missing = np.zeros(size), np.full(size, np.nan)
+        columns = []
+        for block in self._blend.blocks(
+            Summary(none, missing, missing, none, False), self._placement
+        ):
+            spread, level = block.scale / scaling.scale, (block.noise_scale / scaling.scale) ** 2
+            centre = (block.origin - scaling.location) / scaling.scale
+            for weight, a in zip(self._blend.mean_weights, block.parts, strict=True):
+                of_mean = centre + spread * a.shift, spread**2 * a.squared_scale, a.df
+                fields = weight / size * a.weight, *of_mean, a.shape, level * a.rate
+                columns.append(np.reshape(fields, (len(fields), -1, 1)))
+        atoms = Atoms(*np.concatenate(columns, axis=1))
+        keep = (atoms.weight[:, 0] > 0) & (zeros | (atoms.squared_scale[:, 0] > 0))
+        return Atoms(*(field[keep] for field in atoms))
+
+    def _mean(self, mean: ArrayLike) -> Floats:
+        scaling = self._blend.scaling
+        return (np.asarray(mean, dtype=np.float64) - scaling.location) / scaling.scale
+
+    def _log_variance(self, variance: ArrayLike) -> Floats:
+        # Every density is 0 at the bounds, so they can stand for all values beyond them.
+        with np.errstate(divide="ignore"):
+            logarithm = np.log(np.maximum(np.asarray(variance, dtype=np.float64), 0.0))
+        return np.clip(logarithm - 2.0 * np.log(self._blend.scaling.scale), -1e4, 1e4)
+
+    def _mix(
+        self, log_density: Callable[..., Floats], atoms: Atoms, power: int, *points: Floats
+    ) -> Floats:
+        # The density in the data's units is the standardised one over scale ** power.
+        arrays = np.broadcast_arrays(*points)
+        flat, out = [array.ravel() for array in arrays], np.empty(arrays[0].size)
+        log_weight = np.log(atoms.weight) - power * np.log(self._blend.scaling.scale)
+        step = max(_STEP_WORK // max(len(atoms.weight), 1), 8)
+        with np.errstate(over="ignore", divide="ignore"):
+            for start in range(0, len(out), step):
+                terms = log_density(atoms, *(values[start : start + step] for values in flat))
+                out[start : start + step] = np.exp(terms + log_weight).sum(axis=0)
+        return out.reshape(arrays[0].shape)[()]
+
+
+def _log_joint(a: Atoms, mean: Floats, log_variance: Floats) -> Floats:
+    log_spread = log_variance + np.log(a.squared_scale * a.shape / a.rate)
+    squared = np.exp(2.0 * np.log(np.abs(mean - a.shift)) - log_spread)
+    given_variance = -0.5 * (np.log(2.0 * np.pi) + log_spread + squared)
+    if (independent := a.df != 2.0 * a.shape).any():
+        given_variance = np.where(independent, _log_student(a, mean), given_variance)
+    return given_variance + _log_inverse_gamma(a, log_variance)
+
+
+def _log_student(a: Atoms, mean: Floats) -> Floats:
+    df = np.minimum(a.df, _MOST_DF)
+    width = df * a.squared_scale
+    constant = np.log(poch(0.5 * df, 0.5)) - 0.5 * np.log(np.pi * width)
+    return constant - 0.5 * (df + 1.0) * np.log1p((mean - a.shift) ** 2 / width)
+
+
+def _log_inverse_gamma(a: Atoms, log_variance: Floats) -> Floats:
+    constant = a.shape * np.log(a.rate) - gammaln(a.shape)
+    return constant - (a.shape + 1.0) * log_variance - a.rate * np.exp(-log_variance)
