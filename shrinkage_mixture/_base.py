@@ -21,8 +21,8 @@ from ._input import (
     read_table,
     read_weights,
     unit_index,
+    warn_of_slips,
     warn_of_total,
-    warn_of_totals,
 )
 from ._runtime import Floats
 from ._storage import StoredEstimator
@@ -130,7 +130,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         self._check_all_params()
         table = read_table(X, getattr(self, "known_variance", None))
         columns = column_attributes(X)
-        warn_of_totals(table)
+        warn_of_slips(table)
         summary, fitted = self._learn(table)
         return self._keep(summary, fitted | columns)
 
@@ -156,7 +156,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         """
         self._check_all_params()
         data = read_long(values, units, getattr(self, "known_variance", None))
-        warn_of_totals(data)
+        warn_of_slips(data)
         return self._keep(*self._learn(data))
 
     def to_frame(self) -> Any:
@@ -377,8 +377,6 @@ def _check_enough_data(summary: Summary, has_rows: bool) -> None:
 def _with_exact_values(summary: Summary, fitted: dict[str, Any]) -> dict[str, Any]:
     """Put what the input states exactly in place of a method's estimates."""
     mean, var = (np.array(fitted[name], dtype=np.float64) for name in ("mean_", "var_"))
-    if summary.known:
-        np.copyto(var, summary.variance, where=summary.df > 0)
-    if not summary.ties:
-        np.copyto(mean, summary.mean, where=summary.observed & (summary.variance == 0))
+    np.copyto(var, summary.variance, where=summary.is_known)
+    np.copyto(mean, summary.mean, where=summary.is_exact)
     return fitted | {"mean_": mean, "var_": var}

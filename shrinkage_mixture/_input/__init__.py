@@ -15,6 +15,7 @@ from ._labels import (
 )
 from ._long import LongTable, read_long
 from ._numbers import as_array
+from ._slips import warn_of_slips
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
 from ._totals import warn_of_total, warn_of_totals
@@ -51,6 +52,7 @@ __all__ = [
     "spread_out",
     "take_rows",
     "unit_index",
+    "warn_of_slips",
     "warn_of_total",
     "warn_of_totals",
 ]

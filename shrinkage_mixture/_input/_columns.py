@@ -159,12 +159,15 @@ class _NarwhalsColumn(Column):
             if getattr(dtype, "time_zone", None):
                 return Factor(codes, as_objects(cells[one_entry_of_each(codes)].to_list()))
             return Factor(codes, present.levels)
-        factor = factorize_objects(cells[part].to_list() for part in batches(len(cells)))
+        if any(isinstance(cell, str) for cell in cells.drop_nulls()[:1].to_list()):
+            factor = _factorize_strings(cells.cast(nw.String))
+        else:
+            factor = factorize_objects(cells[part].to_list() for part in batches(len(cells)))
         if dtype == nw.Enum:
             categories = dtype.categories
         elif dtype == nw.Categorical and not cells.implementation.is_polars():
             categories = cells.cat.get_categories().to_list()
-        else:  # A polars Categorical has no order but that of its strings.
+        else:  # polars sorts its Categorical as it does strings.
             return factor
         return factor.select(np.argsort(find_labels(as_objects(categories), factor.levels)))
 
@@ -268,6 +271,17 @@ def _column(data: Any, name: Hashable, place: str) -> Column:
         found = f"has the shape {array.shape}" if array.ndim else f"is a {type(data).__name__}"
         raise ValueError(f"{place} must be a Series, an array or a list, but it {found}.")
     return _ArrayColumn(array, name, place)
+
+
+def _factorize_strings(cells: Any) -> Factor:
+    """Let the library number its own strings, rather than make a Python object of each."""
+    levels = sorted(cells.unique().drop_nulls().to_list())
+    numbers, codes = list(range(len(levels))), np.empty(len(cells), dtype=np.int64)
+    # Each batch pays for the levels again, and needs working memory for its own entries.
+    for part in batches(len(cells), 10 * max(len(levels), 2**13)):
+        found = cells[part].replace_strict(levels, numbers, return_dtype=nw.Int64)
+        codes[part] = found.fill_null(-1).to_numpy()
+    return Factor(codes, as_objects(levels))
 
 
 def _kind_of(dtype: Any) -> Kind:

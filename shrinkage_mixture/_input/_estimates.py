@@ -5,11 +5,8 @@ from typing import Any
 import numpy as np
 
 from ._numbers import LARGEST
-from ._summary import Summary
+from ._summary import LARGEST_DF, Summary
 from ._vectors import read_aligned, refuse
-
-# Stands in for infinite degrees of freedom when other units have finitely many.
-_LARGEST_DF = 1e8
 
 
 def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1) -> Summary:
@@ -47,7 +44,7 @@ def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1)
         n=np.where(observed, n, 0.0),
         mean=np.where(observed, mean, np.nan),
         variance=variance,
-        df=np.where(has_variance, np.inf if known else np.minimum(df, _LARGEST_DF), 0.0),
+        df=np.where(has_variance, np.inf if known else np.minimum(df, LARGEST_DF), 0.0),
         known=known,
         names=labels,
     )

@@ -1,8 +1,12 @@
-"""Signs that a data frame was read from its file with the wrong options."""
+"""Signs that data were read from their file with the wrong options."""
 
+import unicodedata
+import warnings
 from typing import Any
 
-from ._labels import is_instance
+from numpy.typing import NDArray
+
+from ._labels import Labels, is_instance
 
 _SEPARATORS = (";", "\t", "|", ",")
 
@@ -35,6 +39,35 @@ def is_split_at_decimal_commas(X: Any) -> bool:
         return False
     sides = [_texts(axis[:1]) for axis in X.axes]
     return any(all(separator in "".join(side) for side in sides) for separator in ";\t")
+
+
+def warn_of_row_numbers(columns: Labels, rows: Any) -> None:
+    """Warn of the nameless first column in which pandas and R save a table's row labels."""
+    for side, labels in (("column", columns), ("row", rows)):
+        if labels is not None and _texts(labels[:1]) and labels[0] in ("Unnamed: 0", ""):
+            warnings.warn(
+                f"The first {side} of X is called {labels[0]!r}, so it probably holds a file's "
+                "row numbers, which are being treated as data. Drop it, or read the file with "
+                "index_col=0.",
+                UserWarning,
+                stacklevel=4,
+            )
+
+
+def warn_of_twin_labels(labels: NDArray[Any]) -> None:
+    """Warn of labels that look the same, and differ in outer spaces or in Unicode's encoding."""
+    seen: dict[str, str] = {}
+    for label in labels if labels.dtype == object else ():
+        if isinstance(label, str):
+            twin = seen.setdefault(unicodedata.normalize("NFC", label.strip()), label)
+            if twin != label:
+                warnings.warn(
+                    f"The labels {twin!a} and {label!a} look alike, but are treated as two "
+                    "units. If they are one, strip or normalise the labels.",
+                    UserWarning,
+                    stacklevel=4,
+                )
+                return
 
 
 def _texts(labels: Any) -> list[str]:

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 
+# Stands in for infinite degrees of freedom when other units have finitely many.
+LARGEST_DF = 1e8
+
 
 @storable("summary")
 @dataclass(frozen=True, eq=False)
@@ -65,6 +68,16 @@ class Summary:
     def observed(self) -> Mask:
         """The units that have at least one usable observation."""
         return self.n > 0
+
+    @property
+    def is_known(self) -> Mask:
+        """The units whose own variance is known, whatever the others' are."""
+        return self.df >= LARGEST_DF
+
+    @property
+    def is_exact(self) -> Mask:
+        """The units whose mean is stated exactly. An estimated variance of 0 is only a tie."""
+        return self.observed & self.is_known & (self.variance == 0)
 
     def take(self, units: slice | Ints | Mask) -> "Summary":
         """Select some units."""

@@ -55,15 +55,15 @@ def warn_of_total(values: Floats, name: str, labels: Labels) -> None:
     """Warn if the last of some numbers, one for each unit, is the sum of the others."""
     unit = describe(labels, len(values) - 1)
     if _add_up([values], unit):
-        _warn(f"The last {name}, for unit {unit},")
+        _warn(f"The last {name}, for unit {unit},", stacklevel=4)
 
 
-def _warn(subject: str) -> None:
+def _warn(subject: str, stacklevel: int = 5) -> None:
     warnings.warn(
         f"{subject} is the sum of the others. If it is a total, remove it: it is being treated "
         "as data, and distorts the estimates.",
         UserWarning,
-        stacklevel=4,
+        stacklevel=stacklevel,
     )
 
 

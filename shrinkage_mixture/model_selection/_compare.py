@@ -6,7 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._input import Table, like_frame, read_long, read_table, warn_of_totals
+from .._input import Table, like_frame, read_long, read_table, warn_of_slips
 from ..metrics import ScoreParts, log_density, log_predictive_score, squared_error
 from ._comparison import Comparison
 from ._data import LongData, Rows, WideData
@@ -121,7 +121,7 @@ def _read_wide(
     table = read_table(X, known_variance)
     summary = table.summarize()
     if table.shape[0] > 1:
-        warn_of_totals(table)
+        warn_of_slips(table)
     elif table.known_variance is None:
         raise ValueError(
             "X has 1 sample, which is too few rows to cross-validate. Pass its variances to "
@@ -153,6 +153,7 @@ def _read_long(
             "No unit has more than 1 sample, so none can be both fitted and scored. Leave units "
             "out, and pass the values as one row of X, with their known_variance."
         )
+    warn_of_slips(table)
     return LongData(units, table), split_entries(table, cv, groups)
 
 

@@ -101,3 +101,18 @@ def test_labels_match_by_meaning():
         assert_array_equal(match_labels(have, days[::-1], "z", "the units"), [1, 0])
     assert_array_equal(find_labels(np.array([2.0, 1.0]), np.array([1, 3, 2])), [1, -1, 0])
     assert_array_equal(find_labels(np.array(["1"]), np.array([1])), [-1])
+
+
+def test_saved_row_numbers_are_pointed_out():
+    saved = pd.DataFrame({"a": [1.5, 2.5, 7], "b": [3.5, 1, 2]}).to_csv()
+    frame = pd.read_csv(io.StringIO(saved))
+    for X, side in [(frame, "column"), (frame.T, "row"), (pl.read_csv(saved.encode()), "column")]:
+        with pytest.warns(UserWarning, match=f"first {side} of X .* row numbers"):
+            DummyShrinker().fit(X)
+
+
+@pytest.mark.parametrize("twin", ["Z\u00fcrich ", "Zu\u0308rich"])
+def test_labels_that_look_alike_are_pointed_out(twin):
+    with pytest.warns(UserWarning, match="look alike"):
+        fit = DummyShrinker().fit_long([1, 2, 9], ["Z\u00fcrich", "Z\u00fcrich", twin])
+    assert fit.n_features_in_ == 2
