@@ -4,8 +4,8 @@ An array's record has ``values``, and says ``how`` they give the array:
 
 ========  ==========================================================================
 whole     They are the array.
-copy      They are an earlier array, which is equal.
-root      They are an earlier array, and this is its square root, as ``scale_`` is.
+copy      They are another array, which is equal.
+root      They are another array, and this is its square root, as ``scale_`` is.
 constant  They are one value, which fills ``shape``.
 coded     They are the distinct values, and ``codes`` picks one for each entry.
 ========  ==========================================================================
@@ -41,20 +41,17 @@ class ArrayPacker:
     def pack(self, array: NDArray[Any]) -> dict[str, Any]:
         """Return the vector's record."""
         array = np.asarray(array)
-        record = {TAG: ARRAY_TAG, **(self._from_earlier(array) or _by_itself(array))}
+        record: dict[str, Any] = {TAG: ARRAY_TAG}
+        for other, earlier in self._earlier:
+            for how in ("copy", "root"):
+                if _gives(how, other, array):
+                    return record | {"how": how, "values": earlier}
+        record |= _by_itself(array)
+        for other, earlier in self._earlier:
+            if earlier["how"] == "whole" and _gives("root", array, other):
+                earlier.update(how="root", values=record)
         self._earlier.append((array, record))
         return record
-
-    def _from_earlier(self, array: NDArray[Any]) -> dict[str, Any] | None:
-        for other, record in self._earlier:
-            if other.shape != array.shape or other.dtype != array.dtype:
-                continue
-            for how in ("copy", "root") if array.dtype == np.float64 else ("copy",):
-                # The first entries rule out nearly every pair.
-                parts = (slice(_LARGE), slice(None))
-                if all(_same(unpack_array(how, other[part]), array[part]) for part in parts):
-                    return {"how": how, "values": record}
-        return None
 
 
 def unpack_array(
@@ -89,6 +86,10 @@ def _count_distinct(bits: NDArray[np.int64]) -> int:
     return int(np.count_nonzero(np.diff(np.sort(bits)))) + 1
 
 
-def _same(first: NDArray[Any], second: NDArray[Any]) -> bool:
-    # The bytes of an array of objects are their addresses.
-    return first.tobytes() == second.tobytes()
+def _gives(how: str, source: NDArray[Any], array: NDArray[Any]) -> bool:
+    alike = source.shape == array.shape and source.dtype == array.dtype
+    if not alike or (how == "root" and array.dtype != np.float64):
+        return False
+    # The first entries rule out nearly every pair. The bytes of objects are their addresses.
+    parts = (slice(_LARGE), slice(None))
+    return all(unpack_array(how, source[p]).tobytes() == array[p].tobytes() for p in parts)

@@ -1,0 +1,106 @@
+"""Pickles and copies of every public object are whole, and name nothing private."""
+
+import copy
+import io
+import lzma
+import pickle
+
+import joblib
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import shrinkage_mixture as sm
+from shrinkage_mixture._storage import _objects
+from shrinkage_mixture.datasets import make_example
+
+from ..stored.answers import answers, assert_same_answers
+from ..stored.cases import all_cases, mixture
+from ..stored.write import path_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+
+
+class Mine(sm.NIGMixtureShrinker):
+    """A user's own subclass."""
+
+
+@pytest.fixture(scope="module")
+def cases():
+    return all_cases()
+
+
+def private_names(data):
+    """Load a pickle, and return what it named of the package that is not public."""
+    found = set()
+
+    class Watcher(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("shrinkage_mixture"):
+                public = getattr(__import__(module, fromlist=["*"]), "__all__", ())
+                if "._" in module or name not in public:
+                    found.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Watcher(io.BytesIO(data)).load()
+    return found
+
+
+def test_pickles_name_only_public_classes(cases):
+    old = pickle.loads(lzma.decompress(path_of(1).read_bytes()))
+    assert "shrinkage_mixture._summary.Summary" in private_names(old["Posterior"][0])
+    loaded = {f"old {name}": pickle.loads(data) for name, (data, _) in old.items()}
+    for name, item in (cases | loaded).items():
+        for protocol in (2, 5):
+            assert not private_names(pickle.dumps(item, protocol)), name
+
+
+def test_every_public_estimator_is_a_case(cases):
+    assert {type(item).__name__ for item in cases.values()} >= set(sm.__all__)
+
+
+def test_every_kind_of_copy_gives_the_same_answers(cases, tmp_path):
+    def mapped(item):
+        joblib.dump(item, path := tmp_path / str(id(item)))
+        return joblib.load(path, mmap_mode="r")
+
+    for item in cases.values():
+        # Each step starts from the last, so one comparison shows a loss in any of them.
+        twin = copy.copy(copy.deepcopy(pickle.loads(pickle.dumps(item))))
+        twin = mapped(twin)
+        assert type(twin) is type(item)
+        assert_same_answers(answers(twin), answers(item))
+
+
+def test_a_newer_format_is_refused(cases, monkeypatch):
+    items = [item for name, item in cases.items() if name != "scorer"]
+    with monkeypatch.context() as patch:
+        patch.setattr(_objects, "FORMAT", _objects.FORMAT + 1)
+        pickles = [pickle.dumps(item) for item in items]
+    for data in pickles:
+        with pytest.raises(ValueError, match=r"newer release.*Upgrade"):
+            pickle.loads(data)
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_a_users_subclass_and_settings_survive():
+    fit = Mine(k=2, n_draws=4, random_state=np.random.default_rng(0)).fit_summary([0, 1, 5], 1.0)
+    fit.set_output(transform="pandas").note = {"by": ["me"]}
+    twin = pickle.loads(pickle.dumps(fit))
+    assert (type(twin), twin.note) == (Mine, fit.note)
+    assert twin.random_state.random() == fit.random_state.random()
+    assert twin.transform([[1, 2, 3]]).equals(fit.transform([[1, 2, 3]]))
+
+
+@pytest.mark.filterwarnings("ignore:The chains")
+def test_nothing_is_stored_twice_and_copies_stay_apart(tmp_path):
+    q = 40_000
+    fit = mixture(n_warmup=5).fit(make_example(11, q, random_state=0).data)
+    joblib.dump(fit, tmp_path / "fit")
+    # Four vectors differ from unit to unit: the two statistics and the two estimates.
+    assert max(len(pickle.dumps(fit)), (tmp_path / "fit").stat().st_size) < 5 * 8 * q
+    assert isinstance(joblib.load(tmp_path / "fit", mmap_mode="r").mean_, np.memmap)
+    for twin in (joblib.load(tmp_path / "fit"), copy.deepcopy(fit)):
+        twin.sample_mean_ -= 1
+        twin.sample_var_.sort()
+        assert_array_equal(twin.posterior_.of_mean.mean(), fit.posterior_.of_mean.mean())
