@@ -1,8 +1,9 @@
 """Numba, threads, random numbers and type aliases: nothing here knows about statistics."""
 
 from ._fastmath import exp, lgamma, log
-from ._jit import compiling, helper, inlined, kernel, summing, unless_given
+from ._jit import helper, inlined, kernel, summing, unless_marked
 from ._parallel import workers
+from ._progress import progress_bar
 from ._random import as_generator
 from ._typing import Floats, Ints, Mask, Seed
 
@@ -12,14 +13,14 @@ __all__ = [
     "Mask",
     "Seed",
     "as_generator",
-    "compiling",
     "exp",
     "helper",
     "inlined",
     "kernel",
     "lgamma",
     "log",
+    "progress_bar",
     "summing",
-    "unless_given",
+    "unless_marked",
     "workers",
 ]

@@ -1,36 +1,50 @@
-"""One way to compile kernels: lazily, without the GIL, and cached where that is possible."""
+"""One way to compile kernels: lazily, without the GIL, and cached where that is possible.
 
-import gc
+Two things here go beyond Numba's public API, and tests/runtime/test_jit.py watches both: the
+option ``_nrt``, and that a cache file is named after the function's ``__qualname__``.
+"""
+
 import hashlib
-import inspect
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import wraps
-from pathlib import Path
+import os
+import types
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
 _VECTOR_MATH = {"reassoc", "contract", "nsz"}
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Helpers allocate nothing, so they take the documented option not to count references.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+# Helpers allocate nothing, so they need not count references, which slows a fit by 8% to 25%.
 _INTERNAL_OPTIONS: Any = {**_OPTIONS, "_nrt": False}
-_sources = hashlib.sha256()
+_SAME_SCALARS: dict[type, type] = {np.float64: float, np.int64: int, np.bool_: bool}
+# A digest of each file that has defined a compiled function so far; None if it cannot be read.
+_sources: dict[str, str | None] = {}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function that Python calls."""
-    # Numba drops a cached function when its own file changes, but not when a callee's does.
-    # Callees are defined first, so this digest covers them, and it names the cache file.
+    """Compile a function that Python calls, and only Python, by position."""
     _note_source(function)
-    function.__qualname__ += "_" + _sources.hexdigest()[:8]
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No cache folder can be written: compile in each process.
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    # Numba drops a cached function when its own file changes, but not when a callee's does.
+    # Callees are defined first, so these digests cover them.
+    sources = tuple(_sources.values())
+    versions: dict[Hashable, Callable[..., Any]] = {}
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        kind = _kind(arguments)
+        if kind not in versions:
+            key = None if None in sources else repr((sources, kind, _machine()))
+            versions[kind] = _compile(function, tuple(map(numba.typeof, arguments)), key)
+        return versions[kind](*arguments)
+
+    return cast(_Function, call)
 
 
 def helper(function: _Function) -> _Function:
@@ -48,8 +62,8 @@ def summing(function: _Function) -> _Function:
     return _internal(function, fastmath=_VECTOR_MATH)
 
 
-def unless_given(kind: type, special: _Function) -> Callable[[_Function], _Function]:
-    """Compile a helper that gives way to ``special`` if an argument is this kind of named tuple.
+def unless_marked(special: _Function) -> Callable[[_Function], _Function]:
+    """Compile a helper that gives way to ``special`` unless its first argument is None.
 
     The choice is made while compiling, so a fit does not wait for the other one.
     """
@@ -59,27 +73,53 @@ def unless_given(kind: type, special: _Function) -> Callable[[_Function], _Funct
 
         @wraps(usual)
         def function(*arguments: Any) -> Any:
-            return (special if kind in map(type, arguments) else usual)(*arguments)
+            return (usual if arguments[0] is None else special)(*arguments)
 
-        @numba.extending.overload(function, _INTERNAL_OPTIONS, strict=False)
-        def choose(*types: Any) -> _Function:
-            return special if kind in [getattr(t, "instance_class", None) for t in types] else usual
+        @numba.extending.overload(function, jit_options=_INTERNAL_OPTIONS, strict=False)
+        def choose(*argument_types: Any) -> _Function:
+            return usual if argument_types[0] == numba.types.none else special
 
         return cast(_Function, function)
 
     return decorate
 
 
-@contextmanager
-def compiling() -> Iterator[None]:
-    """Pause the garbage collector, which would take a tenth of the compiler's time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
+def _compile(function: Any, signature: tuple[Any, ...], key: str | None) -> Callable[..., Any]:
+    """Compile for one signature, through the cache if there is a key and the cache works."""
+    if key is not None:
+        # Numba numbers the versions of a function in an index that has no lock, so two processes
+        # can swap theirs. Under a name of its own, a version is alone in its index.
+        named = types.FunctionType(
+            function.__code__, function.__globals__, None, None, function.__closure__
+        )
+        named.__qualname__ = f"{function.__name__}_{_digest(key.encode())}"
+        # A folder may be read-only, a disk full, or a file damaged. Any other error recurs below.
+        with suppress(Exception):
+            return numba.njit([signature], cache=True, nogil=True, **_OPTIONS)(named)
+    return numba.njit([signature], nogil=True, **_OPTIONS)(function)
+
+
+def _kind(value: Any) -> Hashable:
+    """Describe all that a value's compiled type depends on, far faster than ``numba.typeof``."""
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "any"
+        return value.dtype, value.ndim, layout, flags.writeable
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    return _SAME_SCALARS.get(type(value), type(value))
+
+
+@cache
+def _machine() -> str:
+    """Describe what else compiled code depends on, since machines may share a cache."""
+    features = ""
+    with suppress(RuntimeError):  # LLVM cannot list them on every system.
+        features = get_host_cpu_features().flatten()
+    chosen = [os.environ.get(name) for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")]
+    if chosen[0] == "generic":  # The user wants a cache that any machine can use.
+        return repr((numba.__version__, chosen))
+    return repr((numba.__version__, chosen, get_host_cpu_name(), features))
 
 
 def _internal(function: _Function, **options: Any) -> _Function:
@@ -89,9 +129,17 @@ def _internal(function: _Function, **options: Any) -> _Function:
     return register(function)
 
 
-def _note_source(function: Callable[..., Any]) -> None:
-    with suppress(OSError):  # A zipped package has no files, and cannot change either.
-        _sources.update(Path(inspect.getfile(function)).read_bytes())
+def _note_source(function: Any) -> None:
+    module = function.__globals__
+    try:  # The module's loader can read from a zip file too.
+        digest = _digest(module["__spec__"].loader.get_data(module["__file__"]))
+    except (AttributeError, KeyError, OSError):
+        digest = None
+    _sources[function.__module__] = digest
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
 
 
 _note_source(kernel)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints
-from ._component import KnownUnits, Units
+from ._component import Units
 
 MAX_CELLS = 2000
 _BLOCK = 2**16
@@ -46,9 +46,9 @@ def _units(
     mean_scatter: Floats, variance_scatter: Floats, known: bool,
 ) -> Units:  # fmt: skip
     balanced = len(n) > 0 and bool(np.ptp(n) == 0 and np.ptp(half_df) == 0)
-    return (KnownUnits if known else Units)(
+    return Units(
         mean, variance, np.log(variance), n, half_df, count, mean_scatter, variance_scatter,
-        bool(known), balanced,
+        bool(known), balanced, True if known else None,
     )  # fmt: skip
 
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from tqdm.auto import tqdm
 
-from .._runtime import Floats, compiling, workers
+from .._runtime import Floats, progress_bar, workers
 from . import _collapsed, _gibbs
 from ._component import Units
 from ._model import Model
@@ -60,23 +59,21 @@ def run_chains(
         for size, seed in zip(sizes, seeds, strict=True)
     ]
     # Compile here: a worker thread could not be interrupted while it does.
-    with compiling():
-        _advance(chains[0], model, units, 0, np.zeros(0, dtype=np.int64))
+    _advance(chains[0], model, units, 0, np.zeros(0, dtype=np.int64))
 
     kept = np.zeros(schedule.n_sweeps, dtype=bool)
     kept[schedule.n_warmup + schedule.thin - 1 :: schedule.thin] = True
     k = model.prior.k
     length = max(_ROUND_WORK // ((len(units.mean) + 200) * k * max(k // 20, 1)), 1)
     rounds = []
-    bar = tqdm(desc=progress, total=len(kept), unit=" sweeps", disable=progress is None)
-    with bar, workers(n_jobs) as starmap:
+    with progress_bar(progress, len(kept), "sweeps") as advance, workers(n_jobs) as starmap:
         for start in range(0, len(kept), length):
             keep = kept[start : start + length]
             tasks = [(chain, model, units, len(keep), np.flatnonzero(keep)) for chain in chains]
             results = starmap(_advance, tasks)
             chains = [chain for chain, _ in results]
             rounds.append(np.stack([draws for _, draws in results]))
-            bar.update(len(keep))
+            advance(len(keep))
     trace = np.concatenate(rounds, axis=1)
     weights = trace[..., WEIGHT]
     weights[weights < model.design.least_weight] = 0.0

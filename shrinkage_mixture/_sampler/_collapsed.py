@@ -67,7 +67,7 @@ def _sweeps(
         if sweep % _SWEEPS_PER_REFRESH == 0:
             for r in range(size):
                 row = cache.densities[cache.current[r]]
-                log_likelihood(table[r], form, units, row)
+                log_likelihood(units.mark, table[r], form, units, row)
             _rebase(size, cache)
             log_density = _log_table_prior(table, size, prior, design) + _log_mixture(
                 table, size, cache.densities, cache.current, units.members, cache.total
@@ -91,7 +91,7 @@ def _sweeps(
                 if r >= size or _differ(proposal[r], table[r]):
                     cache.proposed[r] ^= 1
                     row = cache.densities[cache.proposed[r]]
-                    log_likelihood(proposal[r], form, units, row)
+                    log_likelihood(units.mark, proposal[r], form, units, row)
                     _exponentiate(row, cache.reference)
             new_density += _log_mixture(
                 proposal, new_size, cache.densities, cache.proposed, units.members, cache.total

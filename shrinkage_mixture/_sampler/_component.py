@@ -18,15 +18,17 @@ variances the untied form is approximated by matching moments.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats, exp, helper, inlined, lgamma, log, unless_given
+from .._runtime import Floats, exp, helper, inlined, lgamma, log, unless_marked
 from .._storage import storable
 
 CENTRE, SPREAD, SHAPE, LEVEL, SLOPE, POWER = range(6)
 N_COORDINATES = 6
+
+Mark = Literal[True] | None
 
 
 @storable("form")
@@ -52,15 +54,12 @@ class Units(NamedTuple):
     variance_scatter: Floats  # about half the variance of the log variances within the cell
     known: bool
     balanced: bool  # whether all have the same n and df
+    mark: Mark  # `known` again, as a difference of type, so that only their own loops compile
 
     def take(self, cells: slice) -> "Units":
         """Copy some cells."""
         fields: list[Any] = [np.array(f[cells]) if isinstance(f, np.ndarray) else f for f in self]
         return type(self)(*fields)
-
-
-class KnownUnits(Units):
-    """Units with known variances. As a type of their own, they need only their own loops."""
 
 
 class Component(NamedTuple):
@@ -102,7 +101,9 @@ def _inside(form: Form, log_variance: float) -> float:
     return raised if raised < form.trend_high else form.trend_high
 
 
-def _given_known_variances(theta: Floats, form: Form, units: Units, out: Floats) -> None:
+def _given_known_variances(
+    mark: Mark, theta: Floats, form: Form, units: Units, out: Floats
+) -> None:
     # N(x | centre, prior variance of μ + σ²/n) · IG(σ² | α, β)
     c = unpack(theta)
     constant = c.alpha * math.log(c.beta) - math.lgamma(c.alpha)
@@ -135,8 +136,8 @@ def _given_known_variances(theta: Floats, form: Form, units: Units, out: Floats)
         out[j] += constant - power - c.beta / variance[j]
 
 
-@unless_given(KnownUnits, _given_known_variances)
-def log_likelihood(theta: Floats, form: Form, units: Units, out: Floats) -> None:
+@unless_marked(_given_known_variances)
+def log_likelihood(mark: Mark, theta: Floats, form: Form, units: Units, out: Floats) -> None:
     """Write each unit's log density, up to terms that are the same for every component."""
     c = unpack(theta)
     constant = c.alpha * math.log(c.beta) - math.lgamma(c.alpha)

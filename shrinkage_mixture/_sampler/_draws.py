@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._input import Summary
-from .._runtime import Floats, Ints, exp, inlined, kernel, log, unless_given
+from .._runtime import Floats, Ints, exp, inlined, kernel, log, unless_marked
 from .._storage import storable
 from ..posterior import Atoms
 from ._cells import as_units
@@ -20,7 +20,7 @@ from ._component import (
     SPREAD,
     Conditional,
     Form,
-    KnownUnits,
+    Mark,
     Units,
     given_known_variance,
     given_tied,
@@ -114,9 +114,9 @@ def _tabulate(
         for a in range(starts[s], starts[s + 1]):
             guard = a - (starts[s + 1] - n_guards)
             form = forms[1] if guard >= 0 else forms[0]
-            _conditionals(table[a], form, units, fields, a)
+            _conditionals(units.mark, table[a], form, units, fields, a)
             odds, log_weight = fields[0, a], log(table[a, WEIGHT])
-            log_likelihood(table[a], form, units, odds)
+            log_likelihood(units.mark, table[a], form, units, odds)
             if guard >= 0:
                 adjust_likelihood(guard, table[a], units, odds)
             first = a == starts[s]
@@ -139,15 +139,19 @@ def _tabulate(
                 odds[j] *= total[j]
 
 
-def _known_conditionals(theta: Floats, form: Form, units: Units, fields: Floats, a: int) -> None:
+def _known_conditionals(
+    mark: Mark, theta: Floats, form: Form, units: Units, fields: Floats, a: int
+) -> None:
     c, x, variance, n = unpack(theta), units.mean, units.variance, units.n
     rows = (fields[1, a], fields[2, a], fields[3, a], fields[4, a], fields[5, a])
     for j in range(len(x)):
         _store(given_known_variance(c, form, x[j], variance[j], n[j]), rows, j)
 
 
-@unless_given(KnownUnits, _known_conditionals)
-def _conditionals(theta: Floats, form: Form, units: Units, fields: Floats, a: int) -> None:
+@unless_marked(_known_conditionals)
+def _conditionals(
+    mark: Mark, theta: Floats, form: Form, units: Units, fields: Floats, a: int
+) -> None:
     c, x, variance, n, half_df = unpack(theta), units.mean, units.variance, units.n, units.half_df
     rows = (fields[1, a], fields[2, a], fields[3, a], fields[4, a], fields[5, a])
     if form.tied:

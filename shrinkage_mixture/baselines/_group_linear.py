@@ -18,6 +18,8 @@ from ._ties import TOLERANCE, run_starts
 
 _MAX_BINS = 1_000_000
 _MAX_CUTS = 2000
+# Trying this many cuts takes some minutes, and twice as many take four times as long.
+_MAX_EXACT_CUTS = 100_000
 
 
 class GroupLinearShrinker(LinearShrinker):
@@ -36,7 +38,8 @@ class GroupLinearShrinker(LinearShrinker):
         bins overfit.
     approximate : bool, default=True
         Whether the dynamic rule tries only 2,000 evenly spaced cuts when there are more
-        distinct variances than that. Trying all takes time in proportion to q ** 2.
+        distinct variances than that. Trying all takes time in proportion to q ** 2, and
+        is refused for more than 100,000.
     known_variance : float, array-like of shape (q,) or Series, default=None
         The variance of one observation. None estimates it from each column.
     transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
@@ -98,6 +101,12 @@ class GroupLinearShrinker(LinearShrinker):
             cuts = run_starts(units.noise)
             if self.approximate:
                 cuts = thin(cuts, q, _MAX_CUTS)
+            elif len(cuts) > _MAX_EXACT_CUTS:
+                raise ValueError(
+                    f"The exact dynamic rule takes at most {_MAX_EXACT_CUTS:,} distinct variances, "
+                    f"since its time grows as their square; got {len(cuts):,}. "
+                    "Use approximate=True."
+                )
             return best_partition(units, cuts, self.min_bin_size or integer_cube_root(q * q))
         n_bins = integer_cube_root(q) if self.n_bins == "cube_root" else int(self.n_bins)
         return equal_widths(np.log(units.noise), n_bins)

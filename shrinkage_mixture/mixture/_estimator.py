@@ -26,7 +26,6 @@ from .._sampler import (
     thin_for_units,
 )
 from ..posterior import Blend, Scaling, grand_scaling, robust_scaling
-from ._density import LearnedPrior
 from ._diagnostics import diagnose
 from ._nig_prior import NIGPrior, paper_model
 
@@ -34,6 +33,8 @@ from ._nig_prior import NIGPrior, paper_model
 _MAX_DISAGREEMENT = 0.25
 # Shorter chains can agree only because they have not left their starts.
 _LEAST_SWEEPS = 50
+# Past these limits the kept draws alone would take over 5 GB, or a chain many hours.
+_MAX_K, _MAX_KEPT_COMPONENTS, _MAX_SWEEPS = 10**5, 10**8, 10**8
 # The caller of fit is this many frames above a warning in _warn.
 _CALLER = 5
 
@@ -48,7 +49,7 @@ class NIGMixtureShrinker(BayesianShrinker):
     Parameters
     ----------
     k : int, default=10
-        The largest number of components. Spare ones get next to no weight.
+        The largest number of components, up to 100,000. Spare ones get next to no weight.
     gamma : float, default=0.1
         The weights are Dirichlet(γ/k, …, γ/k). A larger γ favours more components.
     prior : {"adaptive", "paper"} or NIGPrior, default="adaptive"
@@ -59,10 +60,10 @@ class NIGMixtureShrinker(BayesianShrinker):
     n_chains : int, default=4
         The number of chains.
     n_warmup : int or "auto", default="auto"
-        The sweeps that each chain discards.
+        The sweeps that each chain discards, up to 10⁸.
     n_draws : int or "auto", default="auto"
         The draws that each chain keeps. A number keeps consecutive sweeps; "auto" runs
-        several sweeps for each draw.
+        several sweeps for each draw. ``n_chains * n_draws * k`` may be at most 10⁸.
     approximate : bool, default=True
         With over 2,000 units, fit the collapsed sampler to weighted cells of units. Also
         apply only as many of the draws to the units as their number calls for.
@@ -101,6 +102,8 @@ class NIGMixtureShrinker(BayesianShrinker):
         The trace of the log likelihood, up to a constant.
     weight_draws_ : ndarray of shape (n_chains, n_draws, k)
         The trace of the sorted weights.
+    unit_names_ : ndarray of shape (n_units,) or None
+        The units' labels, of any type.
     n_features_in_ : int
         The number of units.
     feature_names_in_ : ndarray of shape (n_units,)
@@ -155,7 +158,7 @@ class NIGMixtureShrinker(BayesianShrinker):
 
     def _check_params(self) -> None:
         super()._check_params()
-        check_scalar(self.k, "k", Integral, min_val=1)
+        check_scalar(self.k, "k", Integral, min_val=1, max_val=_MAX_K)
         check_scalar(self.n_chains, "n_chains", Integral, min_val=1)
         if not 0 < check_scalar(self.gamma, "gamma", Real) < np.inf:
             raise ValueError(f"gamma must be positive and finite; got {self.gamma}.")
@@ -168,7 +171,7 @@ class NIGMixtureShrinker(BayesianShrinker):
             )
         for name, value, least in (("n_warmup", self.n_warmup, 0), ("n_draws", self.n_draws, 1)):
             if not isinstance(value, str):
-                check_scalar(value, name, Integral, min_val=least)
+                check_scalar(value, name, Integral, min_val=least, max_val=_MAX_SWEEPS)
             elif value != "auto":
                 raise ValueError(f"{name} must be an integer or 'auto'; got {value!r}.")
 
@@ -190,6 +193,7 @@ class NIGMixtureShrinker(BayesianShrinker):
         schedule = choose_schedule(
             len(cells.units.mean), self.n_chains, self.n_warmup, self.n_draws, gibbs
         )
+        _check_size(schedule, int(self.k))
         trace = run_chains(
             model, cells.units, schedule, as_generator(self.random_state), gibbs=gibbs,
             n_jobs=self.n_jobs, progress="Sampling" if self.verbose else None,
@@ -211,7 +215,6 @@ class NIGMixtureShrinker(BayesianShrinker):
         )
         return {
             **self._apply(Blend.of_one(scaling, draws), summary),
-            "prior_": LearnedPrior(scaling, draws),
             "weights_": weight_draws.mean(axis=(0, 1)),
             "weight_draws_": weight_draws,
             "unit_labels_": _label(best, model.form, scaling, summary),
@@ -253,6 +256,14 @@ class NIGMixtureShrinker(BayesianShrinker):
                 UserWarning,
                 stacklevel=_CALLER,
             )
+
+
+def _check_size(schedule: Schedule, k: int) -> None:
+    if schedule.n_chains * schedule.n_draws * k > _MAX_KEPT_COMPONENTS:
+        raise ValueError(
+            f"n_chains × n_draws × k must be at most {_MAX_KEPT_COMPONENTS:,}, so that the draws "
+            f"fit in memory; got {schedule.n_chains:,} × {schedule.n_draws:,} × {k:,}."
+        )
 
 
 def _best_draw(trace: Floats, log_likelihood: Floats, n_units: int) -> Floats:

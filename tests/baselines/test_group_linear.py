@@ -101,3 +101,10 @@ def test_runs_join_rounding_errors_but_not_a_dense_continuum():
     dense = np.exp(np.linspace(0, 0.01, 100_000))
     assert np.diff(np.log(dense[run_starts(dense)])).max() < 2e-5
     assert len(run_starts(dense)) > 900
+
+
+def test_the_exact_dynamic_rule_refuses_too_many_distinct_variances():
+    exact, estimate = GroupLinearShrinker(n_bins="dynamic", approximate=False), np.zeros(200_000)
+    with pytest.raises(ValueError, match=r"at most 100,000 distinct.*approximate=True"):
+        exact.fit_summary(estimate, np.geomspace(1, 10, 200_000))
+    assert not exact.fit_summary(estimate, np.arange(200_000) % 7 + 1).mean_.any()

@@ -150,3 +150,18 @@ def test_larger_gamma_spreads_the_weight():
     X = make_example(9, 100, random_state=0).data
     sparse, dense = (NIGMixtureShrinker(gamma=g, random_state=0).fit(X) for g in (0.1, 50))
     assert sparse.weights_[0] > 0.8 > 0.5 > dense.weights_[0]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"k": 10**6}, "k == 1000000, must be <= 100000"),
+        ({"n_draws": 10**9}, "n_draws == 1000000000, must be <= 100000000"),
+        ({"n_warmup": 10**12}, "n_warmup == 1000000000000, must be <="),
+        ({"n_draws": 10**7}, "at most 100,000,000.*4 × 10,000,000 × 10"),
+        ({"n_chains": 10**6}, "at most 100,000,000"),
+    ],
+)
+def test_runs_that_could_not_finish_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        NIGMixtureShrinker(**options).fit_summary([0.0, 1.0], 1.0)

@@ -1,50 +1,41 @@
 """Kernels compile late, survive without a cache, and are never loaded stale."""
 
+import errno
+import importlib
 import os
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
+import zipfile
+from typing import NamedTuple
 
-import shrinkage_mixture
-from shrinkage_mixture._runtime import _jit
+import numba
+import pytest
+
+from shrinkage_mixture._runtime import _jit, helper, unless_marked
+
+from ..processes import python
 
 CALLEE = """
-from shrinkage_mixture._runtime._jit import helper
+from shrinkage_mixture._runtime import helper
 
 @helper
 def factor():
     return {}
 """
 CALLER = """
-from shrinkage_mixture._runtime._jit import kernel
+from shrinkage_mixture._runtime import kernel
 from callee import factor
 
 @kernel
-def times(x):
-    return factor() * x
-"""
-# Importing the caller twice in one process acts as two runs of a program would.
-RUNS = """
-import importlib, pathlib, sys
-import shrinkage_mixture._runtime._jit as jit
-
-start = jit._sources.copy()
-for text in sys.argv[1:]:
-    pathlib.Path("callee.py").write_text(text)
-    jit._sources = start.copy()
-    for name in ("callee", "caller"):
-        sys.modules.pop(name, None)
-    importlib.invalidate_caches()
-    times = importlib.import_module("caller").times
-    print(times(1), len(times.stats.cache_hits))
+def times(pair):
+    return factor() * pair[0]
 """
 IMPORTS = """
 import gc
-from numba.core.registry import CPUDispatcher
+from numba.extending import is_jitted
 
 def loaded():
-    return sum(len(item.signatures) for item in gc.get_objects() if type(item) is CPUDispatcher)
+    return sum(len(item.signatures) for item in gc.get_objects() if is_jitted(item))
 
 import shrinkage_mixture.datasets, shrinkage_mixture.model_selection
 print(loaded())
@@ -53,12 +44,50 @@ print(loaded())
 """
 
 
-def python(code, *arguments, folder=None):
-    paths = [str(Path(shrinkage_mixture.__file__).parents[1]), os.environ.get("PYTHONPATH", "")]
-    return subprocess.run(
-        [sys.executable, "-B", "-c", code, *arguments], cwd=folder, check=True, text=True,
-        stdout=subprocess.PIPE, env=os.environ | {"PYTHONPATH": os.pathsep.join(paths)},
-    ).stdout.split()  # fmt: skip
+class Pair(NamedTuple):
+    first: int
+    second: int
+
+
+class SameLayout(Pair):
+    pass
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Import a small kernel as a new run of a program would; return it, and what it compiles."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(_jit, "_sources", dict(_jit._sources))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    compiled, compile_one = [], _jit._compile
+
+    def watched(*arguments):
+        compiled.append(compile_one(*arguments))
+        return compiled[-1]
+
+    def load(factor, archive=None):
+        files = {"caller.py": CALLER, "callee.py": CALLEE.format(factor)}
+        if archive:
+            with zipfile.ZipFile(tmp_path / archive, "w") as zipped:
+                for name, text in files.items():
+                    zipped.writestr(name, text)
+        else:
+            for name, text in files.items():
+                if name == "callee.py" or not (tmp_path / name).exists():
+                    (tmp_path / name).write_text(text)
+        monkeypatch.syspath_prepend(tmp_path / (archive or ""))
+        forget()
+        return importlib.import_module("caller").times
+
+    def forget():
+        for name in ("caller", "callee"):
+            sys.modules.pop(name, None)
+
+    monkeypatch.setattr(_jit, "_compile", watched)
+    load.from_cache = lambda: bool(compiled[-1].stats.cache_hits)
+    yield load
+    forget()
 
 
 def test_importing_compiles_nothing():
@@ -66,23 +95,61 @@ def test_importing_compiles_nothing():
     assert on_import == 0 < on_fit
 
 
-def test_cache_is_used_until_a_callee_changes(tmp_path):
-    (tmp_path / "caller.py").write_text(CALLER)
-    output = python(RUNS, *(CALLEE.format(factor) for factor in (2, 2, 3)), folder=tmp_path)
-    assert output == ["2", "0", "2", "1", "3", "0"]
+@pytest.mark.parametrize("archive", [None, "package.zip"])
+def test_cache_is_used_until_a_callee_changes(run, archive):
+    found = [(run(factor, archive)(Pair(1, 0)), run.from_cache()) for factor in (2, 2, 3)]
+    assert [value for value, _ in found] == [2, 2, 3]
+    assert archive or [hit for _, hit in found] == [False, True, False]
 
 
-def test_kernel_works_when_no_cache_folder_can_be_written(monkeypatch):
+@pytest.mark.parametrize("archive", ["package.pyz", "package.zipped"])
+def test_an_archive_that_numba_cannot_cache_works(run, archive):
+    assert run(2, archive)(Pair(4, 0)) == 8
+
+
+def test_each_version_is_alone_in_its_index(run, tmp_path):
+    # Two processes that share an index can both take its first number, for different code.
+    times = run(2)
+    assert times(Pair(1, 0)) == times(SameLayout(1, 0)) == times((1.0,)) == 2
+    data = [path.name for path in tmp_path.rglob("*.nbc")]
+    advice = "Numba no longer names cache files by __qualname__: revisit _jit._compile."
+    assert len(list(tmp_path.rglob("*.nbi"))) == len(data) == 3, advice
+    assert all(name.endswith(".1.nbc") for name in data), advice
+
+
+@pytest.mark.parametrize(("owner", "name"), [(tempfile, "TemporaryFile"), (os, "replace")])
+def test_a_read_only_or_full_disk_only_costs_the_cache(run, monkeypatch, tmp_path, owner, name):
     def refuse(*arguments, **options):
-        raise PermissionError("read-only")
+        raise OSError(errno.ENOSPC, "No space left on device")
 
-    def double(x):
-        return 2 * x
+    monkeypatch.setattr(owner, name, refuse)
+    assert run(2)(Pair(21, 0)) == 42
+    assert not list(tmp_path.rglob("*.nbc"))
 
-    monkeypatch.setattr(_jit, "_sources", _jit._sources.copy())
-    with monkeypatch.context() as patch:
-        patch.setattr(tempfile, "TemporaryFile", refuse)
-        compiled = _jit.kernel(double)
-    assert compiled(21) == 42
-    assert compiled.signatures
-    assert compiled.stats.cache_path is None
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_passed_over(run, tmp_path, pattern):
+    run(2)(Pair(1, 0))
+    [path] = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:40])
+    assert run(2)(Pair(21, 0)) == 42
+    assert not run.from_cache()
+
+
+def test_helpers_still_compile_without_counting_references(monkeypatch):
+    monkeypatch.setattr(_jit, "_sources", {})
+    # Nothing can be allocated without the runtime that counts them, which shows that it is off.
+    allocate = helper(lambda n: len([n, n]))
+    try:
+        numba.njit(lambda n: allocate(n))(3)
+    except Exception as error:
+        if "NRT" in str(error):
+            return
+    pytest.fail("Numba's private option _nrt has changed: revisit _jit._INTERNAL_OPTIONS.")
+
+
+def test_the_mark_chooses_the_function(monkeypatch):
+    monkeypatch.setattr(_jit, "_sources", {})
+    chosen = unless_marked(lambda mark, x: -x)(lambda mark, x: x)
+    for call in (chosen, numba.njit(lambda mark, x: chosen(mark, x))):
+        assert (call(None, 3), call(True, 3)) == (3, -3)

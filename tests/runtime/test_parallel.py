@@ -1,6 +1,7 @@
 """Interrupted fits, and fits on other processes through Dask."""
 
 import _thread
+import queue
 import signal
 import threading
 import time
@@ -28,6 +29,30 @@ def test_results_come_in_order(n_jobs):
     with workers(n_jobs) as starmap:
         assert starmap(pow, [(2, i) for i in range(20)]) == [2**i for i in range(20)]
         assert starmap(divmod, [(7, 2)]) == [(3, 1)]
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_fit_works_in_a_thread_that_python_did_not_start(n_jobs, X):
+    estimator, outcome = NIGMixtureShrinker(random_state=0, n_jobs=n_jobs), queue.Queue()
+
+    def fit():
+        try:
+            outcome.put(clone(estimator).fit(X).mean_)
+        except BaseException as error:
+            outcome.put(error)
+
+    _thread.start_new_thread(fit, ())
+    assert_array_equal(outcome.get(timeout=300), estimator.fit(X).mean_)
+
+
+def test_parallel_config_sets_the_number_of_workers():
+    # The two tasks can only end if they run at once.
+    meeting = threading.Barrier(2, timeout=60)
+    with joblib.parallel_config(n_jobs=2):
+        with workers(None) as starmap:
+            assert sorted(starmap(meeting.wait, [(), ()])) == [0, 1]
+        with workers(1) as starmap:
+            assert starmap(threading.get_ident, [()]) == [threading.get_ident()]
 
 
 def test_error_waits_for_running_tasks_and_drops_the_rest():

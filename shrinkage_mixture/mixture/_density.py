@@ -1,3 +1,0 @@
-"""The learned prior has moved."""
-
-from ..posterior import LearnedPrior as LearnedPrior
