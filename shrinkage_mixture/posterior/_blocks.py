@@ -81,7 +81,9 @@ class Blend:
             np.where(own, np.sqrt(raw.variance), self.scaling.scale * factor)
             for factor in (place.spread, np.sqrt(place.level))
         )
-        fixed_variance = np.where(np.isinf(raw.df), raw.variance, np.where(exact, 0.0, np.nan))
+        fixed_variance = np.where(
+            self.scaling.known(raw), raw.variance, np.where(exact, 0.0, np.nan)
+        )
         scaled = replace(
             scaled,
             n=np.where(usable, scaled.n, 1.0),

@@ -10,6 +10,8 @@ from .._storage import storable
 
 # Standardised means and standard deviations must be within this factor of 1.
 _REACH = 1e24
+# A standard deviation below this fraction of its mean is what floating point leaves of a tie.
+_ROUNDING = 1e-12
 
 
 @storable("scaling")
@@ -25,36 +27,58 @@ class Scaling:
         The standardised sum of squares that stands in for 0 when four rows are tied.
     noiseless
         Whether no fitted unit had a positive variance, so that there was nothing to learn.
+    by_df
+        Whether each unit's degrees of freedom say if a variance of 0 is exact or a tie. In
+        fits of storage format 1, only rows could be tied.
     """
 
     location: float
     scale: float
     tied_squares: float
     noiseless: bool
+    by_df: bool = False
+
+    def known(self, summary: Summary) -> Mask:
+        """Return the units whose variance is not in doubt."""
+        return summary.is_known if self.by_df else np.isinf(summary.df)
 
     def exact(self, summary: Summary) -> Mask:
         """Return the units that have no noise, and so need no prior."""
         if self.noiseless:
             return ~(summary.variance > 0)
-        return summary.observed & (summary.variance == 0) & (not summary.ties)
+        return summary.observed & (summary.variance == 0) & ~self._tied(summary)
 
     def apply(self, summary: Summary) -> tuple[Summary, Mask]:
         """Standardise, and mark the units that are observed, noisy and within reach."""
         with np.errstate(over="ignore"):
             scaled = summary.standardized(self.location, self.scale)
-        if summary.ties and (tied := summary.variance == 0).any():
+        if (tied := self._tied(summary)).any():
             # Ties come from rounding. They say that the sum of squares is small, not 0.
             scaled.variance[tied] = self.tied_squares / np.maximum(summary.df[tied], 3.0)
         beyond = (scaled.variance > _REACH**2) | (scaled.variance < _REACH**-2)
         return scaled, (np.abs(scaled.mean) < _REACH) & ~beyond & ~self.exact(summary)
 
+    def _tied(self, summary: Summary) -> Mask:
+        if not self.by_df:
+            return (summary.variance == 0) & summary.ties
+        return _tied(summary, self.scale)
+
+
+def _tied(summary: Summary, scale: float = 0.0) -> Mask:
+    """Return the units whose estimated variance is 0, or from a summary all but 0."""
+    if summary.ties:  # Rows have been checked for rounding already.
+        return summary.variance == 0
+    return ~summary.is_known & (
+        summary.variance <= (_ROUNDING * np.hypot(summary.mean, scale)) ** 2
+    )
+
 
 def robust_scaling(summary: Summary) -> Scaling:
     """Centre on the median mean, and scale by a typical standard deviation of the noise."""
-    noisy = summary.observed & (summary.variance > 0)
+    noisy = summary.observed & (summary.variance > 0) & ~_tied(summary)
     if not noisy.any():
         means = summary.mean[summary.observed]
-        return Scaling(float(np.median(means)), float(np.ptp(means)) or 1.0, 0.0, noiseless=True)
+        return Scaling(float(np.median(means)), float(np.ptp(means)) or 1.0, 0.0, True, by_df=True)
     variance, df = summary.variance[noisy], summary.df[noisy]
     median = float(np.median(variance))
     # The median of χ²/df, by Wilson and Hilferty's approximation.
@@ -65,8 +89,8 @@ def robust_scaling(summary: Summary) -> Scaling:
         # rows, and rounding alone would give h²/4. Continuous data have no h to go by.
         least = float(np.min(df / typical * np.minimum(variance, 1e6 * median)))
         tied_squares = float(np.clip(least / 3.0, 0.03, 1.0))
-    location = float(np.median(summary.mean[_informative(summary)]))
-    return Scaling(location, float(np.sqrt(typical)), tied_squares, noiseless=False)
+    location = float(np.median(summary.mean[summary.observed & ~summary.is_exact]))
+    return Scaling(location, float(np.sqrt(typical)), tied_squares, False, by_df=True)
 
 
 def grand_scaling(summary: Summary) -> Scaling:
@@ -86,7 +110,3 @@ def grand_scaling(summary: Summary) -> Scaling:
         scale=robust.scale * variance**0.5,
         tied_squares=robust.tied_squares / variance,
     )
-
-
-def _informative(summary: Summary) -> Mask:
-    return summary.observed & (summary.ties | (summary.variance != 0))
