@@ -2,9 +2,14 @@
 
 from typing import Any
 
-from .._bayesian import BayesianShrinker
+import numpy as np
+from sklearn.utils import check_scalar
+
+from .._bayesian import BayesianShrinker, Notes
+from .._covariates import Placing, place, read_covariates
 from .._input import Summary, Table
-from .._runtime import Seed, as_generator
+from .._runtime import Floats, Seed, as_generator
+from ..posterior import Placement, describe_weights
 from ._stack import Settings, fit_stack
 
 
@@ -31,6 +36,15 @@ class StackedShrinker(BayesianShrinker):
 
     Parameters
     ----------
+    unit_covariates : array-like, Series or data frame, default=None
+        What else is known about the units, with one row for each. It may move the centre and
+        the spread of the means, and the level of the variances. A pandas index is matched to
+        the units' labels; with `fit_long`, so is a column with the name that ``units`` has.
+        Strings and categoricals are groups, and values may be missing. No column may be
+        computed from the observations that are being shrunk.
+    point_null : bool, default=False
+        If true, some means may be exactly 0, and the rest are expected around it. Covariates
+        then move the share of zeros in place of the centre.
     approximate : bool, default=True
         With over 2,000 units, fit the priors to weighted cells of units. Also apply only as
         many draws of each prior to the units as their number calls for.
@@ -57,10 +71,16 @@ class StackedShrinker(BayesianShrinker):
         The statistics before shrinkage.
     posterior_ : Posterior
         Intervals, tail probabilities and draws for every unit.
+    prior_ : LearnedPrior
+        The prior that was learned. With covariates, it is the average over the fitted units.
+    prior_mean_ : ndarray of shape (n_units,)
+        Each unit's mean as predicted without its own data. Only with ``unit_covariates``.
     candidates_ : tuple of str
         The candidates that applied to these data. Later releases may have others.
     mean_weights_, variance_weights_ : ndarray of shape (n_candidates,)
         Their weights in ``mean_`` and in ``var_``. Each array sums to 1.
+    unit_names_ : ndarray of shape (n_units,) or None
+        The units' labels, of any type.
     n_features_in_ : int
         The number of units.
     feature_names_in_ : ndarray of shape (n_units,)
@@ -77,9 +97,19 @@ class StackedShrinker(BayesianShrinker):
     'trend'
     """
 
+    candidates_: tuple[str, ...]
+    mean_weights_: Floats
+    variance_weights_: Floats
+    prior_mean_: Floats
+    _placing_: Placing | None = None
+    _noise_notes_: tuple[str, ...] = ()
+    _cautions_: tuple[str, ...] = ()
+
     def __init__(
         self,
         *,
+        unit_covariates: Any = None,
+        point_null: bool = False,
         approximate: bool = True,
         known_variance: Any = None,
         transform_to: str = "standardized",
@@ -87,6 +117,8 @@ class StackedShrinker(BayesianShrinker):
         random_state: Seed = None,
         verbose: int = 0,
     ) -> None:
+        self.unit_covariates = unit_covariates
+        self.point_null = point_null
         self.approximate = approximate
         self.known_variance = known_variance
         self.transform_to = transform_to
@@ -94,18 +126,48 @@ class StackedShrinker(BayesianShrinker):
         self.random_state = random_state
         self.verbose = verbose
 
+    def _check_params(self) -> None:
+        super()._check_params()
+        check_scalar(self.point_null, "point_null", (bool, np.bool_))
+
     def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
         settings = Settings(
             as_generator(self.random_state),
             vouched=self.known_variance is not None,
+            point_null=bool(self.point_null),
             approximate=self.approximate,
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
-        stack = fit_stack(summary, table, settings)
+        fitted: dict[str, Any] = {}
+        placement = None
+        if self.unit_covariates is None:
+            stack = fit_stack(summary, table, settings)
+        else:
+            covariates = read_covariates(self.unit_covariates, summary)
+            fitted["_placing_"], placement, fitted["prior_mean_"] = place(
+                covariates, summary, settings.vouched, settings.point_null
+            )
+            stack = fit_stack(placement.standardize(summary), None, settings)
         return {
-            **self._apply(stack.blend, summary),
+            **fitted,
+            **self._apply(stack.blend, summary, placement),
             "candidates_": stack.names,
             "mean_weights_": stack.mean_weights,
             "variance_weights_": stack.variance_weights,
+            "_noise_notes_": stack.noise_notes,
+            "_cautions_": stack.cautions,
         }
+
+    def _placement_for(self, summary: Summary, unit_covariates: Any) -> Placement | None:
+        if self._placing_ is None:
+            return super()._placement_for(summary, unit_covariates)
+        return self._placing_.placement_for(read_covariates(unit_covariates, summary))
+
+    def _notes(self) -> Notes:
+        learned = describe_weights(self.candidates_, self.mean_weights_)
+        if self._known_variance_ is None:
+            learned += describe_weights(self.candidates_, self.variance_weights_, "variances")
+        if self._placing_ is not None:
+            learned += self._placing_.notes()
+        return Notes(self._noise_notes_, tuple(learned), self._cautions_)

@@ -1,0 +1,18 @@
+"""From what is known about the units to each one's centre, spread and level of noise."""
+
+from ._models import LevelModel, MeanModel, Prediction, fit_level, regress
+from ._placing import Placed, Placing, place
+from ._table import Covariates, read_covariates
+
+__all__ = [
+    "Covariates",
+    "LevelModel",
+    "MeanModel",
+    "Placed",
+    "Placing",
+    "Prediction",
+    "fit_level",
+    "place",
+    "read_covariates",
+    "regress",
+]

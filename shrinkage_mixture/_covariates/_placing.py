@@ -1,0 +1,126 @@
+"""From covariates and a summary to each unit's place under a shared prior."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._input import Summary
+from .._noise import Moderated, fit_noise
+from .._runtime import Floats
+from .._storage import storable
+from ..posterior import Placement
+from ._encoding import Encoding, learn_encoding
+from ._multipliers import Multiplier, fit_log_level, fit_log_spread
+from ._regression import Forecast, Regression, fit_regression
+from ._table import Covariates
+
+_MOST_NAMED = 8
+
+
+@storable("covariate_placing")
+@dataclass(frozen=True, eq=False)
+class Placing:
+    """The regressions that place a unit. Under a point null there is none for the centre.
+
+    The prior is learned on the distances from the centres, so it holds the doubt about them
+    along with the units' own parts. A unit's spread is its sum of the two, over the usual sum.
+    """
+
+    encoding: Encoding
+    centre: Regression | None
+    log_variance: Multiplier
+    log_level: Multiplier
+    null_log_odds: Multiplier
+    usual_spread: float = 1.0
+
+    def placement_for(self, covariates: Covariates) -> Placement:
+        """Place new units."""
+        features = self.encoding.encode(covariates)
+        forecast = None if self.centre is None else self.centre.predict(features)
+        parts = self.log_variance, self.log_level, self.null_log_odds
+        return self.join(forecast, *(part.predict(features) for part in parts))
+
+    def join(
+        self, forecast: Forecast | None, log_variance: Floats, log_level: Floats, odds: Floats
+    ) -> Placement:
+        """Put the regressions' answers together."""
+        centre, variance = np.zeros(len(odds)), np.exp(log_variance)
+        if forecast is not None and self.centre is not None:
+            centre = forecast.offset
+            variance += forecast.offset_doubt / self.centre.unexplained
+        return Placement(centre, np.sqrt(variance) / self.usual_spread, np.exp(log_level), odds)
+
+    def notes(self) -> tuple[str, ...]:
+        """Name the covariates that matter, in sentences for a report."""
+        findings = {
+            "the means": () if self.centre is None else self.centre.matter,
+            "the share of zeros": self.null_log_odds.matter,
+            "the spread": self.log_variance.matter,
+            "the variances": self.log_level.matter,
+        }
+        sentences = [
+            f"Covariates that matter for {what}: {_listed(names)}."
+            for what, names in findings.items()
+            if names
+        ]
+        return tuple(sentences) or ("No covariate clearly matters.",)
+
+
+class Placed(NamedTuple):
+    """The model, the fitted units' places, and their means as the other units predict them."""
+
+    model: Placing
+    placement: Placement
+    prior_mean: Floats
+
+
+def place(
+    covariates: Covariates, summary: Summary, vouched: bool = False, point_null: bool = False
+) -> Placed:
+    """Learn the level of the variances, and with it the centre and the spread of the means."""
+    encoding = learn_encoding(covariates, summary.observed)
+    features = encoding.encode(covariates)
+    # Without rows, a variance of 0 marks an exact mean, which says nothing about the level.
+    df = np.where((summary.variance > 0) | summary.ties, summary.df, 0.0)
+    level, log_level = fit_log_level(encoding, features, summary.variance, df)
+    estimate, noise, df = _working_data(summary, np.exp(log_level), vouched)
+    centre, forecast, prior_mean = None, None, np.zeros(len(summary))
+    if point_null:
+        residual = np.sqrt(noise) * _normal_deviate(estimate, noise, df)
+    else:
+        centre, forecast = fit_regression(encoding, features, estimate, noise)
+        prior_mean = forecast.centre
+        residual, noise = estimate - prior_mean, noise + forecast.doubt
+    spread, share = fit_log_spread(encoding, features, residual, noise, point_null)
+    model = Placing(encoding, centre, spread[0], level, share[0])
+    answers = forecast, spread[1], log_level, share[1]
+    usual = float(np.median(model.join(*answers).spread[summary.observed]))
+    model = replace(model, usual_spread=usual)
+    return Placed(model, model.join(*answers), prior_mean)
+
+
+def _working_data(summary: Summary, level: Floats, vouched: bool) -> Moderated:
+    """Moderate the variances toward their levels. Units with no observation get NaN."""
+    seen = summary.observed
+    working = Moderated(
+        summary.mean.copy(), np.where(seen, 0.0, np.nan), np.full(len(seen), np.inf)
+    )
+    noisy = seen & (summary.ties | (summary.variance != 0))
+    if (summary.variance[noisy] > 0).any():
+        units = replace(Placement.neutral(len(seen)), level=level).standardize(summary).take(noisy)
+        for whole, part in zip(working, fit_noise(units, vouched).moderate(units), strict=True):
+            whole[noisy] = part
+    return working
+
+
+def _normal_deviate(estimate: Floats, noise: Floats, df: Floats) -> Floats:
+    """Return about the size of a normal deviate that is as rare as each t."""
+    df = np.clip(df, 1.0, 1e9)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.sqrt((df - 0.5) * np.log1p(estimate**2 / noise / df))
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,145 @@
+"""Reading ``unit_covariates``, and matching its rows to the units."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._input import (
+    Column,
+    Factor,
+    Frame,
+    Summary,
+    describe,
+    find_labels,
+    match_labels,
+    read_column,
+    read_columns,
+    read_labels,
+)
+from .._runtime import Floats, Ints
+
+_NAME = "unit_covariates"
+
+
+class Covariate(NamedTuple):
+    """A column, its name or else its position, and the row that each unit has in it."""
+
+    column: Column
+    key: Hashable
+    rows: Ints | slice = slice(None)
+
+    @property
+    def is_group(self) -> bool:
+        """Whether it holds labels. Dates and durations count as numbers."""
+        return self.column.kind == "label"
+
+    def numbers(self) -> Floats:
+        """Return each unit's value, or NaN."""
+        if self.column.kind != "time":
+            return self.column.numbers()[self.rows]
+        codes, times = self.factor()
+        return np.append(_seconds(times), np.nan)[codes]
+
+    def factor(self) -> Factor:
+        """Return each unit's label."""
+        codes, levels = self.column.factor()
+        return Factor(codes[self.rows], levels).without_unused()
+
+
+class Covariates(NamedTuple):
+    """What is known about ``size`` units: the user's columns, and those that an estimator adds."""
+
+    size: int
+    given: tuple[Covariate, ...] = ()
+    added: tuple[Covariate, ...] = ()
+
+    @property
+    def keys(self) -> tuple[Hashable, ...]:
+        """The names or positions of the user's columns."""
+        return tuple(covariate.key for covariate in self.given)
+
+    def with_number(self, name: str, values: Floats) -> "Covariates":
+        """Add a numeric column."""
+        return self._replace(added=(*self.added, Covariate(read_column(values, name), name)))
+
+    def in_order(self, keys: Sequence[Hashable]) -> tuple[Covariate, ...]:
+        """Return the columns that a fit had: by name where both have names, or by position."""
+        if keys and not self.given:
+            raise ValueError(f"The fit had {_NAME}, so new units must bring theirs.")
+        if self.given and not keys:
+            raise ValueError(f"The fit had no {_NAME}, so new units cannot use any.")
+        if _are_names(keys) and _are_names(self.keys):
+            by_name = dict(zip(self.keys, self.given, strict=True))
+            if absent := [key for key in keys if key not in by_name]:
+                raise ValueError(f"{_NAME} lacks the column {absent[0]!r}, which the fit had.")
+            return (*(by_name[key] for key in keys), *self.added)
+        if len(self.given) != len(keys):
+            raise ValueError(f"{_NAME} has {len(self.given)} columns, but the fit had {len(keys)}.")
+        return (*self.given, *self.added)
+
+
+def read_covariates(data: Any, units: Summary) -> Covariates:
+    """Give each unit its row: by label if both have labels, and otherwise by position."""
+    if data is None:
+        return Covariates(len(units))
+    frame = read_columns(data, _NAME)
+    labels, columns = _row_labels(frame, units)
+    if not columns:
+        raise ValueError(f"{_NAME} has no column of covariates. Pass None to do without.")
+    rows: Ints | slice = slice(None)
+    if labels is not None and units.names is not None:
+        _refuse_units_as_columns(frame, labels, units.names)
+        rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
+    elif units.long:
+        column = "the name that units has" if units.label_name is None else repr(units.label_name)
+        raise ValueError(
+            f"With long data the rows of {_NAME} must be labelled: by a pandas index, or by a "
+            f"column with {'' if units.label_name is None else 'the name '}{column}."
+        )
+    elif frame.n_rows != len(units):
+        advice = " It seems to be the wrong way round: transpose it."
+        raise ValueError(
+            f"{_NAME} has the wrong length: it needs one row for each of the {len(units)} units, "
+            f"but has {frame.n_rows} rows.{advice if len(columns) == len(units) else ''}"
+        )
+    keys = (i if column.name is None else column.name for i, column in enumerate(columns))
+    return Covariates(len(units), tuple(map(Covariate, columns, keys, [rows] * len(columns))))
+
+
+def _row_labels(frame: Frame, units: Summary) -> tuple[Any, list[Column]]:
+    """Return the rows' labels, or None, and the columns that do not hold them."""
+    by_name = {column.name: column for column in frame.columns if column.name is not None}
+    several = isinstance(units.label_name, tuple) and units.label_name not in by_name
+    names: Any = units.label_name if several else (units.label_name,)
+    if not all(name in by_name for name in names):
+        return frame.index, frame.columns
+    codes, levels = read_labels({name: by_name[name].cells for name in names}, _NAME)[0]
+    if (codes < 0).any():
+        raise ValueError(f"Row {codes.argmin()} of {_NAME} has no label in {units.label_name!r}.")
+    return levels[codes], [column for column in frame.columns if column.name not in names]
+
+
+def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> None:
+    if len(frame.columns) < len(names):
+        return
+    headings = np.fromiter((column.name for column in frame.columns), dtype=object)
+    in_rows = find_labels(np.asarray(labels), names) >= 0
+    if (find_labels(headings, names) >= 0).all() and not in_rows.all():
+        raise ValueError(
+            f"{_NAME} needs one row for each unit, but has none for "
+            f"{describe(names, in_rows.argmin())}, and the units' labels head its columns. It "
+            "seems to be the wrong way round: transpose it."
+        )
+
+
+def _are_names(keys: Sequence[Hashable]) -> bool:
+    return len(set(keys)) == len(keys) and not any(isinstance(key, int) for key in keys)
+
+
+def _seconds(times: NDArray[Any]) -> Floats:
+    if times.dtype == object:  # NumPy has no time zones.
+        return np.array([time.timestamp() for time in times])
+    origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
+    return (times - origin) / np.timedelta64(1, "s")
