@@ -1,0 +1,105 @@
+"""Standard errors so large that they stand for infinity.
+
+People code a missing estimate as 0 with an error of a million. Such a unit says nothing of its
+mean, yet it would set the typical variance, and any link from variances to means would be
+carried out to it. It is told from a merely noisy unit by a gap: its error is many times larger
+than anything that the more precise units show, and its estimate needs no more than that error.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtr
+
+from .._runtime import Floats
+from .._storage import storable
+from ._summary import LARGEST_DF, Summary, spread_out
+
+# An error of this many times the others' reach would give its estimate a weight under 1/400.
+_GAP = 20.0
+# An estimate this many of its own errors from the centre says something, however large they are.
+_FAR = 4.5
+# Estimates that keep within this share of their errors did not come with such noise.
+_STILL = 0.01
+# Units show means of their own size if noise alone would scatter them so widely this seldom.
+_LEVEL = 1e-3
+# It takes this many distinct estimates, or a majority, to overrule units that do scatter.
+_QUORUM = 10
+# A gap that matters shows among this many units.
+_MOST_UNITS = 20_000
+
+
+@storable("placeholder_rule")
+@dataclass(frozen=True)
+class PlaceholderRule:
+    """Errors above ``ceiling`` are infinite, unless the estimate is far from ``centre``."""
+
+    centre: float = 0.0
+    ceiling: float = np.inf
+
+    def apply(self, summary: Summary) -> Summary:
+        """Mark the placeholders as unobserved, each by its own figures. Known variances stay."""
+        if summary.ties:  # Variances that we computed from observations are no codes.
+            return summary
+        error = _errors(summary)
+        void = (error > self.ceiling) & (np.abs(summary.mean - self.centre) < _FAR * error)
+        if not void.any():
+            return summary
+        forgotten = void & ~summary.is_known
+        return replace(
+            summary,
+            n=np.where(void, 0.0, summary.n),
+            mean=np.where(void, np.nan, summary.mean),
+            variance=np.where(forgotten, np.nan, summary.variance),
+            df=np.where(forgotten, 0.0, summary.df),
+        )
+
+
+def fit_placeholder_rule(summary: Summary) -> PlaceholderRule:
+    """Admit the units from the most precise on, until a gap beyond which there is only noise."""
+    error = _errors(summary)
+    order = np.flatnonzero(error > 0)
+    if summary.ties or not len(order):
+        return PlaceholderRule()
+    order = order[spread_out(len(order), _MOST_UNITS)]
+    order = order[np.argsort(error[order])]
+    x, error, df = summary.mean[order], error[order], summary.df[order]
+
+    ceiling = _GAP * error[0]
+    while True:
+        size = int(np.searchsorted(error, ceiling, side="right"))
+        centre = float(np.median(x[:size]))
+        ceiling = max(ceiling, _GAP * _reach(np.abs(x[:size] - centre), error[:size]))
+        if size == len(x):
+            break
+        if error[size] > ceiling:
+            # The others are judged in tiers of like errors, so that one cannot hide another.
+            tier = (np.log(error[size:]) - np.log(error[size])) // np.log(_GAP)
+            t = np.clip(x[size:] - centre, -_FAR * error[size:], _FAR * error[size:]) / error[size:]
+            has_quorum = len(np.unique(x[:size])) >= min(_QUORUM, len(t) + 1)
+            tiers = [(t[tier == i], df[size:][tier == i]) for i in np.unique(tier)]
+            if all(_is_still(t) or (has_quorum and _is_noise(t, df)) for t, df in tiers):
+                break
+            ceiling = error[size:][tier == 0][-1]
+    return PlaceholderRule(centre, float(ceiling))
+
+
+def _errors(summary: Summary) -> Floats:
+    return np.sqrt(summary.variance / np.where(summary.observed, summary.n, np.nan))
+
+
+def _reach(distance: Floats, error: Floats) -> float:
+    """How far from the centre units lie: nearly all of them, and the noisiest.
+
+    By the second, a long tail of errors leaves no gap. A precise outlier counts in neither.
+    """
+    return float(max(np.quantile(distance, 0.95), np.max(np.minimum(distance, _FAR * error))))
+
+
+def _is_still(t: Floats) -> bool:
+    return bool(np.mean(t * t) < _STILL**2)
+
+
+def _is_noise(t: Floats, df: Floats) -> bool:
+    z = ndtri(stdtr(np.minimum(df, LARGEST_DF), t))
+    return bool(chdtrc(len(z), z @ z) > _LEVEL)
