@@ -65,10 +65,10 @@ class WideData:
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone, with each known variance beside its own column."""
         X, variance = train.of(self.X, self.table), self.table.known_variance
-        fitted = with_known_variance(name, estimator, variance).fit(X)
+        fitted = with_known_variance(name, estimator, variance).fit(X, None)
         # Only a fitted pipeline shows in what order its last step gets the columns.
         if variance is not None and (order := order_of_units(fitted, self.table)) is not None:
-            fitted = with_known_variance(name, estimator, variance[order]).fit(X)
+            fitted = with_known_variance(name, estimator, variance[order]).fit(X, None)
         return fitted
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import load_iris
 from sklearn.exceptions import NotFittedError
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -91,6 +93,24 @@ def test_cross_val_score_needs_no_scorer(estimator, X):
         for i in range(4)
     ]
     assert_allclose(cross_val_score(estimator, X, cv=4, error_score="raise"), expected)
+
+
+def test_scores_with_metadata_routing(estimator, X):
+    weights = np.array([0, 1, 2, 3])
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline("passthrough", estimator).fit(X)
+        assert pipeline.score(X) == estimator.score(X)
+        assert np.isfinite(cross_val_score(pipeline, X, cv=2, error_score="raise")).all()
+        estimator.set_score_request(sample_weight=True)
+        weighted = pipeline.score(X, sample_weight=weights)
+    assert_allclose(weighted, estimator.score(X.repeat(weights, axis=0)))
+
+
+def test_a_frozen_estimator_is_scored_as_itself(estimator, X):
+    frozen = FrozenEstimator(estimator.fit(X[:3]))
+    for wrapped in (frozen, make_pipeline(frozen), FrozenEstimator(make_pipeline(estimator))):
+        assert log_predictive_score(wrapped, X[3:]) == log_predictive_score(estimator, X[3:])
+        assert wrapped.score(X[3:]) == estimator.score(X[3:])
 
 
 def test_cross_validation_keeps_known_variances_whole(estimator, X):

@@ -10,6 +10,7 @@ import pytest
 from joblib import parallel_config
 from numpy.testing import assert_allclose
 from sklearn.compose import make_column_transformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -76,3 +77,10 @@ def test_parallel_config_is_obeyed():
     caller = threading.current_thread()
     with parallel_config(backend="threading", n_jobs=2):
         assert compare({"raw": DummyShrinker()}, simulate(4), scoring=in_a_worker).score == 1
+
+
+def test_a_frozen_estimator_is_scored_without_a_refit():
+    X = simulate(8)
+    earlier = NormalPriorShrinker().fit(X[:4])
+    result = compare({"earlier": FrozenEstimator(earlier)}, X[4:])
+    assert_allclose(result.score, earlier.score(X[4:]))
