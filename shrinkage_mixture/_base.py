@@ -12,9 +12,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._input import (
     Observations,
+    PlaceholderRule,
     Summary,
     Table,
     describe,
+    fit_placeholder_rule,
     import_pandas,
     read_long,
     read_summary,
@@ -283,6 +285,8 @@ class BaseShrinker(UnitEstimator):
     """
 
     known_variance: Any
+    # Old fits have no rule of their own, and this one finds no placeholder.
+    _placeholder_rule_ = PlaceholderRule()
 
     @abstractmethod
     def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
@@ -297,8 +301,13 @@ class BaseShrinker(UnitEstimator):
         sample_var = summary.variance
         summary = summary.with_known_variance(data.known_variance)
         _check_enough_data(summary, has_rows=True)
-        fitted = self._estimate(summary, data if isinstance(data, Table) else None)
-        return summary, _with_exact_values(summary, fitted) | {"sample_var_": sample_var}
+        fitted = self._fit_units(summary, data if isinstance(data, Table) else None)
+        return summary, fitted | {"sample_var_": sample_var}
+
+    def _fit_units(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+        rule = fit_placeholder_rule(summary)
+        fitted = self._estimate(rule.apply(summary), table)
+        return _with_exact_values(summary, fitted) | {"_placeholder_rule_": rule}
 
     def fit_summary(
         self,
@@ -340,7 +349,7 @@ class BaseShrinker(UnitEstimator):
         summary = read_summary(estimate, standard_error, df, n)
         _check_enough_data(summary, has_rows=False)
         warn_of_total(summary.mean, "estimate", summary.names)
-        return self._keep(summary, _with_exact_values(summary, self._estimate(summary, None)))
+        return self._keep(summary, self._fit_units(summary, None))
 
 
 def column_attributes(X: Any) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from ._labels import (
 )
 from ._long import LongTable, read_long
 from ._numbers import as_array
+from ._placeholders import PlaceholderRule, fit_placeholder_rule
 from ._slips import warn_of_slips
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
@@ -29,12 +30,14 @@ __all__ = [
     "Frame",
     "LongTable",
     "Observations",
+    "PlaceholderRule",
     "Summary",
     "Table",
     "align",
     "as_array",
     "describe",
     "find_labels",
+    "fit_placeholder_rule",
     "import_pandas",
     "is_instance",
     "like_frame",
