@@ -15,7 +15,7 @@ from .._runtime import Floats, Ints, kernel, log, summing
 ZERO, FAR, FIXED = 0, 1, 2
 _SLOTS = 5
 # The share of zeros is Beta(_ZEROS, _EFFECTS), and the rest is split by a sparse Dirichlet.
-_ZEROS, _EFFECTS = 2.0, 0.7
+_ZEROS, _EFFECTS = 3.0, 0.5
 _CONCENTRATION = np.array([_ZEROS, 0.02, *[0.3] * _SLOTS])
 _CHAINS, _STEPS, _WARM_UP = 4, 6000, 2000
 # The warm-up starts as if there were this few units, so that it is not trapped.
