@@ -14,9 +14,12 @@ from .._runtime import Floats, Ints, kernel, log, summing
 
 ZERO, FAR, FIXED = 0, 1, 2
 _SLOTS = 5
-# The share of zeros is Beta(_ZEROS, _EFFECTS), and the rest is split by a sparse Dirichlet.
-_ZEROS, _EFFECTS = 3.0, 0.5
-_CONCENTRATION = np.array([_ZEROS, 0.02, *[0.3] * _SLOTS])
+# The share of zeros has a beta prior. No number of units can tell zeros from tiny effects, so it
+# leans toward zeros, which keeps lists honest. With few units it is flat, since there a leaning
+# would decide every answer. It is halfway between the two at this many units.
+_LEANING, _HALFWAY = np.array([3.0, 0.5]), 30.0
+# The rest is split between the far tail and the slots by a Dirichlet that leaves most near 0.
+_SPLIT = np.array([0.02, *[0.5] * _SLOTS])
 _CHAINS, _STEPS, _WARM_UP = 4, 6000, 2000
 # The warm-up starts as if there were this few units, so that it is not trapped.
 _FIRST_UNITS = 30.0
@@ -28,6 +31,14 @@ class Evidence(NamedTuple):
     density: Floats  # (FIXED + shapes, cells); the zero's is multiplied by ``null_odds``
     null_odds: Floats  # the factor on each cell's odds of a zero
     counts: Floats
+
+
+class Hyperprior(NamedTuple):
+    """With respect to their log ratios, the weights' density is ∏ wᵖ · (1 − w₀)^effects_power."""
+
+    powers: Floats
+    effects_power: float
+    log_shapes: Floats  # (exponents, forms, magnitudes)
 
 
 class Proposals(NamedTuple):
@@ -43,16 +54,18 @@ class Proposals(NamedTuple):
 
 def draw_weights(evidence: Evidence, log_prior: Floats, size: int, rng: Generator) -> Floats:
     """Return about ``size`` draws of the weights of the rows of ``evidence.density``."""
-    chance = np.exp(log_prior).ravel()
+    chance, n_units = np.exp(log_prior).ravel(), evidence.counts.sum()
+    zeros, effects = (n_units * _LEANING + _HALFWAY) / (n_units + _HALFWAY)
+    prior = Hyperprior(np.append(zeros, _SPLIT), effects - _SPLIT.sum(), log_prior)
     kept = np.linspace(_STEPS - 1, _WARM_UP, -(-size // _CHAINS), endpoint=False).astype(np.int64)
     draws = np.zeros((_CHAINS, len(kept), len(evidence.density)))
     for draw in draws:
         rows = np.empty((_STEPS + 1, FIXED + _SLOTS), dtype=np.int64)
         weights = np.empty(rows.shape)
         rows[0] = [ZERO, FAR, *FIXED + rng.choice(len(chance), _SLOTS, p=chance)]
-        weights[0] = _CONCENTRATION / _CONCENTRATION.sum()
-        proposals = _propose(log_prior.shape, evidence.counts.sum(), rng)
-        _walk(evidence, log_prior, proposals, rows, weights, np.empty(len(evidence.counts)))
+        weights[0] = prior.powers / prior.powers.sum()
+        proposals = _propose(log_prior.shape, n_units, rng)
+        _walk(evidence, prior, proposals, rows, weights, np.empty(len(evidence.counts)))
         np.add.at(draw, (np.arange(len(kept))[:, None], rows[kept]), weights[kept])
     return draws.reshape(-1, draws.shape[2])
 
@@ -92,33 +105,32 @@ def _log_likelihood(evidence: Evidence, rows: Ints, weights: Floats, mixed: Floa
 
 
 @summing
-def _log_dirichlet(weights: Floats) -> float:
-    """Return the weights' log prior density, with respect to their log ratios."""
-    total = effects = slots = 0.0
+def _log_belief(prior: Hyperprior, weights: Floats) -> float:
+    total = effects = 0.0
     for k in range(len(weights)):
-        total += _CONCENTRATION[k] * math.log(weights[k])
-        if k != ZERO:
-            effects, slots = effects + weights[k], slots + _CONCENTRATION[k]
-    return total + (_EFFECTS - slots) * math.log(effects)
+        total += prior.powers[k] * math.log(weights[k])
+        effects += 0.0 if k == ZERO else weights[k]
+    return total + prior.effects_power * math.log(effects)
 
 
 @kernel
 def _walk(
-    evidence: Evidence, log_prior: Floats, proposals: Proposals, rows: Ints, weights: Floats,
+    evidence: Evidence, prior: Hyperprior, proposals: Proposals, rows: Ints, weights: Floats,
     scratch: Floats,
 ) -> None:  # fmt: skip
     """Fill ``rows`` and ``weights``, whose first rows hold the start, with the chain's states."""
     part, partner, leap, move, heat, threshold = proposals
+    log_prior = prior.log_shapes
     exponents, forms, magnitudes = log_prior.shape
     fit = _log_likelihood(evidence, rows[0], weights[0], scratch)
-    belief = _log_dirichlet(weights[0])
+    belief = _log_belief(prior, weights[0])
     for step in range(len(part)):
         a, b, row, weight = part[step], partner[step], rows[step + 1], weights[step + 1]
         for k in range(len(row)):
             row[k], weight[k] = rows[step, k], weights[step, k]
         both, ratio = weight[a] + weight[b], weight[a] / weight[b] * math.exp(leap[step])
         weight[a], weight[b] = both / (1.0 + 1.0 / ratio), both / (1.0 + ratio)
-        new_belief = _log_dirichlet(weight)
+        new_belief = _log_belief(prior, weight)
         gain = new_belief - belief
         if a >= FIXED:
             shape = row[a] - FIXED
