@@ -34,7 +34,8 @@ def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1)
     refuse(observed & ~(df >= 0), df, "df", labels, advice)
 
     known = bool(np.isposinf(df[observed] if observed.any() else df).all())
-    has_variance = (np.isfinite(error) & counted) if known else (observed & (df > 0))
+    # A known variance holds even without an estimate.
+    has_variance = np.where(np.isposinf(df), np.isfinite(error) & counted, observed & (df > 0))
     with np.errstate(over="ignore", invalid="ignore"):
         variance = np.where(has_variance, n * error * error, np.nan)
     advice = "That is too large: sums of squares would overflow. Rescale the data."

@@ -21,6 +21,7 @@ from .variants import (
     assert_usable,
     is_bayesian,
     label,
+    may_be_shifted,
     replicates,
     shrinks_variances,
 )
@@ -93,7 +94,7 @@ def test_too_few_observations(estimator, X):
 @pytest.mark.parametrize("n_exact", [2, 40])
 def test_an_exact_estimate_is_kept(estimator, X, n_exact):
     error = np.r_[np.zeros(n_exact), np.ones(40 - n_exact)]
-    for df in (None, 3):
+    for df in (None, np.where(error > 0, 3, np.inf)):
         fit = clone(estimator).fit_summary(X[0], error, df=df)
         assert_usable(fit, 40)
         assert_array_equal(fit.mean_[:n_exact], X[0, :n_exact])
@@ -101,6 +102,16 @@ def test_an_exact_estimate_is_kept(estimator, X, n_exact):
     assert_array_equal(fit.mean_[:n_exact], X[0, :n_exact])
     assert_array_equal(fit.var_, error)
     assert_array_equal(fit.scale_, 1)
+
+
+@pytest.mark.parametrize("default", BAYESIAN_DEFAULTS, ids=label)
+def test_an_estimated_error_of_zero_is_a_tie_as_in_rows(default, X):
+    X[:, 0] = 6.0
+    rows = clone(default).fit(X)
+    lines = clone(default).fit_summary(X.mean(axis=0), X.std(axis=0, ddof=1) / 2, df=3, n=4)
+    low, high = lines.posterior_.of_mean.interval()
+    assert low[0] < rows.mean_[0] < high[0]
+    assert high[0] - low[0] > 0.2
 
 
 @pytest.mark.parametrize(
@@ -170,7 +181,8 @@ def test_extreme_scales_and_offsets(accurate, X, known):
         return clone(accurate).set_params(known_variance=own).fit(a * X + b)
 
     plain = fit(1, 0)
-    for a, b in [(1e-100, 1e-92), (1e100, -1e108)]:
+    for a, offset in [(1e-100, 1e8), (1e100, -1e8)]:
+        b = a * offset * may_be_shifted(accurate)
         assert_same_estimates(fit(a, b), a * plain.mean_ + b, a * a * plain.var_)
 
 

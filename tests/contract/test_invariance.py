@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from .variants import VARIANTS, assert_same_estimates, assert_usable, label, quick, replicates
+from .variants import VARIANTS, assert_same_estimates, assert_usable, label, may_be_shifted, quick, replicates
 
 every_variant = pytest.mark.parametrize("variant", VARIANTS, ids=label)
 
@@ -39,7 +39,7 @@ def test_the_tolerance_notices_a_small_error(accurate, X):
 @given(problems(), st.integers(-100, 100), st.sampled_from([-3.7, 3.7]), st.floats(-1e8, 1e8))
 def test_moving_and_scaling(variant, problem, exponent, factor, offset):
     X, variance = problem
-    a = factor * 10.0**exponent
+    a, offset = factor * 10.0**exponent, offset * may_be_shifted(variant)
     plain = fitted(variant, X, variance)
     moved = fitted(variant, a * (X + offset), None if variance is None else a * a * variance)
     assert_same_estimates(moved, a * (plain.mean_ + offset), a * a * plain.var_)

@@ -12,6 +12,7 @@ OPTIONS = {
         # This sampler's default chains are far longer than these tests need.
         {"prior": "paper", "sampler": "gibbs", "n_warmup": 200, "n_draws": 800},
     ],
+    "StackedShrinker": [{"point_null": True}],
     "SUREShrinker": [
         {"center": "grand_mean"},
         {"shrinkage": "semiparametric"},
@@ -44,6 +45,11 @@ def is_bayesian(estimator):
     return hasattr(estimator, "posterior_for")
 
 
+def may_be_shifted(estimator):
+    """A point null gives 0 a meaning, so that adding a constant changes the problem."""
+    return not getattr(estimator, "point_null", False)
+
+
 def shrinks_variances(estimator):
     return is_bayesian(estimator) or type(estimator).__name__ == "DoubleSUREShrinker"
 
@@ -51,7 +57,7 @@ def shrinks_variances(estimator):
 def label(estimator):
     defaults = type(estimator)().get_params()
     changed = [
-        str(value)
+        name if value is True else str(value)
         for name, value in estimator.get_params().items()
         if value != defaults[name] and name not in ("random_state", "n_warmup", "n_draws")
     ]
