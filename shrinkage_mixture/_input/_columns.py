@@ -142,7 +142,7 @@ class _NarwhalsColumn(Column):
             raise text_found(self.place, cells.drop_nulls().to_list())
         if self.kind != "number":
             raise wrong_type(self.place, cells.dtype)
-        if cells.dtype in (nw.Boolean, nw.Decimal):
+        if cells.dtype in (nw.Boolean, nw.Decimal, nw.Int128, nw.UInt128):
             cells = cells.cast(nw.Float64)
         return cells.to_numpy()
 

@@ -55,7 +55,12 @@ def unit_index(labels: Labels, name: Hashable = None) -> Any:
     """Return a new pandas index for a table of units, or None. Tuples make a MultiIndex."""
     if labels is None:
         return None
-    index = import_pandas().Index(labels.tolist() if labels.dtype == object else labels.copy())
+    pandas = import_pandas()
+    if labels.dtype != object:
+        index = pandas.Index(labels.copy())
+    else:
+        lengths = {len(label) if isinstance(label, tuple) else 0 for label in labels}
+        index = pandas.Index(labels.tolist(), tupleize_cols=len(lengths) == 1)
     fits = index.nlevels == 1 or (isinstance(name, tuple) and len(name) == index.nlevels)
     return index.set_names([name] if index.nlevels == 1 else name) if fits else index
 

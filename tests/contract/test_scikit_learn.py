@@ -100,7 +100,7 @@ def test_scores_with_metadata_routing(estimator, X):
     with config_context(enable_metadata_routing=True):
         pipeline = make_pipeline("passthrough", estimator).fit(X)
         assert pipeline.score(X) == estimator.score(X)
-        assert np.isfinite(cross_val_score(pipeline, X, cv=2, error_score="raise")).all()
+        assert np.isfinite(cross_val_score(pipeline, X, cv=2, params={})).all()
         estimator.set_score_request(sample_weight=True)
         weighted = pipeline.score(X, sample_weight=weights)
     assert_allclose(weighted, estimator.score(X.repeat(weights, axis=0)))

@@ -144,6 +144,11 @@ def test_labels_of_mixed_types_stay_apart():
     assert_array_equal(data.codes, [2, 3, 1, 0, 2])
 
 
+def test_tuples_of_different_lengths_are_not_padded():
+    table = DummyShrinker().fit_long([1, 2, 3], [(1, 2), (1,), (1, 2)]).to_frame()
+    assert list(table.index) == [(1,), (1, 2)]
+
+
 def test_the_table_is_indexed_like_a_groupby():
     sales = pd.DataFrame({"day": pd.to_datetime(spread(DAYS)), "amount": VALUES})
     table = DummyShrinker().fit_long(sales.amount, sales.day).to_frame()
