@@ -1,14 +1,18 @@
-"""Time and memory, from 500 to ten million units, beside mixsqp and limma from R.
+"""Time and memory, from 500 to ten million units, beside mixsqp, limma and ashr from R.
 
 Known variances are the paper's Example 7, and unknown ones its Example 11, with n = 4. Cases run
 one after another, each in a new process, and --jobs is the estimators' n_jobs. Peak memory is that
 of the whole process, with the interpreter and the data. Run this on an otherwise idle machine.
+
+The part "table" times a fit and its to_frame, also on sparse effects: a tenth are Laplace, and the
+rest 0. --sizes, --variances and --effects choose some of its cases.
 """
 
 import shutil
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -27,6 +31,10 @@ from .machinery.speed_cases import EXAMPLES
 _MILLION = 1_000_000
 _SIZES = (500, 20_000, 200_000, _MILLION, 10 * _MILLION)
 _PEERS = {"known": "mixsqp", "unknown": "limma"}
+_TABLE_SIZES = (500, 20_000, 200_000, _MILLION)
+_TABLE_METHODS = {"example": ["stack"], "sparse": ["stack", "stack_point_null"]}
+# The most seconds for the table alone, and the most time for the fit and the table over ashr's.
+_TABLE_SECONDS, _OVER_ASHR = {500: 0.3, _MILLION: 20}, {20_000: 1.5, 200_000: 0.25}
 _BOUNDS = {
     "nig_adaptive": {"small": 0.4, 20_000: 1, 200_000: 1 / 5, "seconds": 10, "megabytes": 1000},
     "stack": {"small": 2, 20_000: 3, 200_000: 1 / 2, "seconds": 40, "megabytes": 1500},
@@ -54,7 +62,7 @@ class Bench:
             if measures is None:
                 if isinstance(method, Peer) and not method.available():
                     continue
-                if name in DEFAULTS:
+                if name in (*DEFAULTS, "stack_point_null"):
                     method = seeded(method, self.options.seed).set_params(n_jobs=self.options.jobs)
                 print(f"{function.__name__}: {name}, {settings}", file=sys.stderr)
                 measures = function(method, self.options.seed, **settings)
@@ -126,6 +134,31 @@ def _scaling(bench: Bench) -> None:
         print(f"\n{describe_r()}.")
     for method in DEFAULTS:
         report.targets(method, _scaling_targets(timings, method))
+
+
+def _table(bench: Bench) -> None:
+    options, rows, targets = bench.options, [], []
+    sizes = options.sizes or (_TABLE_SIZES[:1] if options.quick else _TABLE_SIZES)
+    for q, effects, variances in product(sizes, options.effects, options.variances):
+        names = _TABLE_METHODS[effects] + ["ashr"] * (q <= max(_OVER_ASHR))
+        case = {"effects": effects, "variances": variances, "q": q}
+        repeats = options.replications if q <= 20_000 else 1
+        found = dict(bench.measure(speed_cases.timed_table, names, **case, repeats=repeats))
+        ashr = _figure(found.get("ashr", {})).value
+        for name, measures in found.items():
+            columns = ("fit", "table", "seconds", "megabytes")
+            rows.append([f"{q:,}", effects, variances, name])
+            rows[-1] += [_figure(measures, column) for column in columns]
+            what = f"{name}, q = {q:,}, {effects}, {variances} variances"
+            if q in _TABLE_SECONDS:
+                seconds = _figure(measures, "table")
+                targets.append(Target(f"{what}: to_frame, seconds", seconds, _TABLE_SECONDS[q]))
+            if q in _OVER_ASHR and name != "ashr":
+                ratio = _figure(measures).over(ashr)
+                targets.append(Target(f"{what}: time over ashr's", ratio, _OVER_ASHR[q]))
+    header = ["q", "Effects", "Variances", "Method", "Fit", "to_frame", "In all", "Peak MB"]
+    report.table(f"Seconds from the data to the table, with n_jobs={options.jobs}", header, rows)
+    report.targets("The table", targets)
 
 
 def _baselines(bench: Bench) -> None:
@@ -201,6 +234,7 @@ def _approximation(bench: Bench) -> None:
 
 _PARTS = {
     "scaling": _scaling,
+    "table": _table,
     "baselines": _baselines,
     "cluster": _cluster,
     "memory_map": _memory_map,
@@ -212,13 +246,20 @@ _PARTS = {
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    methods = [*BASELINES, *DEFAULTS, *_PEERS.values()]
+    methods = [*BASELINES, *DEFAULTS, "stack_point_null", *_PEERS.values(), "ashr"]
     parser = Parser(__doc__, methods, 3, "timings of each case up to q = 20,000")
     parser.add_parts(list(_PARTS))
     parser.add_argument(
-        "--sizes", nargs="+", type=positive, help=f"for scaling (default: {_SIZES})"
+        "--sizes", nargs="+", type=positive, help=f"for scaling (default: {_SIZES}) and table"
     )
     parser.add_argument("--variances", nargs="+", choices=EXAMPLES, default=list(EXAMPLES))
+    parser.add_argument(
+        "--effects",
+        nargs="+",
+        choices=_TABLE_METHODS,
+        default=list(_TABLE_METHODS),
+        help="for table",
+    )
     options = parser.read(arguments)
     for part in options.parts:
         with closing(Bench(options, part)) as bench:

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, clone
 import shrinkage_mixture as sm
 
 from .oracle import linear_oracle
-from .peers import LIMMA, MIXSQP, MIXSQP_AT_ZERO, Peer
+from .peers import ASHR, LIMMA, MIXSQP, MIXSQP_AT_ZERO, Peer
 from .sample import Sample
 
 Method: TypeAlias = BaseEstimator | Peer | Callable[[Sample], Any]
@@ -36,6 +36,8 @@ _OTHERS: dict[str, Callable[[], Method]] = {
     "nig_one_component": lambda: sm.NIGMixtureShrinker(k=1, prior="paper"),
     "nig_adaptive": lambda: sm.NIGMixtureShrinker(),
     "stack": lambda: sm.StackedShrinker(),
+    "stack_point_null": lambda: sm.StackedShrinker(point_null=True),
+    "ashr": lambda: ASHR,
     "limma": lambda: LIMMA,
     "mixsqp": lambda: MIXSQP,
     "mixsqp_at_zero": lambda: MIXSQP_AT_ZERO,

@@ -14,22 +14,28 @@ from .sample import Floats, Sample
 
 
 class PeerFit(NamedTuple):
-    """A peer's estimates (None for what it does not estimate), its time and R's peak memory."""
+    """A peer's estimates (None for what it does not estimate), its time and R's peak memory.
+
+    ashr also gives each unit's s-value and its probability of being 0.
+    """
 
     mean_: Floats | None
     var_: Floats | None
     seconds: float
     megabytes: float
+    s_value: Floats | None = None
+    null_probability: Floats | None = None
 
 
 @dataclass(frozen=True)
 class Peer:
-    """A function in ``peers.R``: it shrinks unknown variances, or means whose variance is known."""
+    """A function in ``peers.R``, with the fields of ``PeerFit`` that it returns."""
 
     name: str
     package: str
-    debian: str
-    shrinks_variances: bool = False
+    source: str  # where to get the package
+    returns: tuple[str, ...] = ("mean_",)
+    known: tuple[bool, ...] = (True,)  # whether the variances are known, in the data that it takes
 
     def available(self) -> bool:
         """Whether R and the package are installed. If not, say what to install."""
@@ -42,13 +48,13 @@ class Peer:
             return True
         print(
             f"Leaving out {self.name}: it needs Rscript on the PATH and the R package "
-            f"{self.package} (on Debian, {self.debian})."
+            f"{self.package} ({self.source})."
         )
         return False
 
     def applies(self, sample: Sample) -> bool:
         """Whether the data are of the kind that this peer takes."""
-        return self.shrinks_variances == (sample.known_variance is None)
+        return (sample.known_variance is not None) in self.known
 
     def fit_all(self, samples: Sequence[Sample]) -> list[PeerFit]:
         """Fit every sample, in order."""
@@ -56,21 +62,22 @@ class Peer:
             given, returned = Path(folder, "input"), Path(folder, "output")
             with given.open("wb") as file:
                 for sample in samples:
-                    n, mean, variance, _ = sample.statistics
-                    np.concatenate([[len(n)], n, mean, variance]).tofile(file)
+                    n, mean, variance, known = sample.statistics
+                    np.concatenate([[len(n), known], n, mean, variance]).tofile(file)
             script = Path(__file__).with_suffix(".R")
             command = ["Rscript", str(script), self.name, str(given), str(returned)]
             done = subprocess.run(command, capture_output=True, text=True)
             if done.returncode:
                 raise RuntimeError(f"{self.name} failed in R:\n{done.stderr}")
             values = np.fromfile(returned)
-        ends = np.cumsum([len(sample.mean) + 2 for sample in samples])
-        return [
-            PeerFit(None, part[2:], *part[:2])
-            if self.shrinks_variances
-            else PeerFit(part[2:], None, *part[:2])
-            for part in np.split(values, ends[:-1])
-        ]
+        ends = np.cumsum([len(self.returns) * len(sample.mean) + 2 for sample in samples])
+        return [self._read(part) for part in np.split(values, ends[:-1])]
+
+    def _read(self, values: Floats) -> PeerFit:
+        columns = np.split(values[2:], len(self.returns))
+        return PeerFit(None, None, *values[:2])._replace(
+            **dict(zip(self.returns, columns, strict=True))
+        )
 
 
 def describe_r() -> str:
@@ -79,6 +86,7 @@ def describe_r() -> str:
     return subprocess.run(["Rscript", "-e", code], capture_output=True, text=True).stdout
 
 
-LIMMA = Peer("limma", "limma", "r-bioc-limma", shrinks_variances=True)
-MIXSQP = Peer("mixsqp", "mixsqp", "r-cran-mixsqp")
-MIXSQP_AT_ZERO = Peer("mixsqp_at_zero", "mixsqp", "r-cran-mixsqp")
+LIMMA = Peer("limma", "limma", "on Debian, r-bioc-limma", returns=("var_",), known=(False,))
+MIXSQP = Peer("mixsqp", "mixsqp", "on Debian, r-cran-mixsqp")
+MIXSQP_AT_ZERO = Peer("mixsqp_at_zero", "mixsqp", "on Debian, r-cran-mixsqp")
+ASHR = Peer("ashr", "ashr", "on CRAN", ("mean_", "s_value", "null_probability"), (True, False))

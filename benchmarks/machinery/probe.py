@@ -26,7 +26,7 @@ from .sample import Floats
 
 Measures = dict[str, Any]
 
-_WARM_UP_CELLS = 100_000
+_WARM_UP_CELLS, _WARM_UP_TABLE = 100_000, 3000
 
 
 def launch(
@@ -73,12 +73,16 @@ def _estimator(folder: Path) -> Any:
     return pickle.loads((folder / "estimator").read_bytes())
 
 
-def _warmed_up(folder: Path, data: Floats) -> Any:
+def _warmed_up(folder: Path, data: Floats, table: bool = False) -> Any:
     """Return the estimator, once a smaller fit has compiled or loaded the kernels."""
     trial, units = _estimator(folder), slice(_WARM_UP_CELLS // len(data))
+    if table:
+        units = slice(_WARM_UP_TABLE)
     if trial.known_variance is not None:
         trial.set_params(known_variance=trial.known_variance[units])
     trial.fit(data[:, units])
+    if table:
+        trial.to_frame()
     return _estimator(folder)
 
 
@@ -98,6 +102,19 @@ def timed_fit(folder: Path, repeats: int = 1) -> Measures:
     np.save(folder / "mean.npy", estimator.mean_)
     draws = float(np.nanmedian(estimator.ess_)) if hasattr(estimator, "ess_") else np.nan
     return {"seconds": seconds, "megabytes": megabytes, "draws": draws}
+
+
+def timed_table(folder: Path, repeats: int = 1) -> Measures:
+    """The time of a fit, of its ``to_frame``, and of both."""
+    data = np.load(folder / "data.npy")
+    estimator, fit, table = _warmed_up(folder, data, table=True), [], []
+    for _ in range(repeats):
+        fit.append(_seconds(estimator, data))
+        start = time.perf_counter()
+        estimator.to_frame()
+        table.append(time.perf_counter() - start)
+    seconds = np.add(fit, table).tolist()
+    return {"fit": fit, "table": table, "seconds": seconds, "megabytes": _peak_megabytes()}
 
 
 def mapped_fit(folder: Path) -> Measures:
@@ -147,7 +164,8 @@ def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Mea
 
 if __name__ == "__main__":
     actions: dict[str, Callable[..., Measures]] = {
-        action.__name__: action for action in (timed_fit, mapped_fit, first_fit, interrupted_fit)
+        action.__name__: action
+        for action in (timed_fit, timed_table, mapped_fit, first_fit, interrupted_fit)
     }
     chosen, place, arguments = sys.argv[1:]
     result = actions[chosen](Path(place), **json.loads(arguments))

@@ -14,6 +14,7 @@ from .peers import Peer
 from .priors import NIGMixture
 from .probe import Measures, launch
 from .sample import Floats, Sample
+from .sparse_problems import SparseProblem
 
 # Means are independent of variances in Example 7, as mixsqp's prior assumes.
 EXAMPLES = {"known": 7, "unknown": 11}
@@ -52,6 +53,21 @@ def timed(method: Any, seed: int, variances: str, q: int, repeats: int) -> Measu
         measures["over_risk"] = 1 + _distance(means, best) / bayes.bayes_risk(sample.name)
         measures["over_rule"] = _distance(means, sample.mean) / _distance(best, sample.mean)
     return measures
+
+
+def timed_table(
+    method: Any, seed: int, effects: str, variances: str, q: int, repeats: int
+) -> Measures:
+    """The time from the data to the finished table, on "sparse" effects or an "example"."""
+    if effects == "sparse":
+        problem = SparseProblem("laplace", q, 0.1, 1.5, 0.4, 1 if variances == "known" else 4)
+        sample = problem.draw(np.random.default_rng(seed))
+    else:
+        sample = _sample(variances, q, seed)
+    if isinstance(method, Peer):
+        fits = method.fit_all([sample] * repeats)
+        return {"seconds": [fit.seconds for fit in fits], "megabytes": fits[0].megabytes}
+    return _launch("timed_table", method, sample, seed, repeats=repeats)[0]
 
 
 def timed_here(method: Any, seed: int, variances: str, q: int) -> Measures:

@@ -16,8 +16,8 @@ ZERO, FAR, FIXED = 0, 1, 2
 _SLOTS = 5
 # The share of zeros has a beta prior. No number of units can tell zeros from tiny effects, so it
 # leans toward zeros, which keeps lists honest. With few units it is flat, since there a leaning
-# would decide every answer. It is halfway between the two at this many units.
-_LEANING, _HALFWAY = np.array([3.0, 0.5]), 30.0
+# would decide every answer. Each parameter is halfway between the two at so many units.
+_LEANING, _HALFWAY = np.array([8.0, 0.5]), np.array([200.0, 30.0])
 # The rest is split between the far tail and the slots by a Dirichlet that leaves most near 0.
 _SPLIT = np.array([0.02, *[0.5] * _SLOTS])
 _CHAINS, _STEPS, _WARM_UP = 4, 6000, 2000

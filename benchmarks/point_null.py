@@ -1,0 +1,152 @@
+"""The stack with point_null=True beside ashr, on random sparse problems.
+
+Each data set has its own size, share of real effects, strength, standard errors and rows; see
+machinery/sparse_problems.py. A list holds the units whose s-value is at most 5%. A call is wrong if
+its sign is not the true one, so calling an exact zero is wrong.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .machinery import report
+from .machinery.averages import Figure, geometric_mean, ratio
+from .machinery.cache import Case
+from .machinery.methods import select
+from .machinery.options import Parser, positive
+from .machinery.peers import PeerFit
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import CONFIDENCE, Scores
+from .machinery.sparse_problems import FAMILIES, sparse_problem
+
+OURS, PEER = "stack_point_null", "ashr"
+_LEVEL = 0.05
+_FEWEST_UNITS = 50
+_SHARES = [-1, 0, 0.05, 0.2, 0.5, 1]
+_SHARE_NAMES = ["none", "up to 5%", "5% to 20%", "20% to 50%", "over 50%"]
+_BANDS = [0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 1.0]
+
+
+def make(case: Case, rng: np.random.Generator) -> Sample:
+    """Draw a problem of the case's family, and its data."""
+    return sparse_problem(case["family"], rng, (_FEWEST_UNITS, case["most_units"])).draw(rng)
+
+
+def score(sample: Sample, fit: Any) -> Scores:
+    """The error, the list, the coverage, and by band of null probability the zeros found."""
+    truth, scores = sample.mean, {}
+    if isinstance(fit, PeerFit):
+        s_value, null = fit.s_value, fit.null_probability
+    else:
+        s_value, null = fit.posterior_.s_value(), fit.posterior_.null_probability()
+        low, high = fit.posterior_.of_mean.interval(CONFIDENCE)
+        scores["coverage"] = np.mean((low <= truth) & (truth <= high))
+    listed = s_value <= _LEVEL
+    wrong = listed & (np.sign(fit.mean_) != np.sign(truth))
+    scores |= {
+        "units": len(truth),
+        "known": float(sample.statistics.known),
+        "share": np.mean(truth != 0),
+        # Over the raw estimates' expected error, so that every data set counts alike.
+        "error": np.mean((fit.mean_ - truth) ** 2) / np.mean(sample.variance / len(sample.data)),
+        "listed": listed.mean(),
+        "wrong": wrong.sum() / max(listed.sum(), 1),
+    }
+    band = np.digitize(null, _BANDS[1:-1])
+    for i in range(len(_BANDS) - 1):
+        for name, values in (("in", 1.0), ("said", null), ("zero", truth == 0)):
+            scores[f"{name}_{i}"] = np.mean((band == i) * values)
+    return scores
+
+
+def _of(rows: pd.DataFrame, name: str, method: str = OURS) -> pd.Series:
+    """One method's values of a score, indexed as ``averages`` wants them."""
+    rows = rows[rows["method"] == method].assign(q=0).set_index(["q", "family", "replication"])
+    return rows.reindex(columns=[name])[name].dropna()
+
+
+def _mean(rows: pd.DataFrame, name: str, method: str = OURS) -> Figure:
+    values = _of(rows, name, method)
+    return Figure(values.mean(), values.sem())
+
+
+def _over_ashr(rows: pd.DataFrame, name: str) -> Figure:
+    return ratio(_of(rows, name), _of(rows, name, PEER))
+
+
+def _compare(title: str, results: pd.DataFrame, by: pd.Series) -> None:
+    header = ["Error over ashr's", "List over ashr's", "Wrong calls", "ashr's", "Coverage"]
+    report.table(
+        title,
+        ["", "Data sets", *header],
+        (
+            [
+                *(name, len(_of(rows, "error"))),
+                *(_over_ashr(rows, "error"), _over_ashr(rows, "listed")),
+                *(_mean(rows, "wrong"), _mean(rows, "wrong", PEER), _mean(rows, "coverage")),
+            ]
+            for name, rows in results.groupby(by, observed=True, sort=by.name != "family")
+        ),
+    )
+
+
+def _calibration(results: pd.DataFrame) -> None:
+    report.table(
+        "Null probabilities: their average, and the share of those units that are 0",
+        ["Band", "Said", "Found", "ashr said", "Found"],
+        (
+            [f"{_BANDS[i]:.0%} to {_BANDS[i + 1]:.0%}"]
+            + [
+                ratio(_of(results, f"{name}_{i}", method), _of(results, f"in_{i}", method))
+                for method in (OURS, PEER)
+                for name in ("said", "zero")
+            ]
+            for i in range(len(_BANDS) - 1)
+        ),
+    )
+
+
+def _targets(results: pd.DataFrame, shares: pd.Series) -> Iterator[Target]:
+    families = {name: _over_ashr(rows, "error") for name, rows in results.groupby("family")}
+    real = [figure for name, figure in families.items() if name != "none"]
+    yield Target("Error over ashr's, geometric mean over the families", geometric_mean(real), 1)
+    worst = max(families, key=lambda name: families[name].value)
+    yield Target(f"Error over ashr's in the worst family, {worst}", families[worst], 1)
+    for name in _SHARE_NAMES[:-1]:
+        rows = results[shares == name]
+        yield Target(f"Wrong calls, real effects {name}", _mean(rows, "wrong"), 0.06)
+        if name != "none":
+            length = _over_ashr(rows, "listed")
+            yield Target(f"List over ashr's, real effects {name}", length, low=1)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the study and print its tables."""
+    parser = Parser(__doc__, [OURS, PEER], 40, "data sets of each family")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--most-units", type=positive, default=20_000, help="(default: 20000)")
+    options = parser.read(arguments)
+    most = 200 if options.quick else max(options.most_units, _FEWEST_UNITS)
+    cases = [
+        {"family": family, "most_units": most, "replication": replication}
+        for replication in range(options.replications)
+        for family in options.families
+    ]
+    # The ratios need both methods, so --methods only says whose results --fresh discards.
+    results = run(Study("point_null", make, score), cases, select([OURS, PEER]), options)
+    shares = pd.cut(results["share"], _SHARES, labels=_SHARE_NAMES)
+    sizes = pd.cut(results["units"], [0, 300, 3000, np.inf], labels=["to 300", "to 3,000", "more"])
+    _compare("By family", results, results["family"])
+    _compare("By share of real effects", results, shares)
+    _compare("By number of units", results, sizes)
+    _compare("By variances", results, results["known"].map({0.0: "estimated", 1.0: "known"}))
+    _calibration(results)
+    report.targets("point_null=True", _targets(results, shares))
+
+
+if __name__ == "__main__":
+    main()
