@@ -1,0 +1,298 @@
+"""The scikit-learn feature selector for comparisons between conditions."""
+
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import AtomicEstimator, column_attributes
+from .._input import import_pandas, read_table, unit_index, warn_of_slips
+from .._runtime import Floats, Mask, Seed, as_generator, progress_bar
+from ..posterior import (
+    Estimate,
+    LearnedPrior,
+    Posterior,
+    Report,
+    describe_movement,
+    describe_population,
+    describe_zeros,
+    population_moments,
+)
+from ._analysis import analyse
+from ._effects import shrink_effects
+from ._evidence import benjamini_hochberg
+from ._findings import Findings, gather
+from ._question import check_contrast, read_question
+
+_OF_EFFECTS = {"effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"}
+
+
+class ContrastShrinker(SelectorMixin, AtomicEstimator):
+    """Select the units that differ between conditions, and estimate by how much.
+
+    Every unit gets a linear model of its own, with a variance that borrows from the other
+    units. Noise that the units share is predicted from the residuals, and removed. Moderated
+    p-values select the units, and a learned prior with a point null shrinks the effects.
+
+    Parameters
+    ----------
+    contrast : dict, "slope" or None, default=None
+        By default, the second of two conditions minus the first, in sorted or categorical
+        order; with more conditions, an F test of any difference. Otherwise weights that sum to
+        0, such as ``{"treated": 1, "control": -1}``, or ``"slope"`` for a numeric ``y``.
+    fdr : float, default=0.05
+        The false discovery rate of `get_support` and `transform`. Changing it needs no refit.
+    shared_noise : bool, default=True
+        Allow for noise that units share: batches, a shifted or poor row, hidden factors. The
+        allowance fades out with few units, and when most effects are real.
+    unit_covariates : array-like, Series or data frame, default=None
+        What else is known about the units, with one row for each. It may move their variances,
+        their chance of an effect, and its likely size.
+    n_jobs : int, default=None
+        The number of threads that apply the prior to the units. It does not change the result.
+    random_state : int, RandomState, Generator or None, default=None
+        Pass an integer for the same shrunken effects at every fit. The p-values are not random.
+    verbose : int, default=0
+        If positive, show a progress bar.
+
+    Attributes
+    ----------
+    effect_ : ndarray of shape (n_units,)
+        The shrunken effects. After an F test, this and the next five attributes do not exist.
+    posterior_ : Posterior
+        Its ``of_mean`` is the distribution of each effect.
+    prior_ : LearnedPrior
+        The distribution of the effects over the units.
+    prior_mean_ : ndarray of shape (n_units,)
+        Each effect as predicted without the unit's own data.
+    sample_effect_, standard_error_ : ndarray of shape (n_units,)
+        The effects before shrinkage, less the shared noise, and their moderated standard errors.
+    var_ : ndarray of shape (n_units,)
+        The moderated residual variances, shared noise included.
+    residual_df_, df_ : ndarray of shape (n_units,)
+        The degrees of freedom of each unit's own residuals, and of its moderated test.
+    pvalues_, adjusted_pvalues_ : ndarray of shape (n_units,)
+        The moderated p-values, and Benjamini and Hochberg's adjustment. They are NaN for a unit
+        whose cells cannot answer the question.
+    unit_names_ : ndarray of shape (n_units,) or None
+        The column labels of a data frame.
+    n_features_in_ : int
+        The number of units.
+    feature_names_in_ : ndarray of shape (n_units,)
+        The units' names, if all are strings.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from shrinkage_mixture import ContrastShrinker
+    >>> X = np.random.default_rng(0).normal(size=(8, 500))
+    >>> X[4:, :3] += 6
+    >>> fit = ContrastShrinker(random_state=0).fit(X, ["control"] * 4 + ["treated"] * 4)
+    >>> fit.get_support(indices=True)
+    array([0, 1, 2])
+    """
+
+    effect_: Floats
+    posterior_: Posterior
+    prior_: LearnedPrior
+    prior_mean_: Floats
+    sample_effect_: Floats
+    standard_error_: Floats
+    var_: Floats
+    residual_df_: Floats
+    df_: Floats
+    pvalues_: Floats
+    adjusted_pvalues_: Floats
+    unit_names_: NDArray[Any] | None
+    _findings_: Findings
+
+    def __init__(
+        self,
+        *,
+        contrast: Any = None,
+        fdr: float = 0.05,
+        shared_noise: bool = True,
+        unit_covariates: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.contrast = contrast
+        self.fdr = fdr
+        self.shared_noise = shared_noise
+        self.unit_covariates = unit_covariates
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: Any, *, adjust_for: Any = None) -> Self:
+        """Test and estimate the contrast in every column.
+
+        If it fails or is interrupted, the estimator keeps its previous fit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_units)
+            A row is a sample and a column is a unit. NaN is a missing observation.
+        y : array-like of shape (n_rows,)
+            Each row's condition, or its number for ``contrast="slope"``.
+        adjust_for : array-like, Series or data frame, default=None
+            What else is known about the rows, such as batch, pair or age, with one row for each
+            row of ``X``. Strings, categoricals and dates are factors; numbers get a slope.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_params()
+        rng = as_generator(self.random_state)
+        table = read_table(X)
+        columns, cells = column_attributes(X), table.cells(slice(0, table.shape[1]))
+        question = read_question(table, y, adjust_for, self.contrast)
+        warn_of_slips(table)
+        n_tested = question.design.n_tested
+        with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
+            analysis = analyse(cells, question.design, self.shared_noise)
+            advance(1)
+            effects = {}
+            if n_tested == 1:
+                effects = shrink_effects(analysis, table.names, rng, self.n_jobs)
+            advance(1)
+        pvalues = analysis.evidence.pvalues(n_tested)
+        tests = {
+            "var_": analysis.variances.variance,
+            "residual_df_": analysis.fits.df,
+            "df_": analysis.evidence.df,
+            "pvalues_": pvalues,
+            "adjusted_pvalues_": benjamini_hochberg(pvalues),
+            "unit_names_": table.names,
+            "_findings_": gather(question, analysis, table.row_index, []),
+        }
+        return self._replace_fit(columns | effects | tests)
+
+    def transform(self, X: Any) -> Any:
+        """Keep the selected columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_units)
+            Observations of the fitted units. Missing cells come back as NaN.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_selected)
+        """
+        check_is_fitted(self)
+        # scikit-learn would drop a mask, and show the cells behind it.
+        return super().transform(np.ma.filled(X * 1.0, np.nan) if np.ma.isMaskedArray(X) else X)
+
+    def to_frame(self, confidence: float = 0.95) -> Any:
+        """Return a pandas table with one row for each unit, under its label if it has one.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``n``, ``average``, ``variance``, ``sample_effect``,
+            ``standard_error``, ``effect``, ``effect_std``, ``effect_low``, ``effect_high``,
+            ``pvalue``, ``adjusted_pvalue``, ``selected``, ``sign_error_rate``, ``s_value`` and
+            ``null_probability``. After an F test it has the first three, and the three of the test.
+        """
+        selected, pd = self.get_support(), import_pandas()
+        n, average = self._findings_.n_seen.astype(np.int64), self._findings_.average
+        columns = {"n": n, "average": average, "variance": self.var_}
+        test = {
+            "pvalue": self.pvalues_,
+            "adjusted_pvalue": self.adjusted_pvalues_,
+            "selected": selected,
+        }
+        if hasattr(self, "posterior_"):
+            shrunk = self.posterior_._columns(confidence, variances=False)
+            columns |= {"sample_effect": shrunk["sample_mean"], "standard_error": self.standard_error_}
+            columns |= {f"effect{end}": shrunk[f"mean{end}"] for end in ("", "_std", "_low", "_high")}
+            test |= {key: shrunk[key] for key in ("sign_error_rate", "s_value", "null_probability")}
+        return pd.DataFrame(columns | test, unit_index(self.unit_names_))
+
+    def report(self) -> Report:
+        """Say what was compared, what was found about the noise, and what to beware of.
+
+        Returns
+        -------
+        Report
+            It prints in a terminal and in a notebook. Except after an F test, its ``center`` and
+            ``spread`` are the mean and the standard deviation of the true effects, each as
+            ``(estimate, low, high)``.
+        """
+        selected, found = self.get_support(), self._findings_
+        title = f"{type(self).__name__}: {found.name}"
+        count = (
+            f"{selected.sum():,} of {np.sum(~np.isnan(self.pvalues_)):,} at a false discovery "
+            f"rate of {100 * self.fdr:g}%"
+        )
+        sections: dict[str, Any] = {"Data": found.data, "Noise": found.noise}
+        if not hasattr(self, "posterior_"):
+            sections |= {"Prior": found.learned, "Selected": [f"{count}, by a moderated F test."]}
+            return Report(title, sections, found.cautions)
+
+        raw, error = self.sample_effect_[found.teaching], self.standard_error_[found.teaching]
+        (middle, low, high), spread = population_moments(raw, error**2)
+        low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
+        population = Estimate(middle, low, high), spread
+        up = np.sum(self.sample_effect_[selected] > 0)
+        sections |= {
+            "Effects": [
+                *describe_population(*population, "effects"),
+                *describe_zeros(self.prior_, "effects"),
+            ],
+            "Prior": found.learned,
+            "Shrinkage": describe_movement(raw, self.effect_[found.teaching], error),
+            "Selected": [f"{count}: {up:,} positive and {selected.sum() - up:,} negative."],
+        }
+        return Report(title, sections, found.cautions, population)
+
+    @property
+    def _quantity(self) -> str:
+        return f"effect ({self._findings_.name})"
+
+    def _check_params(self) -> None:
+        check_contrast(self.contrast)
+        self._check_fdr()
+        check_scalar(self.shared_noise, "shared_noise", (bool, np.bool_))
+        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
+        if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
+            raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
+
+    def _check_fdr(self) -> None:
+        if not 0 < check_scalar(self.fdr, "fdr", Real) <= 1:
+            raise ValueError(f"fdr must be above 0 and at most 1, such as 0.05; got {self.fdr}.")
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        self._check_fdr()
+        return self.adjusted_pvalues_ <= self.fdr
+
+    if not TYPE_CHECKING:  # A type checker would take every misspelt attribute for valid.
+
+        def __getattr__(self, name):
+            if name in _OF_EFFECTS and "pvalues_" in vars(self):
+                raise AttributeError(
+                    f"There is no {name} after an F test of several conditions. To estimate one "
+                    "difference, set contrast, as in contrast={'treated': 1, 'control': -1}."
+                )
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

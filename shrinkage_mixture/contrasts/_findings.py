@@ -1,0 +1,136 @@
+"""The report's sentences about the data and their noise."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input import describe
+from .._runtime import Floats, Mask
+from .._storage import storable
+from ._analysis import Analysis
+from ._question import Question, list_some
+from ._shared import Allowance
+
+# A share within this of 0 or of 1 is described as none, or as all.
+_SLIGHT = 0.05
+# From this ratio between the levels' 95th and 5th percentiles, the data seem to need a logarithm.
+_WIDE_RANGE = 30.0
+
+
+@storable("contrast_findings")
+class Findings(NamedTuple):
+    """What a fit keeps for its table and its report, besides its public attributes.
+
+    ``common_error`` is the half-width of a 95% interval for noise that moves all effects alike.
+    """
+
+    name: str
+    n_seen: Floats
+    average: Floats
+    teaching: Mask
+    common_error: float
+    data: tuple[str, ...]
+    noise: tuple[str, ...]
+    learned: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+def gather(question: Question, analysis: Analysis, row_index: Any, learned: list[str]) -> Findings:
+    """Put the analysis into words. ``row_index`` holds the rows' labels, if they have some."""
+    n_rows, allowance = len(question.design.basis), analysis.allowance
+    cautions = [*question.cautions, *_about_rows(analysis, row_index), *_about_scale(analysis)]
+    if allowance is not None and allowance.suspect and allowance.trust > _SLIGHT:
+        cautions.append(
+            "The conditions differ along a pattern of the shared noise by more than chance would "
+            "explain, and that part was removed, as a batch should be. If the conditions "
+            "themselves may cause it, compare with shared_noise=False."
+        )
+    return Findings(
+        question.name,
+        analysis.n_seen,
+        analysis.average,
+        analysis.teaching,
+        analysis.common_error,
+        (*_about_cells(analysis, n_rows), *question.notes),
+        (*_about_variances(analysis, question.design.residual_df), *_about_sharing(allowance)),
+        tuple(learned),
+        tuple(cautions),
+    )
+
+
+def _about_cells(analysis: Analysis, n_rows: int) -> list[str]:
+    n_units, answered = len(analysis.n_seen), ~np.isnan(analysis.evidence.estimate)
+    missing = n_rows * n_units - analysis.n_seen.sum()
+    counts = {
+        "Missing cells": missing,
+        "Units whose cells cannot answer the question": np.sum(~answered),
+        "Constant units": np.sum(answered & ~analysis.teaching),
+    }
+    first = f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."
+    return [first, *(f"{what}: {count:,.0f}." for what, count in counts.items() if count)]
+
+
+def _about_variances(analysis: Analysis, residual_df: int) -> list[str]:
+    variances = analysis.variances
+    trend = ", along a trend in their average level" if variances.has_trend else ""
+    sentences = [
+        f"The design leaves {residual_df:,} residual degrees of freedom. Each variance borrows "
+        f"{variances.prior_df:,.1f} more from the other units{trend}."
+    ]
+    if variances.n_outliers:
+        sentences.append(f"Units with an outlying variance, which borrow less: {variances.n_outliers:,}.")
+    return sentences
+
+
+def _about_sharing(allowance: Allowance | None) -> list[str]:
+    if allowance is None:
+        return ["The units' noise was taken to be independent, since shared_noise is off."]
+    if allowance.by_units < _SLIGHT:
+        return ["There are too few units, or too few replicates, to learn any shared noise from."]
+    if allowance.by_signal < _SLIGHT:
+        return [
+            "The differences are far larger and more widespread than noise could make them. An "
+            "allowance for shared noise would remove signal, so none was made."
+        ]
+    if allowance.structure < _SLIGHT and abs(allowance.noise_left - 1) < _SLIGHT:
+        return ["The units share next to no noise."]
+    sentences = [
+        f"The units share noise: its strongest pattern holds {allowance.strongest:.0%} of the "
+        f"residual variance. Allowing for it gives standard errors "
+        f"{np.sqrt(allowance.noise_left):.2f} times the plain ones."
+    ]
+    if allowance.trust < 1 - _SLIGHT:
+        few = allowance.by_units < allowance.by_signal
+        reason = "there are few units" if few else "many effects seem to be real"
+        sentences.append(f"That allowance got a weight of {allowance.trust:.0%}, since {reason}.")
+    return sentences
+
+
+def _about_rows(analysis: Analysis, row_index: Any) -> list[str]:
+    if not analysis.noisy_rows:
+        return []
+    labels = None if row_index is None else np.asarray(row_index)
+    rows = [
+        f"row {describe(labels, row)} ({ratio:.1f} times)"
+        for row, ratio in analysis.noisy_rows.items()
+    ]
+    return [
+        f"Much noisier than the typical row, in standard deviation: {list_some(rows)}. Check for "
+        "a poor, shifted or mislabelled sample."
+    ]
+
+
+def _about_scale(analysis: Analysis) -> list[str]:
+    """Counts and intensities that were not logged have variances that grow with their size."""
+    varying = analysis.fits.variance > 0
+    average, variance = analysis.average[varying], analysis.variances.variance[varying]
+    if not analysis.variances.has_trend or average.min() <= 0:
+        return []
+    low, high = np.quantile(average, [0.05, 0.95])
+    growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
+    if min(high / low, growth) < _WIDE_RANGE:
+        return []
+    return [
+        "The units' averages span orders of magnitude, and their variances grow with them. If "
+        "these are counts or intensities, normalise the rows and take logarithms first."
+    ]
