@@ -1,11 +1,11 @@
 """From a table and a design to each unit's moderated statistics."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
+from .._covariates import Covariates, fit_level
 from .._runtime import Floats, Mask
 from ._design import Design
 from ._evidence import Evidence
@@ -13,9 +13,6 @@ from ._least_squares import UnitFits, centre, fit_units
 from ._noisy_rows import noisy_rows
 from ._shared import Allowance, allow_for_shared_noise
 from ._variances import Variances, moderate
-
-# Predicts a factor of each unit's variance, from all units' variances and degrees of freedom.
-Levels = Callable[[Floats, Floats], Floats]
 
 
 class Analysis(NamedTuple):
@@ -34,17 +31,22 @@ class Analysis(NamedTuple):
     noisy_rows: dict[int, float]
     teaching: Mask
     common_error: float
+    variance_covariates: tuple[str, ...]
 
 
 def analyse(
-    table: Floats, design: Design, shared_noise: bool, levels: Levels | None = None
+    table: Floats, design: Design, shared_noise: bool, covariates: Covariates | None = None
 ) -> Analysis:
     """Fit the design to every column of a table in which NaN is missing."""
     cells = centre(table)
     fits, residuals = fit_units(design, cells)
     _check_enough_data(fits)
 
-    known = 1.0 if levels is None else levels(fits.variance, fits.df)
+    known = np.ones(table.shape[1])
+    predictors: tuple[str, ...] = ()
+    if covariates is not None:
+        model, known = fit_level(covariates, fits.variance, fits.df * (fits.variance > 0))
+        predictors = model.matter
 
     def pool(variance: Floats, df: Floats) -> Variances:
         return moderate(variance, df, cells.average, known)
@@ -52,7 +54,9 @@ def analyse(
     variances = pool(fits.variance, fits.df)
     noisy = noisy_rows(design, residuals, np.sqrt(variances.variance), fits.variance > 0)
     d = design.residual_df
-    common_sd = np.linalg.norm(residuals.sum(axis=1) / np.maximum(cells.seen.sum(axis=1), 1)) / d**0.5
+    common_sd = (
+        np.linalg.norm(residuals.sum(axis=1) / np.maximum(cells.seen.sum(axis=1), 1)) / d**0.5
+    )
     common_error = float(stdtrit(d, 0.975) * design.scale * common_sd)
     del residuals
     evidence = Evidence(
@@ -70,7 +74,16 @@ def analyse(
     average = np.where(n_seen > 0, cells.average, np.nan)
     teaching = ~np.isnan(fits.coefficient) & cells.values.any(axis=0)
     return Analysis(
-        evidence, n_seen, average, fits, variances, allowance, noisy, teaching, common_error
+        evidence,
+        n_seen,
+        average,
+        fits,
+        variances,
+        allowance,
+        noisy,
+        teaching,
+        common_error,
+        predictors,
     )
 
 

@@ -10,6 +10,7 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from .._base import AtomicEstimator, column_attributes
+from .._covariates import read_covariates
 from .._input import import_pandas, read_table, unit_index, warn_of_slips
 from .._runtime import Floats, Mask, Seed, as_generator, progress_bar
 from ..posterior import (
@@ -28,7 +29,14 @@ from ._evidence import benjamini_hochberg
 from ._findings import Findings, gather
 from ._question import check_contrast, read_question
 
-_OF_EFFECTS = {"effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"}
+_OF_EFFECTS = {
+    "effect_",
+    "posterior_",
+    "prior_",
+    "prior_mean_",
+    "sample_effect_",
+    "standard_error_",
+}
 
 
 class ContrastShrinker(SelectorMixin, AtomicEstimator):
@@ -68,7 +76,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     prior_ : LearnedPrior
         The distribution of the effects over the units.
     prior_mean_ : ndarray of shape (n_units,)
-        Each effect as predicted without the unit's own data.
+        With covariates, the centre of each effect's prior: 0, as under any point null.
     sample_effect_, standard_error_ : ndarray of shape (n_units,)
         The effects before shrinkage, less the shared noise, and their moderated standard errors.
     var_ : ndarray of shape (n_units,)
@@ -155,13 +163,18 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         columns, cells = column_attributes(X), table.cells(slice(0, table.shape[1]))
         question = read_question(table, y, adjust_for, self.contrast)
         warn_of_slips(table)
+        covariates = None
+        if self.unit_covariates is not None:
+            covariates = read_covariates(self.unit_covariates, table.summarize())
         n_tested = question.design.n_tested
         with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
-            analysis = analyse(cells, question.design, self.shared_noise)
+            analysis = analyse(cells, question.design, self.shared_noise, covariates)
             advance(1)
-            effects = {}
-            if n_tested == 1:
-                effects = shrink_effects(analysis, table.names, rng, self.n_jobs)
+            effects, learned = (
+                shrink_effects(analysis, table.names, covariates, rng, self.n_jobs)
+                if n_tested == 1
+                else ({}, ())
+            )
             advance(1)
         pvalues = analysis.evidence.pvalues(n_tested)
         tests = {
@@ -171,7 +184,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             "pvalues_": pvalues,
             "adjusted_pvalues_": benjamini_hochberg(pvalues),
             "unit_names_": table.names,
-            "_findings_": gather(question, analysis, table.row_index, []),
+            "_findings_": gather(question, analysis, table.row_index, learned),
         }
         return self._replace_fit(columns | effects | tests)
 
@@ -217,8 +230,13 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         }
         if hasattr(self, "posterior_"):
             shrunk = self.posterior_._columns(confidence, variances=False)
-            columns |= {"sample_effect": shrunk["sample_mean"], "standard_error": self.standard_error_}
-            columns |= {f"effect{end}": shrunk[f"mean{end}"] for end in ("", "_std", "_low", "_high")}
+            columns |= {
+                "sample_effect": shrunk["sample_mean"],
+                "standard_error": self.standard_error_,
+            }
+            columns |= {
+                f"effect{end}": shrunk[f"mean{end}"] for end in ("", "_std", "_low", "_high")
+            }
             test |= {key: shrunk[key] for key in ("sign_error_rate", "s_value", "null_probability")}
         return pd.DataFrame(columns | test, unit_index(self.unit_names_))
 
@@ -283,12 +301,12 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     if not TYPE_CHECKING:  # A type checker would take every misspelt attribute for valid.
 
         def __getattr__(self, name):
-            if name in _OF_EFFECTS and "pvalues_" in vars(self):
+            if name in _OF_EFFECTS and "pvalues_" in vars(self) and "effect_" not in vars(self):
                 raise AttributeError(
                     f"There is no {name} after an F test of several conditions. To estimate one "
                     "difference, set contrast, as in contrast={'treated': 1, 'control': -1}."
                 )
-            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            return super().__getattr__(name)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

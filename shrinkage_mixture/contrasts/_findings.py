@@ -35,7 +35,9 @@ class Findings(NamedTuple):
     cautions: tuple[str, ...]
 
 
-def gather(question: Question, analysis: Analysis, row_index: Any, learned: list[str]) -> Findings:
+def gather(
+    question: Question, analysis: Analysis, row_index: Any, learned: tuple[str, ...]
+) -> Findings:
     """Put the analysis into words. ``row_index`` holds the rows' labels, if they have some."""
     n_rows, allowance = len(question.design.basis), analysis.allowance
     cautions = [*question.cautions, *_about_rows(analysis, row_index), *_about_scale(analysis)]
@@ -53,7 +55,7 @@ def gather(question: Question, analysis: Analysis, row_index: Any, learned: list
         analysis.common_error,
         (*_about_cells(analysis, n_rows), *question.notes),
         (*_about_variances(analysis, question.design.residual_df), *_about_sharing(allowance)),
-        tuple(learned),
+        learned,
         tuple(cautions),
     )
 
@@ -77,8 +79,12 @@ def _about_variances(analysis: Analysis, residual_df: int) -> list[str]:
         f"The design leaves {residual_df:,} residual degrees of freedom. Each variance borrows "
         f"{variances.prior_df:,.1f} more from the other units{trend}."
     ]
+    if analysis.variance_covariates:
+        sentences.append(f"They also follow {list_some(list(analysis.variance_covariates))}.")
     if variances.n_outliers:
-        sentences.append(f"Units with an outlying variance, which borrow less: {variances.n_outliers:,}.")
+        sentences.append(
+            f"Units with an outlying variance, which borrow less: {variances.n_outliers:,}."
+        )
     return sentences
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input import Column, Frame, Table, as_objects, describe, find_labels, read_columns
+from .._input import Column, Frame, Table, describe, find_labels, read_columns
 from .._runtime import Floats
 from ._design import Design, make_design
 
@@ -187,7 +187,7 @@ def _conditions(y: Column, contrast: Mapping[Any, float] | None) -> _Comparison:
 
 
 def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:
-    keys = as_objects(list(contrast))
+    keys = np.fromiter(contrast, dtype=object)
     positions = find_labels(levels, keys)
     if (positions < 0).any():
         known = list_some([describe(levels, i) for i in range(len(levels))])

@@ -34,13 +34,12 @@ class Variances(NamedTuple):
     n_outliers: int
 
 
-def moderate(variance: Floats, df: Floats, average: Floats, known: Floats | float = 1.0) -> Variances:
+def moderate(variance: Floats, df: Floats, average: Floats, known: Floats) -> Variances:
     """Pool the variances. ``known`` is a factor of each unit's level that is already known.
 
     A variance of 0 says only that the values are tied, so the prior is not learned from it.
     """
     usable = variance > 0
-    known = np.broadcast_to(known, variance.shape)
     log_ratio = np.log(variance[usable] / known[usable])
     log_trend, n_knots = _fit_trend(log_ratio, df[usable], average[usable], average)
     log_ratio -= log_trend[usable]
@@ -107,7 +106,9 @@ def _log_densities(log_ratio: Floats, df: Floats, prior_df: float) -> tuple[Floa
 
     def of_log_f(nu: float) -> Floats:
         z = log_ratio + np.log(values / nu)[position]
-        return df / 2 * z - (df + nu) / 2 * np.logaddexp(0, z) - betaln(values / 2, nu / 2)[position]
+        return (
+            df / 2 * z - (df + nu) / 2 * np.logaddexp(0, z) - betaln(values / 2, nu / 2)[position]
+        )
 
     return (
         np.log1p(-_OUTLIER_SHARE) + of_log_f(prior_df),

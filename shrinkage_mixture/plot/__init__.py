@@ -9,7 +9,8 @@ from ._intervals import intervals
 from ._prior import prior
 from ._shrinkage import shrinkage
 from ._trace import trace
+from ._volcano import volcano
 
-__all__ = ["comparison", "intervals", "prior", "shrinkage", "trace"]
+__all__ = ["comparison", "intervals", "prior", "shrinkage", "trace", "volcano"]
 
 _publish(__name__)
