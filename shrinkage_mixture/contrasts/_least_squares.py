@@ -71,7 +71,7 @@ def fit_units(design: Design, cells: Cells) -> tuple[UnitFits, Floats]:
     """Fit every unit on the rows where it is seen. Also return the residuals."""
     n_rows, n_terms = design.basis.shape
     values, complete = cells.values, cells.seen.all(axis=0)
-    fields, residuals = np.empty((len(UnitFits._fields), len(complete))), np.empty(values.shape)
+    fields, residuals = np.empty((len(UnitFits._fields), values.shape[1])), np.empty(values.shape)
     for units in blocks(np.flatnonzero(complete), n_rows):
         fields[:, units], residuals[:, units] = _fit_complete(design, values[:, units])
     for units in blocks(np.flatnonzero(~complete), n_rows * n_terms):

@@ -195,7 +195,9 @@ def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:
             f"contrast names the condition {describe(keys, positions.argmin())}, which is not in "
             f"y. The conditions are {known}."
         )
-    return np.bincount(positions, [float(weight) for weight in contrast.values()], len(levels))
+    weights = np.zeros(len(levels))
+    np.add.at(weights, positions, [float(weight) for weight in contrast.values()])
+    return weights
 
 
 def _subtraction(weights: Floats, labels: list[str]) -> str:

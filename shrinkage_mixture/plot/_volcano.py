@@ -55,13 +55,11 @@ def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
     style = dot_style(tested.sum())
     for name, members, colour in groups:
         units = representatives(effect, height, members)
-        label = f"{name} ({members.sum():,})"
-        ax.scatter(effect[units], height[units], color=colour, label=label, **style)
+        ax.scatter(effect[units], height[units], color=colour, **style)
+        # The dots themselves may be too small to show their colour in a legend.
+        ax.plot([], [], "o", color=colour, markersize=5, label=f"{name} ({members.sum():,})")
     if selected.any():
-        line = {"color": GREY, "linestyle": "--", "linewidth": 1, "zorder": 0}
-        ax.axhline(height[selected].min(), **line)
+        ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
     ax.set_ylim(bottom=0)
     legend_above(ax)
-    for handle in ax.get_legend().legend_handles:
-        handle.set_sizes([30])
     return ax
