@@ -4,7 +4,7 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats
-from ._linear import LinearShrinker, Shrinkage
+from ._linear import LinearShrinker, Shrinkage, tied_units
 
 
 class DoubleSUREShrinker(LinearShrinker):
@@ -38,13 +38,11 @@ class DoubleSUREShrinker(LinearShrinker):
         return shrink_means(x, v)
 
     def _variances(self, summary: Summary, completed: Floats) -> Floats:
-        usable = summary.observed & (summary.variance > 0)
+        usable = summary.observed & (summary.variance > 0) & ~tied_units(summary)
         if summary.known or not usable.any():
             return completed
         b, m = shrink_variances(summary.variance[usable], summary.df[usable])
-        shrunk = np.where(summary.df > 0, (1 - b) * completed + b * m, m)
-        exact = (summary.variance == 0) & (not summary.ties)
-        return np.where(exact, 0.0, shrunk)
+        return np.where(summary.df > 0, (1 - b) * completed + b * m, m)
 
 
 def shrink_means(x: Floats, v: Floats) -> Shrinkage:

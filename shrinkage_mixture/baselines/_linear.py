@@ -11,10 +11,15 @@ from numpy.typing import ArrayLike
 
 from .._base import BaseShrinker
 from .._input import Summary, Table
-from .._runtime import Floats
+from .._runtime import Floats, Mask
+from ..posterior import robust_scaling
 
 # Standardised means and standard errors stay within this factor of 1, so that no rule overflows.
 _RANGE = 1e50
+# A tied unit this many standard errors beyond all the others is a constant, not a chance tie.
+_FAR = 4.0
+# Enough units to find the size of the noise.
+_MOST_UNITS = 20_000
 
 
 class Shrinkage(NamedTuple):
@@ -27,8 +32,9 @@ class Shrinkage(NamedTuple):
 class LinearShrinker(BaseShrinker):
     """Standardise the units, and set aside those that a rule cannot use.
 
-    A unit with v = 0 keeps its sample mean, one with no observation gets the rule's centre,
-    and one with no variance of its own borrows the pooled variance of the others.
+    An exact unit keeps its sample mean, and one with no observation gets the rule's centre.
+    One with no variance of its own borrows the pooled variance of the others. So does a tied
+    one, but it has no part in fitting the rule.
     """
 
     def __init__(
@@ -46,36 +52,65 @@ class LinearShrinker(BaseShrinker):
         return completed
 
     def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
-        variance = _complete_variances(summary)
+        tied = tied_units(summary)
+        pooled = _pooled_variance(summary, tied)
+        variance = np.where(np.isnan(summary.variance), pooled, summary.variance)
         observed = summary.observed
         v = np.divide(variance, summary.n, out=np.zeros(len(summary)), where=observed)
-        noisy = v > 0
+        noisy = (v > 0) & ~tied
 
         mean = summary.mean.copy()
         if np.count_nonzero(noisy) > 1:
-            mean[noisy], center = self._shrink(mean[noisy], v[noisy])
+            x, v = mean[noisy], v[noisy]
+            rule = self._in_data_units(x, v)
+            mean[noisy], center = _move(x, rule), float(np.mean(rule.m))
+            if tied.any():
+                mean[tied] = _follow(mean[tied], pooled / summary.n[tied], x, v, rule)
         else:
             center = _exact_mean(mean[observed])
         mean[~observed] = center
         return {"mean_": mean, "var_": self._variances(summary, variance)}
 
-    def _shrink(self, x: Floats, v: Floats) -> tuple[Floats, float]:
-        """Return the estimates and their centre, in the data's own units."""
-        location = np.median(x)
-        error = np.sqrt(v)
-        scale = max(np.median(error), np.ptp(x) / _RANGE)
-        error = np.clip(error, scale / _RANGE, scale * _RANGE) / scale
-        b, m = self._shrinkage((x - location) / scale, error**2)
-        target = location + scale * m
-        return np.where(b == 1, target, x + b * (target - x)), location + scale * np.mean(m)
+    def _in_data_units(self, x: Floats, v: Floats) -> Shrinkage:
+        """Apply the rule to standardised units, and map its target back."""
+        x, v, location, scale = standardize(x, v)
+        b, m = self._shrinkage(x, v)
+        return Shrinkage(b, location + scale * m)
 
 
-def _complete_variances(summary: Summary) -> Floats:
-    """Fill in the missing variances with the mean of the positive ones, weighted by their df."""
-    lenders = summary.observed & (summary.variance > 0)
+def standardize(x: Floats, v: Floats) -> tuple[Floats, Floats, float, float]:
+    """Return x and v in units in which no rule overflows, and those units' location and scale."""
+    location = np.median(x)
+    error = np.sqrt(v)
+    scale = max(np.median(error), np.ptp(x) / _RANGE)
+    error = np.clip(error, scale / _RANGE, scale * _RANGE) / scale
+    return (x - location) / scale, error**2, location, scale
+
+
+def tied_units(summary: Summary) -> Mask:
+    """Return the units whose estimated variance is 0, but for the errors of floating point."""
+    if summary.known:
+        return np.zeros(len(summary), dtype=bool)
+    return robust_scaling(summary.glance(_MOST_UNITS))._tied(summary)
+
+
+def _pooled_variance(summary: Summary, tied: Mask) -> float:
+    """Average the positive variances, weighted by their degrees of freedom."""
+    lenders = summary.observed & (summary.variance > 0) & ~tied
     weight = np.ones(np.count_nonzero(lenders)) if summary.known else summary.df[lenders]
-    pooled = np.sum(weight / weight.sum() * summary.variance[lenders])
-    return np.where(np.isnan(summary.variance), pooled, summary.variance)
+    return float(np.sum(weight / weight.sum() * summary.variance[lenders]))
+
+
+def _move(x: Floats, rule: Shrinkage) -> Floats:
+    return np.where(rule.b == 1, rule.m, x + rule.b * (rule.m - x))
+
+
+def _follow(x: Floats, v: Floats, fitted_x: Floats, fitted_v: Floats, rule: Shrinkage) -> Floats:
+    """Move units that had no part in the fit as the fitted units of like variance moved."""
+    order = np.argsort(fitted_v)
+    b, m = (np.interp(v, fitted_v[order], np.broadcast_to(f, order.shape)[order]) for f in rule)
+    outside = np.maximum(fitted_x.min() - x, x - fitted_x.max())
+    return np.where(outside > _FAR * np.sqrt(v), x, _move(x, Shrinkage(b, m)))
 
 
 def _exact_mean(x: Floats) -> float:

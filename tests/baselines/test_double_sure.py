@@ -27,8 +27,9 @@ def test_tied_rows_get_a_variance_but_an_exact_estimate_does_not():
 
     error = np.sqrt(rows.sample_var_ / 4)
     lines = DoubleSUREShrinker().fit_summary(rows.sample_mean_, error, df=3, n=4)
-    assert lines.var_[0] == 0
-    assert_allclose(lines.var_[1:], rows.var_[1:])
+    assert_allclose(lines.var_, rows.var_)
+    df = np.append(np.inf, np.full(59, 3))
+    assert DoubleSUREShrinker().fit_summary(rows.sample_mean_, error, df=df, n=4).var_[0] == 0
 
 
 def test_known_variances_are_kept():

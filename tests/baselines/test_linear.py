@@ -88,3 +88,30 @@ def test_james_stein_needs_four_units_and_never_overshoots():
 def test_bad_parameters_are_named(kind, name, value):
     with pytest.raises((ValueError, TypeError), match=name):
         kind(**{name: value}).fit(X)
+
+
+@pytest.mark.parametrize("tiny", [0.0, 1e-13])
+def test_an_estimated_error_of_zero_is_a_tie(rule, tiny):
+    rng = np.random.default_rng(0)
+    ratings = 1.0 + rng.binomial(4, rng.beta(8, 4, 300), (6, 300))
+    ratings[:, 0] = [5, 5] + [np.nan] * 4
+    rows = clone(rule).fit(ratings)
+    n = rows.n_samples_seen_
+    error = np.maximum(np.sqrt(rows.sample_var_ / n), tiny)
+    assert_allclose(rule.fit_summary(rows.sample_mean_, error, df=n - 1, n=n).mean_, rows.mean_)
+    if getattr(rule, "strategy", None) != "sample":
+        assert rows.mean_[0] < 4.9
+    assert rule.fit_summary(rows.sample_mean_, error * (n > 2)).mean_[0] == 5
+
+
+@pytest.mark.parametrize("count", [1, 150, 480])
+@pytest.mark.parametrize("df", [None, 5])
+def test_an_enormous_error_acts_as_an_infinite_one(rule, count, df):
+    rng = np.random.default_rng(1)
+    error = rng.uniform(0.3, 1, 500)
+    estimate = rng.normal(rng.normal(1, 1, 500), error)
+    estimate[:count], error[:count] = 0.0, np.inf
+    infinite = clone(rule).fit_summary(estimate, error, df=df)
+    rule.fit_summary(estimate, np.minimum(error, 1e6), df=df)
+    assert_allclose(rule.mean_, infinite.mean_)
+    assert_allclose(rule.var_[count:], infinite.var_[count:])
