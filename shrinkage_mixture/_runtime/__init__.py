@@ -6,6 +6,7 @@ from ._parallel import workers
 from ._progress import progress_bar
 from ._random import as_generator
 from ._typing import Floats, Ints, Mask, Seed
+from ._warn import warn
 
 __all__ = [
     "Floats",
@@ -22,5 +23,6 @@ __all__ = [
     "progress_bar",
     "summing",
     "unless_marked",
+    "warn",
     "workers",
 ]

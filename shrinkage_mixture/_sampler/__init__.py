@@ -1,8 +1,8 @@
 """The samplers of mixture priors and their models, which the mixture and the stack share."""
 
-from ._cells import as_units, make_cells
+from ._cells import as_units, hidden_by_rounding, make_cells
 from ._chains import Schedule, run_chains
-from ._component import SLOPE, SPREAD, Form, Units
+from ._component import LEVEL, SLOPE, SPREAD, Form, Units
 from ._draws import MixtureDraws
 from ._guards import FLAT_SPREAD, guard_rows
 from ._hyperprior import FIXED, FREE, SHARED, Hyperprior
@@ -14,6 +14,7 @@ __all__ = [
     "FIXED",
     "FLAT_SPREAD",
     "FREE",
+    "LEVEL",
     "SHARED",
     "SLOPE",
     "SPREAD",
@@ -32,6 +33,7 @@ __all__ = [
     "choose_schedule",
     "evenly",
     "guard_rows",
+    "hidden_by_rounding",
     "make_cells",
     "quantiles",
     "run_chains",

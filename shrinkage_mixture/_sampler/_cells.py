@@ -5,12 +5,13 @@ agree in these form a cell, which keeps their count, their averages and their sc
 a subsample, cells keep every rare cluster and every outlier.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints
+from ..posterior import Scaling
 from ._component import Units
 
 MAX_CELLS = 2000
@@ -33,12 +34,12 @@ class Cells:
         return values if self.index is None else values[self.index]
 
 
-def as_units(summary: Summary) -> Units:
+def as_units(summary: Summary, blur: Floats | float = 0.0) -> Units:
     """Make each observed unit a cell of its own, in the fresh arrays that the kernels take."""
     half_df = np.zeros(len(summary)) if summary.known else 0.5 * summary.df
     variance, zeros = np.where(summary.df > 0, summary.variance, 1.0), np.zeros(len(summary))
     mean, n = np.array(summary.mean), np.array(summary.n)
-    return _units(mean, variance, n, half_df, zeros + 1.0, zeros, zeros, summary.known)
+    return _units(mean, variance, n, half_df, zeros + 1.0, zeros + blur, zeros, summary.known)
 
 
 def _units(
@@ -52,10 +53,17 @@ def _units(
     )  # fmt: skip
 
 
-def make_cells(summary: Summary, approximate: bool) -> Cells:
-    """Group standardised, observed units, if there are enough of them to gain by it."""
+def make_cells(summary: Summary, approximate: bool, rounding: Floats | None = None) -> Cells:
+    """Group standardised, observed units, if there are enough of them to gain by it.
+
+    ``rounding`` comes from `hidden_by_rounding`, for the same units.
+    """
+    blur: Floats | float = 0.0
+    if rounding is not None and rounding.any():
+        summary = replace(summary, variance=np.maximum(summary.variance, rounding))
+        blur = rounding / summary.n
     if not approximate or len(summary) <= MAX_CELLS:
-        return Cells(as_units(summary), None)
+        return Cells(as_units(summary, blur), None)
     glance = summary.glance(100_000)
     centre = float(np.median(glance.mean))
     variances = glance.variance[glance.df > 0]
@@ -71,7 +79,22 @@ def make_cells(summary: Summary, approximate: bool) -> Cells:
             coarseness *= 1.05 * np.sqrt(len(distinct) / limit)
     index = np.searchsorted(distinct, keys)
     del keys
-    return Cells(_average(summary, index), index)
+    return Cells(_average(summary, index, blur), index)
+
+
+def hidden_by_rounding(summary: Summary, scaling: Scaling) -> Floats:
+    """Return the standardised variance that rounding hides in each unit's observations.
+
+    Tied units, and single observations that equal others, show no scatter at all, so the
+    likelihood of a component that closes in on them has no bound. But a rounded value stands for
+    an interval of some width h, over which its squared distance from any point is h²/12 larger.
+    """
+    suspect = scaling._tied(summary)
+    alone = summary.observed & (summary.df == 0)
+    _, value, count = np.unique(summary.mean[alone], return_inverse=True, return_counts=True)
+    suspect[alone] = count[value] > 1
+    # Where some unit has two observations that are one step apart, tied_squares is h²/6.
+    return np.where(suspect, 0.5 * scaling.tied_squares, 0.0)
 
 
 def _distinct(keys: Ints) -> Ints:
@@ -101,14 +124,14 @@ def _keys(summary: Summary, centre: float, log_median: float, coarseness: float)
     return keys
 
 
-def _average(summary: Summary, index: Ints) -> Units:
+def _average(summary: Summary, index: Ints, blur: Floats | float) -> Units:
     count = np.bincount(index).astype(np.float64)
 
     def average(values: Floats) -> Floats:
         return np.bincount(index, weights=values) / count
 
     mean = average(summary.mean)
-    mean_scatter = average((summary.mean - mean[index]) ** 2)
+    mean_scatter = average((summary.mean - mean[index]) ** 2 + blur)
     n, half_df = average(summary.n), np.zeros(len(count))
     each = np.where(summary.df > 0, summary.variance, 1.0)
     if summary.known:  # The likelihood is then linear in the precision.

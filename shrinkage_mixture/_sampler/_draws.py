@@ -1,6 +1,6 @@
 """Draws of a mixture prior, and the posteriors that they give to units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -65,7 +65,13 @@ class MixtureDraws:
 
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
-        return self.tabulate(as_units(summary))[0]
+        atoms = self.tabulate(as_units(summary))[0]
+        if not summary.known and (known := summary.is_known).any():
+            # They get the very formula for μ that they would get with no others in the batch.
+            alone = self.tabulate(as_units(replace(summary.take(known), known=True)))[0]
+            for name in ("weight", "shift", "squared_scale", "df"):
+                getattr(atoms, name)[:, known] = getattr(alone, name)
+        return atoms
 
     def tabulate(self, units: Units) -> tuple[Atoms, Floats]:
         """Return the units' posteriors, and their log likelihoods under each draw."""

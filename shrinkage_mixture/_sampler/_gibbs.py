@@ -87,7 +87,7 @@ def _draw_units(
         latent.mean[j] = mu
         if not units.known:
             rate = beta[r] + units.half_df[j] * units.variance[j]
-            rate += 0.5 * (n * (x - mu) ** 2 + lam[r] * (mu - m) ** 2)
+            rate += 0.5 * (n * ((x - mu) ** 2 + units.mean_scatter[j]) + lam[r] * (mu - m) ** 2)
             latent.variance[j] = rate / rng.standard_gamma(alpha[r] + units.half_df[j] + 1.0)
 
 

@@ -35,7 +35,7 @@ class Stored:
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         cls = type(self)
-        public = next((base for base in cls.__mro__ if base in _published), cls)
+        public: Any = next((base for base in cls.__mro__ if base in _published), cls)
         if public is cls or not is_storable(cls):
             return super().__reduce_ex__(protocol)
         # A private subclass goes by its tag, in the care of its public base.

@@ -6,8 +6,16 @@ import numpy as np
 from scipy import fft
 
 from .._runtime import Floats
-from .._sampler import Form, MixtureDraws, Units
+from .._sampler import LEVEL, WEIGHT, Form, MixtureDraws, Schedule, Units
 from ..posterior import block_slices
+
+# Half chains may differ by this many posterior standard deviations, in root mean square.
+_MAX_DISAGREEMENT = 0.25
+# Shorter chains can agree only because they have not left their starts.
+_LEAST_SWEEPS = 50
+# A component has collapsed if it holds units, with a variance this far below any unit's own.
+_COLLAPSE = 1e-4
+_COLLAPSED_UNITS = 2.0
 
 
 class Diagnosis(NamedTuple):
@@ -45,6 +53,45 @@ def diagnose(trace: Floats, form: Form, units: Units) -> Diagnosis:
     follow(blank.weight * blank.shift, slice(size, None))
     disagreement = float(np.sqrt(squared_gap / max(units.members.sum(), 1.0)))
     return Diagnosis(rhat, ess, disagreement, log_likelihood.reshape(n_chains, n_draws))
+
+
+def doubt_about_chains(
+    trace: Floats, units: Units, schedule: Schedule, disagreement: float, gibbs: bool
+) -> str | None:
+    """Say why the chains cannot be trusted, if they cannot."""
+    if _has_collapsed(trace, units):
+        return (
+            "The chains ran away: a component has collapsed onto units whose observations "
+            "coincide, as rounded ones do, so that its variance heads for 0 and those units' "
+            "intervals are far too narrow. Longer chains will not help. Use prior='adaptive', "
+            "which allows for rounding, or StackedShrinker."
+        )
+    if disagreement > _MAX_DISAGREEMENT and schedule.n_draws >= 4:
+        problem = (
+            f"they disagree about the units' means by {disagreement:.2f} posterior standard "
+            "deviations"
+        )
+    elif schedule.n_draws < 4 or schedule.n_sweeps < _LEAST_SWEEPS:
+        problem = "they are too short to be compared"
+    else:
+        return None
+    advice = ", or use sampler='collapsed'" if gibbs else ""
+    return (
+        f"The chains may not have converged: {problem}. Run them longer, for example "
+        f"with n_warmup={max(4 * schedule.n_warmup, 1000)} and "
+        f"n_draws={max(4 * schedule.n_draws * schedule.thin, 1000)}{advice}."
+    )
+
+
+def _has_collapsed(trace: Floats, units: Units) -> bool:
+    """Whether some chain mostly ends with a component whose likelihood has no bound."""
+    own = units.log_variance[units.half_df > 0]
+    if len(own) in (0, len(units.mean)):  # A sum of squares, or a known variance, bounds it.
+        return False
+    late = trace[:, trace.shape[1] // 2 :]
+    tiny = late[..., LEVEL] < own.min() + np.log(_COLLAPSE)
+    held = late[..., WEIGHT] * units.members.sum() >= _COLLAPSED_UNITS
+    return bool((tiny & held).any(axis=2).mean(axis=1).max() > 0.5)
 
 
 def split_chains(draws: Floats) -> Floats:

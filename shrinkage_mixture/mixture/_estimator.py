@@ -1,6 +1,5 @@
 """The scikit-learn estimator for the mixture."""
 
-import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -9,10 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
 from .._base import check_option
-from .._bayesian import BayesianShrinker
+from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary, Table
-from .._noise import noise_skewness, variance_follows_estimate
-from .._runtime import Floats, Ints, Seed, as_generator
+from .._runtime import Floats, Ints, Seed, as_generator, warn
 from .._sampler import (
     WEIGHT,
     Form,
@@ -21,22 +19,20 @@ from .._sampler import (
     adaptive_model,
     choose_schedule,
     guard_rows,
+    hidden_by_rounding,
     make_cells,
     run_chains,
     thin_for_units,
 )
 from ..posterior import Blend, Scaling, grand_scaling, robust_scaling
-from ._diagnostics import diagnose
+from ._diagnostics import diagnose, doubt_about_chains
+from ._misfit import doubt_about_noise
 from ._nig_prior import NIGPrior, paper_model
 
-# Half chains may differ by this many posterior standard deviations, in root mean square.
-_MAX_DISAGREEMENT = 0.25
-# Shorter chains can agree only because they have not left their starts.
-_LEAST_SWEEPS = 50
 # Past these limits the kept draws alone would take over 5 GB, or a chain many hours.
 _MAX_K, _MAX_KEPT_COMPONENTS, _MAX_SWEEPS = 10**5, 10**8, 10**8
-# The caller of fit is this many frames above a warning in _warn.
-_CALLER = 5
+# The report counts the components that have this much weight.
+_NOTABLE_WEIGHT = 0.01
 
 
 class NIGMixtureShrinker(BayesianShrinker):
@@ -125,6 +121,8 @@ class NIGMixtureShrinker(BayesianShrinker):
     True
     """
 
+    _cautions_: tuple[str, ...]
+
     def __init__(
         self,
         k: int = 10,
@@ -180,7 +178,9 @@ class NIGMixtureShrinker(BayesianShrinker):
         scaling = robust_scaling(summary) if adaptive else grand_scaling(summary)
         scaled, usable = scaling.apply(summary)
         cells = make_cells(
-            scaled if usable.all() else scaled.take(usable), self.approximate and not gibbs
+            scaled if usable.all() else scaled.take(usable),
+            self.approximate and not gibbs,
+            hidden_by_rounding(summary, scaling)[usable] if adaptive else None,
         )
         del scaled
         if adaptive:
@@ -200,7 +200,11 @@ class NIGMixtureShrinker(BayesianShrinker):
         )  # fmt: skip
 
         diagnosis = diagnose(trace, model.form, cells.units)
-        self._warn(summary, schedule, diagnosis.disagreement)
+        of_chains = doubt_about_chains(trace, cells.units, schedule, diagnosis.disagreement, gibbs)
+        of_noise = doubt_about_noise(summary, vouched=self.known_variance is not None)
+        for caution, category in ((of_chains, ConvergenceWarning), (of_noise, UserWarning)):
+            if caution:
+                warn(caution, category)
         rhat, ess = (np.full(len(summary), values[-1]) for values in diagnosis[:2])
         rhat[usable], ess[usable] = (cells.spread(values[:-1]) for values in diagnosis[:2])
         del cells
@@ -221,41 +225,15 @@ class NIGMixtureShrinker(BayesianShrinker):
             "rhat_": rhat,
             "ess_": ess,
             "log_likelihood_": diagnosis.log_likelihood,
+            "_cautions_": tuple(caution for caution in (of_chains, of_noise) if caution),
         }
 
-    def _warn(self, summary: Summary, schedule: Schedule, disagreement: float) -> None:
-        disagree = disagreement > _MAX_DISAGREEMENT
-        if disagree or schedule.n_draws < 4 or schedule.n_sweeps < _LEAST_SWEEPS:
-            problem = (
-                f"they disagree about the units' means by {disagreement:.2f} posterior standard "
-                "deviations"
-                if disagree and schedule.n_draws >= 4
-                else "they are too short to be compared"
-            )
-            advice = ", or use sampler='collapsed'" if self.sampler == "gibbs" else ""
-            warnings.warn(
-                f"The chains may not have converged: {problem}. Run them longer, for example "
-                f"with n_warmup={max(4 * schedule.n_warmup, 1000)} and "
-                f"n_draws={max(4 * schedule.n_draws * schedule.thin, 1000)}{advice}.",
-                ConvergenceWarning,
-                stacklevel=_CALLER,
-            )
-        if skewness := noise_skewness(summary):
-            warnings.warn(
-                f"The noise is skewed: the units' sample skewness averages {skewness:.2f}. Sample "
-                "means and variances then move together, which this model mistakes for "
-                "structure. Use StackedShrinker, or transform the data, for example by logarithms.",
-                UserWarning,
-                stacklevel=_CALLER,
-            )
-        elif variance_follows_estimate(summary):
-            warnings.warn(
-                "The variances are a function of the estimates, as with proportions and counts. "
-                "This model then mistakes the estimates for the truth. Use StackedShrinker, or "
-                "a transform that steadies the variance, such as the arcsine or the square root.",
-                UserWarning,
-                stacklevel=_CALLER,
-            )
+    def _notes(self) -> Notes:
+        count = int(np.sum(self.weights_ >= _NOTABLE_WEIGHT))
+        listed = ", ".join(f"{weight:.0%}" for weight in self.weights_[: min(count, 10)])
+        learned = f"Components with {_NOTABLE_WEIGHT:.0%} of the weight or more: {count} of "
+        learned += f"{len(self.weights_)} ({listed})." if count else f"{len(self.weights_)}."
+        return Notes(learned=(learned,), cautions=self._cautions_)
 
 
 def _check_size(schedule: Schedule, k: int) -> None:
