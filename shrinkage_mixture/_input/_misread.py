@@ -1,11 +1,11 @@
 """Signs that data were read from their file with the wrong options."""
 
 import unicodedata
-import warnings
 from typing import Any
 
 from numpy.typing import NDArray
 
+from .._runtime import warn
 from ._labels import Labels, is_instance
 
 _SEPARATORS = (";", "\t", "|", ",")
@@ -45,12 +45,10 @@ def warn_of_row_numbers(columns: Labels, rows: Any) -> None:
     """Warn of the nameless first column in which pandas and R save a table's row labels."""
     for side, labels in (("column", columns), ("row", rows)):
         if labels is not None and _texts(labels[:1]) and labels[0] in ("Unnamed: 0", ""):
-            warnings.warn(
+            warn(
                 f"The first {side} of X is called {labels[0]!r}, so it probably holds a file's "
                 "row numbers, which are being treated as data. Drop it, or read the file with "
-                "index_col=0.",
-                UserWarning,
-                stacklevel=4,
+                "index_col=0."
             )
 
 
@@ -61,11 +59,9 @@ def warn_of_twin_labels(labels: NDArray[Any]) -> None:
         if isinstance(label, str):
             twin = seen.setdefault(unicodedata.normalize("NFC", label.strip()), label)
             if twin != label:
-                warnings.warn(
+                warn(
                     f"The labels {twin!a} and {label!a} look alike, but are treated as two "
-                    "units. If they are one, strip or normalise the labels.",
-                    UserWarning,
-                    stacklevel=4,
+                    "units. If they are one, strip or normalise the labels."
                 )
                 return
 

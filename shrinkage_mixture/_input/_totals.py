@@ -6,7 +6,6 @@ they must be too unlikely a coincidence.
 """
 
 import math
-import warnings
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime import Floats
+from .._runtime import Floats, warn
 from ._factors import batches
 from ._labels import Labels, describe
 from ._long import LongTable
@@ -38,32 +37,30 @@ def warn_of_totals(data: Table | LongTable) -> None:
         labels = None if data.row_index is None else data.row_index[-1:].to_numpy()
         row = str(data.shape[0] - 1) if labels is None else describe(labels, 0)
         if _add_up((data.values[:, j] for j in columns), row):
-            _warn(f"The last row of X, {row},")
+            _point_out(f"The last row of X, {row},")
         column = describe(data.names, data.shape[1] - 1)
         if _add_up((data.values[i] for i in rows), column):
-            _warn(f"The last column of X, {column},")
+            _point_out(f"The last column of X, {column},")
         return
     units = spread_out(len(data.names), _MOST_LINES)
     if _add_up(data.values[data.codes == unit] for unit in units):
-        _warn("Within each unit, the last entry of values")
+        _point_out("Within each unit, the last entry of values")
     last, totals = data.codes[-1], data.extent().total
     if _add_up([np.append(np.delete(totals, last), totals[last])], describe(data.names, last)):
-        _warn(f"The last unit of values, {describe(data.names, last)},")
+        _point_out(f"The last unit of values, {describe(data.names, last)},")
 
 
 def warn_of_total(values: Floats, name: str, labels: Labels) -> None:
     """Warn if the last of some numbers, one for each unit, is the sum of the others."""
     unit = describe(labels, len(values) - 1)
     if _add_up([values], unit):
-        _warn(f"The last {name}, for unit {unit},", stacklevel=4)
+        _point_out(f"The last {name}, for unit {unit},")
 
 
-def _warn(subject: str, stacklevel: int = 5) -> None:
-    warnings.warn(
+def _point_out(subject: str) -> None:
+    warn(
         f"{subject} is the sum of the others. If it is a total, remove it: it is being treated "
-        "as data, and distorts the estimates.",
-        UserWarning,
-        stacklevel=stacklevel,
+        "as data, and distorts the estimates."
     )
 
 

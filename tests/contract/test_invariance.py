@@ -7,7 +7,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-from .variants import VARIANTS, assert_same_estimates, assert_usable, label, may_be_shifted, quick, replicates
+from .variants import (
+    VARIANTS,
+    assert_same_estimates,
+    assert_usable,
+    label,
+    may_be_shifted,
+    quick,
+    replicates,
+)
 
 every_variant = pytest.mark.parametrize("variant", VARIANTS, ids=label)
 
