@@ -4,7 +4,7 @@ A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the
 raw means, the normal prior and double SURE, and f is 2% of the raw means'.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -46,7 +46,7 @@ def score(sample: Sample, fit: Any) -> Scores:
     return scores
 
 
-def by_problem(results: pd.DataFrame) -> pd.DataFrame:
+def by_problem(results: pd.DataFrame, simple: Sequence[str] = SIMPLE) -> pd.DataFrame:
     """The stack's regret, coverage, and error over the raw means' on the precise units."""
     results = results.reindex(columns=["problem", "method", "error", "precise_error", "coverage"])
     means = results.groupby(["problem", "method"]).mean().unstack()
@@ -54,7 +54,7 @@ def by_problem(results: pd.DataFrame) -> pd.DataFrame:
     floor = _FLOOR * error["sample"]
     return pd.DataFrame(
         {
-            "regret": (error["stack"] + floor) / (error[list(SIMPLE)].min(axis=1) + floor),
+            "regret": (error["stack"] + floor) / (error[list(simple)].min(axis=1) + floor),
             "coverage": means["coverage"]["stack"],
             "precise": precise["stack"] / precise["sample"],
         }
@@ -78,13 +78,14 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     yield Target("Share whose precise units lose over 20%", share(precise > 1.2), 0.03)
 
 
-def _report(table: pd.DataFrame, seed: int) -> None:
+def show(table: pd.DataFrame, problem: Callable[[int], object]) -> None:
+    """Print the spread of the figures, the worst problems and the targets."""
     levels = [0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1]
     rows = ([name, *table[name].quantile(levels)] for name in table)
     report.table("Quantiles over the problems", ["", *levels], rows)
     for name, largest in (("regret", True), ("coverage", False), ("precise", True)):
         worst = table.sort_values(name, ascending=not largest).head(8)
-        rows = ([i, random_problem(seed, i), *figures] for i, *figures in worst.itertuples())
+        rows = ([i, problem(i), *figures] for i, *figures in worst.itertuples())
         report.table(f"Worst by {name}; rerun with --only", ["Problem", "", *table], rows)
     report.targets("The stack", _targets(table))
 
@@ -106,7 +107,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     ]
     # Regret needs every method, so --methods only says whose results --fresh discards.
     study = Study("sweep", partial(make, options.seed), score)
-    _report(by_problem(run(study, cases, select([*SIMPLE, "stack"]), options)), options.seed)
+    table = by_problem(run(study, cases, select([*SIMPLE, "stack"]), options))
+    show(table, partial(random_problem, options.seed))
 
 
 if __name__ == "__main__":

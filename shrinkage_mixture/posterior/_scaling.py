@@ -46,19 +46,20 @@ class Scaling:
         """Return the units that have no noise, and so need no prior."""
         if self.noiseless:
             return ~(summary.variance > 0)
-        return summary.observed & (summary.variance == 0) & ~self._tied(summary)
+        return summary.observed & (summary.variance == 0) & ~self.tied(summary)
 
     def apply(self, summary: Summary) -> tuple[Summary, Mask]:
         """Standardise, and mark the units that are observed, noisy and within reach."""
         with np.errstate(over="ignore"):
             scaled = summary.standardized(self.location, self.scale)
-        if (tied := self._tied(summary)).any():
+        if (tied := self.tied(summary)).any():
             # Ties come from rounding. They say that the sum of squares is small, not 0.
             scaled.variance[tied] = self.tied_squares / np.maximum(summary.df[tied], 3.0)
         beyond = (scaled.variance > _REACH**2) | (scaled.variance < _REACH**-2)
         return scaled, (np.abs(scaled.mean) < _REACH) & ~beyond & ~self.exact(summary)
 
-    def _tied(self, summary: Summary) -> Mask:
+    def tied(self, summary: Summary) -> Mask:
+        """Return the units whose variance of 0 only says that it is small."""
         if not self.by_df:
             return (summary.variance == 0) & summary.ties
         return _tied(summary, self.scale)

@@ -22,6 +22,7 @@ class Settings(NamedTuple):
     rng: Generator
     vouched: bool = False  # whether the variances came as ``known_variance``
     point_null: bool = False
+    null_log_odds: Floats | None = None  # added to each unit's prior log odds of an exact zero
     approximate: bool = True
     n_jobs: int | None = None
     verbose: int = 0
