@@ -10,12 +10,14 @@ from .baselines import (
     NormalPriorShrinker,
     SUREShrinker,
 )
+from .contrasts import ContrastShrinker
 from .mixture import NIGMixtureShrinker, NIGPrior
 from .stacking import StackedShrinker
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ContrastShrinker",
     "DoubleSUREShrinker",
     "DummyShrinker",
     "GroupLinearShrinker",

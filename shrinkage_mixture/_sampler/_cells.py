@@ -89,7 +89,7 @@ def hidden_by_rounding(summary: Summary, scaling: Scaling) -> Floats:
     likelihood of a component that closes in on them has no bound. But a rounded value stands for
     an interval of some width h, over which its squared distance from any point is h²/12 larger.
     """
-    suspect = scaling._tied(summary)
+    suspect = scaling.tied(summary)
     alone = summary.observed & (summary.df == 0)
     _, value, count = np.unique(summary.mean[alone], return_inverse=True, return_counts=True)
     suspect[alone] = count[value] > 1

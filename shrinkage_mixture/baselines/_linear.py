@@ -91,7 +91,7 @@ def tied_units(summary: Summary) -> Mask:
     """Return the units whose estimated variance is 0, but for the errors of floating point."""
     if summary.known:
         return np.zeros(len(summary), dtype=bool)
-    return robust_scaling(summary.glance(_MOST_UNITS))._tied(summary)
+    return robust_scaling(summary.glance(_MOST_UNITS)).tied(summary)
 
 
 def _pooled_variance(summary: Summary, tied: Mask) -> float:

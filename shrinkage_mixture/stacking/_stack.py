@@ -1,11 +1,14 @@
 """Fit the candidates to a summary, and weigh them."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from .._input import Summary, Table
-from .._noise import doubt_about_normality, variance_follows_estimate
+from .._noise import doubt_about_normality, fit_noise, variance_follows_estimate
+from .._point_null import FittedPointNull, fit_point_null
 from .._runtime import Floats
 from .._sampler import make_cells
 from ..posterior import Blend, robust_scaling
@@ -42,6 +45,8 @@ class Stack(NamedTuple):
 def fit_stack(summary: Summary, table: Table | None, settings: Settings) -> Stack:
     """Learn a prior from the units."""
     scaling, rng = robust_scaling(summary), settings.rng
+    if settings.point_null:
+        scaling = replace(scaling, location=0.0)
     scaled, usable = scaling.apply(summary)
     scaled = scaled if usable.all() else scaled.take(usable)
     cells = make_cells(scaled, settings.approximate).units
@@ -72,6 +77,14 @@ def fit_stack(summary: Summary, table: Table | None, settings: Settings) -> Stac
     for_means = pruned(for_means)
     for_variances = for_means.copy() if summary.known else pruned(for_variances)
     priors = tuple(candidate.prior for candidate in fitted.values())
-    blend = Blend(scaling, priors, for_means, for_variances)
+    names = tuple(fitted)
+    if point_null := bool(settings.point_null and usable.any()):
+        scaled = scaling.apply(summary)[0].take(usable)
+        noise = fit_noise(scaled, settings.vouched)
+        odds = None if settings.null_log_odds is None else settings.null_log_odds[usable]
+        priors += (FittedPointNull(fit_point_null(noise.moderate(scaled), rng, odds), noise),)
+        names += ("point_null",)
+        for_means, for_variances = np.append(0 * for_means, 1.0), np.append(for_variances, 0.0)
+    blend = Blend(scaling, priors, for_means, for_variances, point_null=point_null)
     blend = blend.restricted(for_means + for_variances > 0)
-    return Stack(blend, tuple(fitted), for_means, for_variances)
+    return Stack(blend, names, for_means, for_variances)
