@@ -18,10 +18,12 @@ from ._encoding import Encoding, Features, Singles
 # as in a smoothing spline, and the last has a period of about one standard deviation.
 _RANGE, _WAVES = 3.5, np.arange(2, 14, dtype=np.float32)
 # These bound the cost, which grows as the square of the number of columns.
-_WIDEST_TERM = 320
+_MOST_COLUMNS = 1000
 _MOST_LEVELS = 1500
 _MOST_CELLS = 20_000_000  # levels of the first group × levels of the others
 _BLOCK = 2**15
+# More columns than units add little, but folding is only safe into this many or more.
+_FEWEST_COLUMNS = 128
 
 Kind = Literal["line", "rank", "square", "curve", "group"]
 
@@ -30,13 +32,13 @@ Kind = Literal["line", "rank", "square", "curve", "group"]
 class Term(NamedTuple):
     """Columns whose coefficients share a variance, which is about the variance that they explain.
 
-    ``features`` are rows of `Features`. A group has one, and its commonest ``levels`` get a
-    coefficient.
+    ``features`` are rows of `Features`. There are at most ``width`` columns: a group's rarer
+    levels have none, and a surplus of numbers is folded.
     """
 
     kind: Kind
     features: tuple[int, ...]
-    levels: int = 0
+    width: int = _MOST_COLUMNS
 
 
 def group_terms(encoding: Encoding) -> tuple[Term, ...]:
@@ -47,6 +49,14 @@ def group_terms(encoding: Encoding) -> tuple[Term, ...]:
         sizes[j] = min(sizes[j], room // j)
         room -= sizes[j]
     return tuple(Term("group", (j,), size) for j, size in enumerate(sizes))
+
+
+def shared_terms(count: int, n_units: int) -> tuple[Term, ...]:
+    """Return the terms that all ``count`` numbers share: their ranks, lines and parabolas."""
+    width = min(max(n_units, _FEWEST_COLUMNS), _MOST_COLUMNS)
+    kinds: tuple[Kind, ...] = ("rank", "line", "square")
+    affordable = _MOST_COLUMNS // min(count, width) if count else 0
+    return tuple(Term(kind, tuple(range(count)), width) for kind in kinds[:affordable])
 
 
 def basis(kind: Kind, features: Features, rows: Sequence[int]) -> Singles:
@@ -69,13 +79,13 @@ def _columns(term: Term, features: Features) -> tuple[Singles, Ints]:
     count, each, size = columns.shape
     columns = columns.reshape(count * each, size)
     columns /= count**0.5
-    if len(columns) <= _WIDEST_TERM:
+    if len(columns) <= term.width:
         return columns, np.repeat(term.features, each)
     # Adding columns up with scrambled signs keeps the units' inner products on average.
     position = np.arange(len(columns))
     signs = np.where(position**2 * 0.5**0.5 % 1.0 < 0.5, -1.0, 1.0).astype(np.float32)
-    fold = sparse.csr_array((signs, (position % _WIDEST_TERM, position)))
-    return fold @ columns, np.full(_WIDEST_TERM, -1)
+    fold = sparse.csr_array((signs, (position % term.width, position)))
+    return fold @ columns, np.full(term.width, -1)
 
 
 def _indicators(codes: Ints, levels: int) -> Any:
@@ -112,13 +122,13 @@ class Design:
                 source.append(behind)
         for t, term in enumerate(terms):
             if term.kind == "group":
-                members = _indicators(features.codes[term.features[0]], term.levels)
+                members = _indicators(features.codes[term.features[0]], term.width)
                 self.loose[t] = 1.0 - np.diff(members.indptr)
                 if term.features[0] == 0:
                     self.first, self.members = t, members
                 else:
                     others.append(members)
-                    owner.append(np.full(term.levels, t))
+                    owner.append(np.full(term.width, t))
         self.dense = np.concatenate(dense)
         self.sparse = sparse.hstack(others, format="csr") if others else None
         self.owner, self.source = np.concatenate(owner), np.concatenate(source)

@@ -11,6 +11,7 @@ from ._search import Candidate
 _CLEAR = 9.0
 # Correlated covariates blur each other's effects, so those near the strongest are named anyway.
 _NEAR = 0.5
+_MOST_NAMED = 8
 
 
 def importance(candidate: Candidate, encoding: Encoding) -> tuple[Floats, tuple[str, ...]]:
@@ -33,6 +34,16 @@ def importance(candidate: Candidate, encoding: Encoding) -> tuple[Floats, tuple[
             sizes[column] += solution.variances[t] * clear[column]
     named = (sizes > 0) & (clear | (sizes > _NEAR * sizes.max(initial=0.0)))
     return strength, tuple(encoding.names[j] for j in np.argsort(-sizes, kind="stable") if named[j])
+
+
+def describe_matter(findings: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
+    """Return a report's sentences, given the names that matter for each thing."""
+    sentences = []
+    for what, names in findings.items():
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        if listed := ", ".join(names[:_MOST_NAMED]):
+            sentences.append(f"Covariates that matter for {what}: {listed}{more}.")
+    return tuple(sentences) or ("No covariate clearly matters.",)
 
 
 def _loss_without(candidate: Candidate, term: int) -> float:

@@ -11,6 +11,7 @@ from ._encoding import Encoding, learn_encoding
 from ._multipliers import Multiplier, fit_log_level, fit_log_spread
 from ._regression import Forecast, Regression, fit_regression
 from ._table import Covariates
+from ._variances import own_variance
 
 
 class Prediction(NamedTuple):
@@ -19,6 +20,8 @@ class Prediction(NamedTuple):
     centre: Floats
     doubt: Floats  # the variance of the centre's error
     spread: Floats  # the standard deviation of the unit's own part
+    offset: Floats  # see `Forecast`
+    offset_doubt: Floats
 
     @property
     def width(self) -> Floats:
@@ -34,6 +37,7 @@ class MeanModel:
     encoding: Encoding
     centre: Regression
     log_variance: Multiplier
+    own_variance: float  # of a unit's own part, where ``log_variance`` is 0
 
     @property
     def matter(self) -> tuple[str, ...]:
@@ -47,8 +51,8 @@ class MeanModel:
 
     def prediction(self, forecast: Forecast, log_variance: Floats) -> Prediction:
         """Join the two regressions' answers."""
-        spread = np.sqrt(self.centre.unexplained * np.exp(log_variance))
-        return Prediction(forecast.centre, forecast.doubt, spread)
+        spread = np.sqrt(self.own_variance * np.exp(log_variance))
+        return Prediction(forecast.centre, forecast.doubt, spread, *forecast[2:])
 
 
 @storable("covariate_levels")
@@ -77,10 +81,11 @@ def regress(
     features = encoding.encode(covariates)
     centre, forecast = fit_regression(encoding, features, estimate, error_variance)
     multiplier, log_variance = Multiplier(), np.zeros(len(estimate))
+    residual, noise = estimate - forecast.centre, error_variance + forecast.doubt
     if spread:
-        residual, noise = estimate - forecast.centre, error_variance + forecast.doubt
         multiplier, log_variance = fit_log_spread(encoding, features, residual, noise, False)[0]
-    model = MeanModel(encoding, centre, multiplier)
+    own = own_variance(residual, noise, log_variance, centre.unexplained)
+    model = MeanModel(encoding, centre, multiplier, own)
     return model, model.prediction(forecast, log_variance)
 
 

@@ -11,11 +11,11 @@ from .._runtime import Floats
 from .._storage import storable
 from ..posterior import Placement
 from ._encoding import Encoding, learn_encoding
+from ._importance import describe_matter
 from ._multipliers import Multiplier, fit_log_level, fit_log_spread
 from ._regression import Forecast, Regression, fit_regression
 from ._table import Covariates
-
-_MOST_NAMED = 8
+from ._variances import own_variance
 
 
 @storable("covariate_placing")
@@ -32,6 +32,7 @@ class Placing:
     log_variance: Multiplier
     log_level: Multiplier
     null_log_odds: Multiplier
+    own_variance: float  # of a unit's own part, where ``log_variance`` is 0
     usual_spread: float = 1.0
 
     def placement_for(self, covariates: Covariates) -> Placement:
@@ -46,25 +47,21 @@ class Placing:
     ) -> Placement:
         """Put the regressions' answers together."""
         centre, variance = np.zeros(len(odds)), np.exp(log_variance)
-        if forecast is not None and self.centre is not None:
+        if forecast is not None:
             centre = forecast.offset
-            variance += forecast.offset_doubt / self.centre.unexplained
+            variance += forecast.offset_doubt / self.own_variance
         return Placement(centre, np.sqrt(variance) / self.usual_spread, np.exp(log_level), odds)
 
     def notes(self) -> tuple[str, ...]:
         """Name the covariates that matter, in sentences for a report."""
-        findings = {
-            "the means": () if self.centre is None else self.centre.matter,
-            "the share of zeros": self.null_log_odds.matter,
-            "the spread": self.log_variance.matter,
-            "the variances": self.log_level.matter,
-        }
-        sentences = [
-            f"Covariates that matter for {what}: {_listed(names)}."
-            for what, names in findings.items()
-            if names
-        ]
-        return tuple(sentences) or ("No covariate clearly matters.",)
+        return describe_matter(
+            {
+                "the means": () if self.centre is None else self.centre.matter,
+                "the share of zeros": self.null_log_odds.matter,
+                "the spread": self.log_variance.matter,
+                "the variances": self.log_level.matter,
+            }
+        )
 
 
 class Placed(NamedTuple):
@@ -87,13 +84,14 @@ def place(
     estimate, noise, df = _working_data(summary, np.exp(log_level), vouched)
     centre, forecast, prior_mean = None, None, np.zeros(len(summary))
     if point_null:
-        residual = np.sqrt(noise) * _normal_deviate(estimate, noise, df)
+        residual = _as_if_normal(estimate, noise, df)
     else:
         centre, forecast = fit_regression(encoding, features, estimate, noise)
         prior_mean = forecast.centre
         residual, noise = estimate - prior_mean, noise + forecast.doubt
     spread, share = fit_log_spread(encoding, features, residual, noise, point_null)
-    model = Placing(encoding, centre, spread[0], level, share[0])
+    own = 1.0 if centre is None else own_variance(residual, noise, spread[1], centre.unexplained)
+    model = Placing(encoding, centre, spread[0], level, share[0], own)
     answers = forecast, spread[1], log_level, share[1]
     usual = float(np.median(model.join(*answers).spread[summary.observed]))
     model = replace(model, usual_spread=usual)
@@ -114,13 +112,8 @@ def _working_data(summary: Summary, level: Floats, vouched: bool) -> Moderated:
     return working
 
 
-def _normal_deviate(estimate: Floats, noise: Floats, df: Floats) -> Floats:
-    """Return about the size of a normal deviate that is as rare as each t."""
+def _as_if_normal(estimate: Floats, noise: Floats, df: Floats) -> Floats:
+    """Return sizes that are about as rare under normal noise as the estimates are under a t."""
     df = np.clip(df, 1.0, 1e9)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.sqrt((df - 0.5) * np.log1p(estimate**2 / noise / df))
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
+        return np.sqrt(noise * (df - 0.5) * np.log1p(estimate**2 / noise / df))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._runtime import Floats
-from ._design import Design, Kind, Term, basis
+from ._design import Design, Kind, Term, basis, shared_terms
 from ._encoding import Features
 from ._mixed_model import Solution
 from ._variances import Learned, learn_variances, log_prior, tolerant_noise
@@ -19,7 +19,11 @@ _FEWEST_UNITS = 5
 _MOST_JOINING, _ROUNDS = 5, 3
 # The starting variances ignore what lies beyond this many typical deviations.
 _WILD = 30.0
+# A term is screened over these log variances, relative to that of the true values.
+_SCREEN_STEP = 2.0
+_SCREENED = np.arange(-12.0, 30.0, _SCREEN_STEP)
 _SCREENED_CELLS = 2**21
+_STRAIGHT: tuple[Kind, ...] = ("line", "rank")
 
 
 class Candidate(NamedTuple):
@@ -50,8 +54,8 @@ def search(
     bare = Design((), features)
     null = learn_variances(bare, y, noise, np.array([total]), min(1.0, largest_scale), least)
     scale = min(null.solution.variances[-1], largest_scale)
-    everything = tuple(range(len(features.lines)))
-    if len(y) < _FEWEST_UNITS or not (everything or groups):
+    shared = shared_terms(*features.lines.shape)
+    if len(y) < _FEWEST_UNITS or not (shared or groups):
         return [Candidate((), null, 0.0)]
 
     known: dict[Term | None, float] = {None: total / 2.0}
@@ -63,27 +67,28 @@ def search(
     def remember(terms: tuple[Term, ...], learned: Learned) -> None:
         known.update(zip((*terms, None), learned.solution.variances, strict=True))
 
-    line, rank, square = (Term(kind, everything) for kind in ("line", "rank", "square"))
-    richest = (*groups, line, rank, square) if everything else groups
+    richest = groups + shared
     pilot = fit(richest, noise, least)
     remember(richest, pilot)
-    simpler = [(*groups, line), (*groups, rank), groups] if everything else []
+    simpler = [(*groups, term._replace(kind=kind)) for kind in _STRAIGHT for term in shared[:1]]
+    simpler += [groups] if groups else []
+    share = np.log((1.0 - _USELESS) / len({richest, *simpler}))
     # Choosing a term from among so many costs it this much of its log probability.
-    cost = np.log(2.0 * max(len(everything), 1))
+    cost = np.log(2.0 * max(len(features.lines), 1))
     chosen: tuple[Term, ...] = ()
-    for _ in range(_ROUNDS if everything else 0):
+    for _ in range(_ROUNDS if shared else 0):
         if not (joining := _standouts(pilot.solution, features, scale, cost, chosen)):
             break
-        chosen += joining
+        chosen += tuple(joining)
+        known.update(joining.items())
         pilot = fit(richest + chosen, pilot.noise, least)
         remember(richest + chosen, pilot)
     if chosen:
-        simpler += [richest, groups + chosen, (*groups, line, *chosen)]
+        simpler += [richest, groups + chosen, simpler[0] + chosen]
 
-    fits = {terms: fit(terms, pilot.noise) for terms in simpler if terms}
+    fits = {terms: fit(terms, pilot.noise) for terms in dict.fromkeys(simpler)}
     fits[richest + chosen] = pilot
     null = learn_variances(bare, y, pilot.noise, null.solution.variances, scale)
-    share = np.log((1.0 - _USELESS) / (1 + 2 * bool(everything) + bool(everything and groups)))
     return [Candidate((), null, null.evidence + np.log(_USELESS))] + [
         Candidate(terms, learned, learned.evidence + share - cost * len({*terms} & {*chosen}))
         for terms, learned in fits.items()
@@ -92,22 +97,26 @@ def search(
 
 def _standouts(
     solution: Solution, features: Features, scale: float, cost: float, chosen: tuple[Term, ...]
-) -> tuple[Term, ...]:
-    """Return the terms of single covariates that would add more evidence than they cost."""
-    kinds: tuple[Kind, ...] = ("line", "rank", "curve")
-    gains = np.array([_gains(solution, features, kind, scale) for kind in kinds])
+) -> dict[Term, float]:
+    """Return single covariates' terms that are worth their cost, and their variances."""
+    kinds: tuple[Kind, ...] = (*_STRAIGHT, "curve")
+    variances = scale * np.exp(_SCREENED)
+    joint = np.array([_gains(solution, features, kind, variances) for kind in kinds])
+    joint += log_prior(variances, scale)
+    gains = logsumexp(joint, axis=2, b=_SCREEN_STEP)
     for term in chosen:
         gains[kinds.index(term.kind), term.features] = -np.inf
     best = np.argsort(-gains.max(axis=0), kind="stable")[:_MOST_JOINING]
-    return tuple(
-        Term(kinds[gains[:, j].argmax()], (int(j),)) for j in best if gains[:, j].max() > cost
-    )
+    return {
+        Term(kinds[k], (int(j),)): variances[joint[k, j].argmax()]
+        for j, k in zip(best, gains[:, best].argmax(axis=0), strict=True)
+        if gains[k, j] > cost
+    }
 
 
-def _gains(solution: Solution, features: Features, kind: Kind, scale: float) -> Floats:
-    """Return the log Bayes factor for adding each feature's own term, all else held fixed."""
+def _gains(solution: Solution, features: Features, kind: Kind, variances: Floats) -> Floats:
+    """Return the log Bayes factor for adding each feature's own term, at each variance."""
     count, size = features.lines.shape
-    variances = scale * np.exp(np.arange(-12.0, 7.0))
     step, gains = max(_SCREENED_CELLS // (16 * size), 1), []
     for start in range(0, count, step):
         columns = basis(kind, features, range(start, min(start + step, count))).astype(np.float64)
@@ -115,6 +124,6 @@ def _gains(solution: Solution, features: Features, kind: Kind, scale: float) -> 
         information, axes = np.linalg.eigh(columns @ projected.transpose(0, 2, 1))
         score = np.einsum("jk,jkl->jl", columns @ (solution.weight * solution.residual), axes)
         growth = 1.0 + np.maximum(information, 0.0)[..., None] * variances
-        each = 0.5 * np.sum(score[..., None] ** 2 * variances / growth - np.log(growth), axis=1)
-        gains.append(logsumexp(each + log_prior(variances, scale), axis=1))
+        each = score[..., None] ** 2 * variances / growth - np.log(growth)
+        gains.append(0.5 * each.sum(axis=1))
     return np.concatenate(gains)

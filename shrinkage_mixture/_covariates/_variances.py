@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from .._runtime import Floats
 from ._design import Design
@@ -39,6 +40,28 @@ def retolerate(solution: Solution, noise: Floats) -> Floats:
     """Judge each unit by its prediction from the others."""
     centre, doubt = solution.left_out()
     return tolerant_noise(solution.y - centre, doubt + solution.variances[-1], noise)
+
+
+def own_variance(residual: Floats, noise: Floats, log_factor: Floats, start: float) -> float:
+    """Refit the variance of the units' own parts, now that each unit has a factor on it.
+
+    ``start`` was fitted without the factors, so the answer is no farther from it than they go.
+    """
+    used = np.isfinite(residual) & np.isfinite(noise)
+    residual, noise, log_factor = residual[used], noise[used] / start, log_factor[used]
+    if (reach := np.max(np.abs(log_factor))) == 0:
+        return start
+    with np.errstate(over="ignore"):
+        squares = np.minimum(residual**2 / start, 1e300)
+
+    def loss(shift: float) -> float:
+        """Twice the minus log posterior, with tails that go with `tolerant_noise`."""
+        total = noise + np.exp(shift + log_factor)
+        tolerant = np.maximum(total, squares / _OUTLYING**2)
+        excess = (_OUTLYING**2 - 1.0) * np.log(tolerant / total)
+        return float(np.sum(np.log(tolerant) + squares / tolerant + excess) - shift)
+
+    return start * np.exp(minimize_scalar(loss, bounds=(-reach, reach), options={"xatol": 0.01}).x)
 
 
 def learn_variances(

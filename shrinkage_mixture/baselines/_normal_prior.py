@@ -1,12 +1,23 @@
-"""Empirical Bayes with one normal prior, N(m, t), for the means."""
+"""Empirical Bayes with one normal prior, N(m, t), for the means.
+
+With covariates, m is a linear regression on them: the model of Fay and Herriot (1979).
+"""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import check_option
+from .._covariates import LeastSquares, read_covariates
+from .._input import Summary, Table
 from .._runtime import Floats
-from ._linear import LinearShrinker, Shrinkage
+from ._linear import LinearShrinker, Shrinkage, _follow, _pooled_variance, standardize, tied_units
 from ._search import global_minimum, prior_variance_grid, upward_crossings
+
+# From estimates and their precisions to the weighted least-squares fit of m.
+Center = Callable[[Floats, Floats], Floats | float]
 
 
 class NormalPriorShrinker(LinearShrinker):
@@ -17,6 +28,9 @@ class NormalPriorShrinker(LinearShrinker):
     method : {"mle", "moments"}, default="mle"
         Whether the prior's variance maximises the likelihood, or matches the spread of
         the sample means.
+    unit_covariates : array-like, Series or data frame, default=None
+        One row for each unit, as in `StackedShrinker`. The prior's centre is then a plain
+        regression, with a slope for each number and a free effect for each level of a group.
     known_variance : float, array-like of shape (q,) or Series, default=None
         The variance of one observation. None estimates it from each column.
     transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
@@ -28,6 +42,8 @@ class NormalPriorShrinker(LinearShrinker):
         The estimated means.
     var_ : ndarray of shape (q,)
         The known variances, or else the sample variances.
+    prior_mean_ : ndarray of shape (q,)
+        Each mean as the regression on the other units predicts it. Only with covariates.
 
     Examples
     --------
@@ -36,49 +52,85 @@ class NormalPriorShrinker(LinearShrinker):
     array([2. , 2.5, 3. , 3.5, 4. ])
     """
 
+    prior_mean_: Floats
+
     def __init__(
         self,
         *,
         method: str = "mle",
+        unit_covariates: Any = None,
         known_variance: ArrayLike | None = None,
         transform_to: str = "standardized",
     ) -> None:
         self.method = method
+        self.unit_covariates = unit_covariates
         super().__init__(known_variance=known_variance, transform_to=transform_to)
 
     def _check_params(self) -> None:
         check_option(self.method, "method", ("mle", "moments"))
 
     def _shrinkage(self, x: Floats, v: Floats) -> Shrinkage:
-        t = maximum_likelihood(x, v) if self.method == "mle" else moments(x, v)
+        t = self._prior_variance(x, v, _center, 1)
         return Shrinkage(v / (v + t), _center(x, 1 / (v + t)))
 
+    def _prior_variance(self, x: Floats, v: Floats, center: Center, rank: int) -> float:
+        if rank >= len(x):
+            return 0.0
+        if self.method == "mle":
+            return maximum_likelihood(x, v, center)
+        return moments(x, v, center, rank)
 
-def maximum_likelihood(x: Floats, v: Floats) -> float:
+    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+        fitted = super()._estimate(summary, table)
+        if self.unit_covariates is None:
+            return fitted
+        covariates = read_covariates(self.unit_covariates, summary)
+        tied = tied_units(summary)
+        noisy = summary.observed & (fitted["var_"] > 0) & ~tied
+        if np.count_nonzero(noisy) < 2:
+            return {**fitted, "prior_mean_": np.full(len(summary), fitted["mean_"].mean())}
+        own = summary.mean[noisy]
+        x, v, location, scale = standardize(own, fitted["var_"][noisy] / summary.n[noisy])
+        regression = LeastSquares(covariates, noisy)
+        t = self._prior_variance(
+            x, v, lambda *data: regression.fitted(*data)[noisy], regression.rank
+        )
+        m = location + scale * regression.fitted(x, 1 / (v + t))
+        mean = np.where(summary.observed, summary.mean, m)
+        rule = Shrinkage(v / (v + t), 0.0)
+        mean[noisy] += rule.b * (m[noisy] - own)
+        borrowed = _pooled_variance(summary, tied) / summary.n[tied]
+        residual = mean[tied] - m[tied]
+        mean[tied] = m[tied] + _follow(residual, borrowed, own - m[noisy], scale**2 * v, rule)
+        m[noisy] = location + scale * regression.left_out(x, 1 / (v + t))
+        return {**fitted, "mean_": mean, "prior_mean_": m}
+
+
+def _center(x: Floats, precision: Floats) -> float:
+    return precision @ x / precision.sum()
+
+
+def maximum_likelihood(x: Floats, v: Floats, center: Center = _center) -> float:
     """Return the t ≥ 0 that minimises Σ log(v + t) + (x − m)²/(v + t)."""
 
     def loss(t: float) -> float:
         precision = 1 / (v + t)
-        return np.sum(precision * (x - _center(x, precision)) ** 2 - np.log(precision))
+        return np.sum(precision * (x - center(x, precision)) ** 2 - np.log(precision))
 
     def slope(t: float) -> float:
         precision = 1 / (v + t)
-        scaled = precision * (x - _center(x, precision))
+        scaled = precision * (x - center(x, precision))
         return precision.sum() - scaled @ scaled
 
     return global_minimum(loss, slope, prior_variance_grid(x, v))
 
 
-def moments(x: Floats, v: Floats) -> float:
-    """Return the least t that solves t = max(0, Σ (x − m)²/(q − 1) − mean v)."""
+def moments(x: Floats, v: Floats, center: Center = _center, rank: int = 1) -> float:
+    """Return the least t that solves t = max(0, Σ (x − m)²/(q − rank) − mean v)."""
     noise = v.mean()
 
     def surplus(t: float) -> float:
-        residual = x - _center(x, 1 / (v + t))
-        return t + noise - residual @ residual / (len(x) - 1)
+        residual = x - center(x, 1 / (v + t))
+        return t + noise - residual @ residual / (len(x) - rank)
 
     return next(upward_crossings(surplus, prior_variance_grid(x, v)))
-
-
-def _center(x: Floats, precision: Floats) -> float:
-    return precision @ x / precision.sum()

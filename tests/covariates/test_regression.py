@@ -1,0 +1,141 @@
+"""What the average of regressions finds, and what it must not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from shrinkage_mixture._covariates import _regression, fit_level, read_covariates, regress
+from shrinkage_mixture._input import read_summary
+
+
+def table(columns):
+    return read_covariates(columns, read_summary(np.zeros(len(columns)), 1.0))
+
+
+def predict(columns, y, noise=1.0, **options):
+    return regress(table(columns), y, np.full(len(y), noise), **options)
+
+
+def error(estimate, truth):
+    return np.mean((estimate - truth) ** 2)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize(
+    ("seen", "effect"),
+    [
+        (lambda z: 1e200 * z, lambda z: z),
+        (lambda z: 1e9 + z, lambda z: z),
+        (lambda z: np.exp(4 * z), lambda z: z),
+        (lambda z: np.r_[-9999, np.inf, z[2:]], lambda z: np.r_[-3, 3, z[2:]]),
+        (np.exp, lambda z: np.exp(z) / 2),
+        (lambda z: z, np.abs),
+        (lambda z: z, lambda z: np.sin(3 * z)),
+    ],
+    ids=["huge", "offset", "skewed", "wild", "skewed line", "fold", "wave"],
+)
+def test_one_covariate_among_twenty_needs_no_preparation(rng, seen, effect):
+    z = rng.normal(size=(600, 20))
+    truth, z[:, 3] = effect(z[:, 3].copy()), seen(z[:, 3])
+    model, found = predict(z, truth + rng.normal(size=600))
+    assert error(found.centre, truth) < 30 / 600  # A coefficient costs 1/600.
+    assert model.matter == ("column 3",)
+
+
+def test_constant_repeated_and_unique_columns_change_nothing(rng):
+    plain = pd.DataFrame({"z": rng.normal(size=100), "g": rng.choice(list("abcd"), 100)})
+    y = plain.z.to_numpy() + rng.normal(size=100)
+    padded = plain.assign(
+        again=plain.z, upper=plain.g.str.upper(), one=1, a="a", empty=np.nan, id=[*map(str, y)]
+    )
+    assert_allclose(predict(padded, y)[1], predict(plain, y)[1])
+
+
+@pytest.mark.parametrize("count", [200, 1000])
+def test_more_covariates_than_units(rng, count):
+    z = rng.normal(size=(60, count))
+    model, found = predict(z, 3 * z[:, 7] + rng.normal(size=60))
+    assert error(found.centre, 3 * z[:, 7]) < 0.3
+    assert model.matter == ("column 7",)
+
+
+def test_units_that_lack_a_covariate_get_their_own_centre_and_a_wider_spread(rng):
+    z, lacking = rng.normal(size=2000), np.arange(2000) < 500
+    y = 2 * z + 3 * lacking + rng.normal(0, 1.2, 2000)
+    found = predict(np.where(lacking, np.nan, z), y)[1]
+    assert_allclose(found.centre[lacking], 3, atol=0.4)
+    assert found.width[lacking].mean() == pytest.approx(np.hypot(2, 0.44**0.5), rel=0.15)
+    assert found.width[~lacking].mean() == pytest.approx(0.44**0.5, rel=0.25)
+
+
+@pytest.mark.parametrize("most_units", [1500, 10_000])
+def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_units, monkeypatch):
+    monkeypatch.setattr(_regression, "_MOST_UNITS", most_units)
+    level = np.repeat(np.arange(1500), 4)
+    y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
+    model, found = predict(level.astype(str), y)
+    assert error(found.centre, (np.bincount(level, y)[level] - y) / (3 + 2)) < 0.02
+    assert found.doubt.mean() == pytest.approx(2 / (3 + 2), rel=0.15)
+    unseen = model.predict(table(["new", None]))
+    assert unseen.centre[0] == pytest.approx(0, abs=0.1)
+    assert_allclose(unseen.doubt, 1, rtol=0.25)
+
+
+def test_crossed_and_nested_groups(rng):
+    pupil_class, tutor = rng.integers(300, size=(2, 3000))
+    groups = pd.DataFrame({"class": pupil_class, "school": pupil_class // 10, "tutor": tutor})
+    truth = sum(rng.normal(size=300)[groups[name]] for name in groups)
+    model, found = predict(groups.astype("category"), truth + rng.normal(size=3000))
+    assert error(found.centre, truth) == pytest.approx(found.doubt.mean(), rel=0.2)
+    assert found.doubt.mean() < 0.3
+    assert set(model.matter) == set(groups)
+
+
+def test_a_wild_unit_moves_no_other(rng):
+    level = np.repeat(np.arange(50), 4)
+    columns = pd.DataFrame({"z": rng.normal(size=200), "g": level.astype(str)})
+    y = columns.z.to_numpy() + rng.normal(size=50)[level] + rng.normal(size=200)
+    with_wild, without = (predict(columns, np.r_[first, y[1:]])[1] for first in (1e12, np.nan))
+    assert_allclose(with_wild.centre, without.centre, atol=0.1)
+
+
+def test_a_rare_flag_with_a_huge_effect_is_not_taken_for_outliers(rng):
+    flag = np.arange(300) < 6
+    assert_allclose(predict(flag, 1e3 * flag + rng.normal(size=300))[1].centre, 1e3 * flag, atol=2)
+
+
+def test_own_noise_stays_out_of_the_centre(rng):
+    products = []
+    for _ in range(40):
+        z, noise = rng.normal(size=(30, 10)), rng.normal(size=30)
+        centre = predict(z, 0.4 * z[:, 0] + noise, 0.5, spread=False)[1].centre
+        products.append(np.mean(centre * noise))
+    # Fitted values would give the number of effective coefficients over 30, at least 0.033.
+    assert abs(np.mean(products)) < 3 * np.std(products) / 40**0.5 < 0.06
+
+
+def test_a_prediction_far_outside_the_range_is_doubted(rng):
+    z = rng.normal(size=500)
+    far = predict(z, z + rng.normal(size=500))[0].predict(table([5.0, 30.0]))
+    assert np.all(np.abs(far.centre - [5, 30]) < 2 * far.width)
+
+
+@pytest.mark.parametrize("size", [1, 2, 5])
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_equal_estimates_predict_their_value(rng, size, noise):
+    found = predict(rng.normal(size=(size, 2)), np.full(size, 7.0), noise)[1]
+    assert_allclose(found.centre, 7.0)
+    assert np.all((found.width > 0) & np.isfinite(found.width))
+
+
+def test_the_level_follows_a_covariate_and_not_the_degrees_of_freedom(rng):
+    z, df = rng.normal(size=3000), rng.choice([1.0, 20.0], 3000)
+    variance = np.exp(np.cos(z)) * rng.chisquare(df) / df
+    model, level = fit_level(table(pd.DataFrame({"z": z, "df": df})), variance, df)
+    assert np.std(np.log(level) - np.cos(z)) < 0.07
+    assert model.matter == ("z",)
