@@ -2,6 +2,7 @@
 
 The figure is the total squared error (TSE) over that of the first half's own averages. Permutations
 are noisy, so the baselines run on many more of them, and serve as control variates for the rest.
+The rules that the paper quotes from others run only on the season as played.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from .machinery.loaders import GROUPS
 from .machinery.methods import BASELINES, BAYESIAN, select
 from .machinery.options import Options, Parser
 from .machinery.published import published
+from .machinery.quoted import QUOTED
 from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
@@ -43,7 +45,8 @@ def _run(name: str, methods: Sequence[str], count: int, options: Options) -> pd.
         for group in GROUPS
     ]
     study = Study(name, partial(make, options.data), relative_error)
-    return run(study, cases, select(methods), options)
+    known = select(name for name in methods if name not in QUOTED) | QUOTED
+    return run(study, cases, {name: known[name] for name in methods}, options)
 
 
 def as_played(options: Options) -> Figures:
@@ -63,14 +66,15 @@ def permuted(options: Options) -> Figures:
     print(f"\nPermutations: {many} for the baselines, {few} for the others.")
     baselines = [name for name in BASELINES if name in (*options.methods, *_CONTROLS)]
     results = _run("baseball_permuted_baselines", baselines, many, options)
-    if others := [name for name in options.methods if name not in BASELINES]:
+    methods = [name for name in options.methods if name not in QUOTED]
+    if others := [name for name in methods if name not in BASELINES]:
         results = pd.concat([results, _run("baseball_permuted", others, few, options)])
     figures = {}
     for group in GROUPS:
         controls = pd.DataFrame(
             {name: scores(results, "tse", name, group=group) for name in _CONTROLS}
         )
-        for method in options.methods:
+        for method in methods:
             figures[method, group] = controlled(
                 scores(results, "tse", method, group=group), controls
             )
@@ -92,7 +96,7 @@ def _report(title: str, study: str, figures: Figures, bounds: dict[str, float]) 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parser = Parser(__doc__, [*BASELINES, *BAYESIAN], 50, "permutations")
+    parser = Parser(__doc__, [*BASELINES, *QUOTED, *BAYESIAN], 50, "permutations")
     parser.add_data(loaders.BASEBALL)
     parser.add_parts(["played", "permuted"])
     options = parser.read(arguments)
