@@ -20,7 +20,7 @@ _SLOTS = 5
 _LEANING, _HALFWAY = np.array([8.0, 0.5]), np.array([200.0, 30.0])
 # The rest is split between the far tail and the slots by a Dirichlet that leaves most near 0.
 _SPLIT = np.array([0.02, *[0.5] * _SLOTS])
-_CHAINS, _STEPS, _WARM_UP = 4, 6000, 2000
+_CHAINS, _STEPS, _WARM_UP = 3, 6000, 2000
 # The warm-up starts as if there were this few units, so that it is not trapped.
 _FIRST_UNITS = 30.0
 
@@ -38,7 +38,7 @@ class Hyperprior(NamedTuple):
 
     powers: Floats
     effects_power: float
-    log_shapes: Floats  # (exponents, forms, magnitudes)
+    log_shapes: Floats  # (forms, magnitudes)
 
 
 class Proposals(NamedTuple):
@@ -47,27 +47,44 @@ class Proposals(NamedTuple):
     part: Ints
     partner: Ints
     leap: Floats  # in the log of the ratio of the two's weights
-    move: Ints  # (steps, 3): in the part's exponent, form and magnitude
+    move: Ints  # (steps, 2): in the part's form and magnitude
     heat: Floats  # the power of the likelihood
     threshold: Floats
 
 
-def draw_weights(evidence: Evidence, log_prior: Floats, size: int, rng: Generator) -> Floats:
-    """Return about ``size`` draws of the weights of the rows of ``evidence.density``."""
-    chance, n_units = np.exp(log_prior).ravel(), evidence.counts.sum()
+class States(NamedTuple):
+    """States of a chain: the rows of the evidence that each mixes, and their weights."""
+
+    rows: Ints  # (states, parts)
+    weights: Floats
+    log_likelihood: Floats
+
+    def take(self, which: slice | Ints) -> "States":
+        """Select some states."""
+        return States(self.rows[which], self.weights[which], self.log_likelihood[which])
+
+    def dense(self, n_rows: int) -> Floats:
+        """Return each state's weight on every row of the evidence."""
+        out = np.zeros((len(self.rows), n_rows))
+        np.add.at(out, (np.arange(len(out))[:, None], self.rows), self.weights)
+        return out
+
+
+def sample(evidence: Evidence, log_shapes: Floats, rng: Generator) -> States:
+    """Return all the chains' states after their warm-up, one chain after another."""
+    chance, n_units = np.exp(log_shapes).ravel(), evidence.counts.sum()
     zeros, effects = (n_units * _LEANING + _HALFWAY) / (n_units + _HALFWAY)
-    prior = Hyperprior(np.append(zeros, _SPLIT), effects - _SPLIT.sum(), log_prior)
-    kept = np.linspace(_STEPS - 1, _WARM_UP, -(-size // _CHAINS), endpoint=False).astype(np.int64)
-    draws = np.zeros((_CHAINS, len(kept), len(evidence.density)))
-    for draw in draws:
-        rows = np.empty((_STEPS + 1, FIXED + _SLOTS), dtype=np.int64)
-        weights = np.empty(rows.shape)
-        rows[0] = [ZERO, FAR, *FIXED + rng.choice(len(chance), _SLOTS, p=chance)]
-        weights[0] = prior.powers / prior.powers.sum()
-        proposals = _propose(log_prior.shape, n_units, rng)
-        _walk(evidence, prior, proposals, rows, weights, np.empty(len(evidence.counts)))
-        np.add.at(draw, (np.arange(len(kept))[:, None], rows[kept]), weights[kept])
-    return draws.reshape(-1, draws.shape[2])
+    prior = Hyperprior(np.append(zeros, _SPLIT), effects - _SPLIT.sum(), log_shapes)
+    chains = []
+    for _ in range(_CHAINS):
+        size = (_STEPS + 1, FIXED + _SLOTS)
+        states = States(np.empty(size, dtype=np.int64), np.empty(size), np.empty(_STEPS + 1))
+        states.rows[0] = [ZERO, FAR, *FIXED + rng.choice(len(chance), _SLOTS, p=chance)]
+        states.weights[0] = prior.powers / prior.powers.sum()
+        proposals = _propose(log_shapes.shape, n_units, rng)
+        _walk(evidence, prior, proposals, states, np.empty(len(evidence.counts)))
+        chains.append(states.take(slice(_WARM_UP + 1, None)))
+    return States(*map(np.concatenate, zip(*chains, strict=True)))
 
 
 def _propose(grid: tuple[int, ...], n_units: float, rng: Generator) -> Proposals:
@@ -77,11 +94,11 @@ def _propose(grid: tuple[int, ...], n_units: float, rng: Generator) -> Proposals
     partner = np.where(rng.random(_STEPS) < 0.3, ZERO, other)
     # Leaps of all lengths: a large weight is known to about 1/√units, and a tiny one hardly at all.
     length = np.exp(rng.uniform(np.log(2.0 / np.sqrt(n_units + 4.0)), np.log(8.0), _STEPS))
-    anywhere = rng.integers(0, grid, (_STEPS, 3)) * (rng.random((_STEPS, 3)) < 0.6)
+    anywhere = rng.integers(0, grid, (_STEPS, 2)) * (rng.random((_STEPS, 2)) < 0.7)
     nearby = rng.choice([-2, -1, -1, 1, 1, 2], _STEPS)
     choice = rng.choice(3, _STEPS, p=[0.35, 0.3, 0.35]) * (part >= FIXED)
     move = anywhere * (choice == 1)[:, None]
-    move[:, 2] += nearby * (choice == 2)
+    move[:, 1] += nearby * (choice == 2)
     # A wider shape needs less weight to explain the same data.
     leap = length * rng.standard_normal(_STEPS) - 0.35 * rng.random(_STEPS) * nearby * (choice == 2)
     cooling = np.maximum(1.0 - np.arange(_STEPS) / (0.75 * _WARM_UP), 0.0)
@@ -94,13 +111,14 @@ def _log_likelihood(evidence: Evidence, rows: Ints, weights: Floats, mixed: Floa
     density, null_odds, count = evidence
     for j in range(len(count)):
         mixed[j] = 1e-300
+    zeros, effects, total = weights[ZERO], 0.0, 0.0
     for k in range(len(rows)):
         row, weight = density[rows[k]], weights[k]
+        effects += 0.0 if k == ZERO else weight
         for j in range(len(count)):
             mixed[j] += weight * row[j]
-    total, zeros = 0.0, weights[ZERO]
     for j in range(len(count)):
-        total += count[j] * log(mixed[j] / (1.0 + zeros * (null_odds[j] - 1.0)))
+        total += count[j] * log(mixed[j] / (zeros * null_odds[j] + effects))
     return total
 
 
@@ -115,13 +133,12 @@ def _log_belief(prior: Hyperprior, weights: Floats) -> float:
 
 @kernel
 def _walk(
-    evidence: Evidence, prior: Hyperprior, proposals: Proposals, rows: Ints, weights: Floats,
-    scratch: Floats,
-) -> None:  # fmt: skip
-    """Fill ``rows`` and ``weights``, whose first rows hold the start, with the chain's states."""
+    evidence: Evidence, prior: Hyperprior, proposals: Proposals, states: States, scratch: Floats
+) -> None:
+    """Fill in the states that follow the first."""
     part, partner, leap, move, heat, threshold = proposals
-    log_prior = prior.log_shapes
-    exponents, forms, magnitudes = log_prior.shape
+    rows, weights, log_likelihood = states
+    forms, magnitudes = prior.log_shapes.shape
     fit = _log_likelihood(evidence, rows[0], weights[0], scratch)
     belief = _log_belief(prior, weights[0])
     for step in range(len(part)):
@@ -133,15 +150,15 @@ def _walk(
         new_belief = _log_belief(prior, weight)
         gain = new_belief - belief
         if a >= FIXED:
-            shape = row[a] - FIXED
-            e, f, m = shape // (forms * magnitudes), shape // magnitudes % forms, shape % magnitudes
-            gain -= log_prior[e, f, m]
-            e, f = (e + move[step, 0]) % exponents, (f + move[step, 1]) % forms
-            m = (m + move[step, 2]) % magnitudes
-            gain += log_prior[e, f, m]
-            row[a] = FIXED + (e * forms + f) * magnitudes + m
+            form, magnitude = (row[a] - FIXED) // magnitudes, (row[a] - FIXED) % magnitudes
+            gain -= prior.log_shapes[form, magnitude]
+            form = (form + move[step, 0]) % forms
+            magnitude = (magnitude + move[step, 1]) % magnitudes
+            gain += prior.log_shapes[form, magnitude]
+            row[a] = FIXED + form * magnitudes + magnitude
         new_fit = _log_likelihood(evidence, row, weight, scratch)
         if gain + heat[step] * (new_fit - fit) > threshold[step]:
             fit, belief = new_fit, new_belief
         else:
             row[a], weight[a], weight[b] = rows[step, a], weights[step, a], weights[step, b]
+        log_likelihood[step + 1] = fit

@@ -2,16 +2,26 @@
 
 import numpy as np
 from numpy.random import Generator
+from scipy.linalg import block_diag
+from scipy.special import softmax
 
 from .._noise import Moderated
 from .._runtime import Floats, Ints
 from ._cells import Cells, make_cells
-from ._chain import FIXED, Evidence, draw_weights
+from ._chain import FAR, FIXED, Evidence, States, sample
 from ._normals import convolve, error_density
 from ._prior import PointNullPrior
 from ._ruler import Ruler, measure
 from ._shapes import Shapes, make_shapes
 
+# Effects may grow as these powers of their standard error, with these prior probabilities.
+_EXPONENTS = {0.0: 0.9, 0.5: 0.04, 1.0: 0.06}
+# Standard errors that differ by less than this factor make the powers all alike.
+_ALIKE = 1.05
+# The far tail keeps the weight of this part of a unit, for a new unit that is unlike any seen.
+_UNSEEN = 0.05
+# Log odds beyond this are as good as certain.
+_SURE = 30.0
 # With more units the draws differ less and cost more to apply, so fewer are kept.
 _DRAWS_BY_UNITS, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 24, 400
 # Normals on one side of 0 share an atom if their magnitudes lie within this factor.
@@ -25,25 +35,52 @@ def fit_point_null(
     ruler = measure(units)
     informative = ruler.informative(units)
     offset = np.zeros(len(informative)) if null_log_odds is None else null_log_odds
+    offset = np.clip(offset, -_SURE, _SURE)
     cells = make_cells(Moderated(*(field[informative] for field in units)), offset[informative])
     shapes = make_shapes(ruler)
-    size = int(np.clip(_DRAWS_BY_UNITS / cells.counts.sum(), _FEWEST_DRAWS, _MOST_DRAWS))
-    draws = draw_weights(_evidence(cells, shapes, ruler), shapes.log_prior, size, rng)
+    exponents = _EXPONENTS if ruler.typical > _ALIKE * ruler.fine else {0.0: 1.0}
+    runs = [
+        sample(_evidence(cells, shapes, ruler, exponent), shapes.log_prior, rng)
+        for exponent in exponents
+    ]
+    # The exponents' models are equally complex, so their average fits stand for their evidence.
+    chance = softmax(np.log([*exponents.values()]) + [run.log_likelihood.mean() for run in runs])
+    n_units = cells.counts.sum()
+    sizes = np.rint(chance * np.clip(_DRAWS_BY_UNITS / n_units, _FEWEST_DRAWS, _MOST_DRAWS))
+    draws = [
+        run.take(np.linspace(0, len(run.rows) - 1, int(size)).astype(np.int64))
+        for run, size in zip(runs, sizes, strict=True)
+    ]
+    return _gather(draws, [*exponents], shapes, ruler, _UNSEEN / (n_units + 1.0))
 
-    weights = draws[:, FIXED:] @ shapes.makeup
-    used = np.flatnonzero(weights.any(axis=0))
-    atom = _atom_of(shapes)[used]
-    used = used[np.argsort(atom, kind="stable")]
-    starts = np.unique(np.sort(atom), return_index=True)[1]
-    normals = shapes.location[used], shapes.spread[used], shapes.exponent[used]
-    return PointNullPrior(ruler, *normals, starts, np.hstack([draws[:, :FIXED], weights[:, used]]))
 
-
-def _evidence(cells: Cells, shapes: Shapes, ruler: Ruler) -> Evidence:
+def _evidence(cells: Cells, shapes: Shapes, ruler: Ruler, exponent: float) -> Evidence:
     units, null_odds = cells.units, np.exp(cells.null_log_odds)
-    normals = convolve(units, shapes.location, shapes.spread, ruler.sizes(units, shapes.exponent))
+    sizes = ruler.sizes(units, np.full(len(shapes.location), exponent))
+    normals = convolve(units, shapes.location, shapes.spread, sizes)
     rows = [null_odds * error_density(units), ruler.far_density(units)]
     return Evidence(np.vstack([*rows, shapes.makeup @ normals.density]), null_odds, cells.counts)
+
+
+def _gather(
+    draws: list[States], exponents: list[float], shapes: Shapes, ruler: Ruler, least_far: float
+) -> PointNullPrior:
+    """Turn each exponent's draws into weights on the normals that any draw uses."""
+    dense = [states.dense(FIXED + shapes.log_prior.size) for states in draws]
+    fixed = np.vstack([weights[:, :FIXED] for weights in dense]) * (1.0 - least_far)
+    fixed[:, FAR] += least_far
+    weights = block_diag(*(weights[:, FIXED:] @ shapes.makeup for weights in dense))
+    used, atom = np.flatnonzero(weights.any(axis=0)), np.tile(_atom_of(shapes), len(exponents))
+    used = used[np.argsort(atom[used], kind="stable")]
+    power, normal = np.divmod(used, len(shapes.location))
+    return PointNullPrior(
+        ruler,
+        shapes.location[normal],
+        shapes.spread[normal],
+        np.take(exponents, power),
+        np.unique(atom[used], return_index=True)[1],
+        np.hstack([fixed, (1.0 - least_far) * weights[:, used]]),
+    )
 
 
 def _atom_of(shapes: Shapes) -> Ints:

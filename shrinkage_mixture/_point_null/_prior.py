@@ -14,7 +14,7 @@ from ._ruler import Ruler
 
 # An atom of the effects has at least these degrees of freedom: its prior cuts the noise's tail.
 _LEAST_DF = 5.0
-_BLOCK = 2**15
+_BLOCK, _VAST = 2**15, 1e12
 
 
 class MeanAtoms(NamedTuple):
@@ -62,8 +62,9 @@ class PointNullPrior:
 
     def blank(self) -> MeanAtoms:
         """Return the prior of a unit without data, as one column."""
-        # No estimate can be told from one whose noise is vast.
-        vast = Moderated(np.zeros(1), np.array([1e20 * self.ruler.enormous**2]), np.full(1, np.inf))
+        # It is the posterior of a unit whose noise is vast.
+        noise = np.array([_VAST * (self.ruler.reach + self.ruler.coarse)])
+        vast = Moderated(np.zeros(1), noise**2, np.full(1, np.inf))
         atoms = self._posterior(vast)
         atoms.weight[FAR], atoms.squared_scale[FAR] = 0.0, self.ruler.reach**2
         return atoms

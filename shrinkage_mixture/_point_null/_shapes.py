@@ -1,7 +1,7 @@
 """The shapes that the effects' distribution is a mixture of, and how likely each is beforehand.
 
-A shape has a form, a magnitude (its root mean square) and an exponent, by which the effects grow
-with their standard error. Each is a mixture of a few normals, in units of a small standard error.
+A shape has a form and a magnitude, which is its root mean square. Each is one or two normals, in
+units of a small standard error.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,6 @@ _FORMS = np.array(
         [0.04, 0.0, 0.0, 0.0, 0.0, 1.0],
     ]
 )
-_EXPONENTS = {0.0: 0.7, 0.5: 0.1, 1.0: 0.2}
 
 
 class Shapes(NamedTuple):
@@ -41,9 +40,8 @@ class Shapes(NamedTuple):
 
     location: Floats
     spread: Floats
-    exponent: Floats
     makeup: sparse.csr_array  # (shapes, normals); each row sums to 1
-    log_prior: Floats  # (exponents, forms, magnitudes), which is the order of the shapes
+    log_prior: Floats  # (forms, magnitudes), which is the order of the shapes
 
 
 def make_shapes(ruler: Ruler) -> Shapes:
@@ -57,15 +55,6 @@ def make_shapes(ruler: Ruler) -> Shapes:
     chance, share = _FORMS[:, 0], _FORMS[:, 1:]
     allowed = share @ ((_SIDE[:, None] != 0) & (np.abs(location) < _NEAREST)) == 0
     prior = chance[:, None] * allowed / allowed.sum(axis=1, keepdims=True)
-    # Equal standard errors make the exponents all alike.
-    exponents = _EXPONENTS if ruler.typical > 1.05 * ruler.fine else {0.0: 1.0}
+    makeup = sparse.csr_array(sparse.kron(share, sparse.identity(count)))
     with np.errstate(divide="ignore"):
-        log_prior = np.log(np.multiply.outer(list(exponents.values()), prior))
-    links = len(exponents)
-    return Shapes(
-        np.tile(location.ravel(), links),
-        np.tile(spread.ravel(), links),
-        np.repeat(list(exponents), spread.size),
-        sparse.csr_array(sparse.kron(np.kron(np.eye(links), share), sparse.identity(count))),
-        log_prior,
-    )
+        return Shapes(location.ravel(), spread.ravel(), makeup, np.log(prior))
