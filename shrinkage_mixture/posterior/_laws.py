@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from .._runtime import Floats
 from ._atoms import Atoms
@@ -55,37 +54,29 @@ class Law(ABC):
     def _tail(self, x: Floats, side: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
             y = np.nan_to_num(side * self._inward(x))
-        p = self._evaluate(side, np.clip(y, -1e200, 1e200), invert=False)
+        p = evaluate(self._table, self._student, side, np.clip(y, -1e200, 1e200), False)
         return np.where(np.abs(y) > 1e200, y > 0, np.clip(p, 0.0, 1.0))
 
     def _quantile(self, p: Floats, side: Floats) -> Floats:
-        y = self._evaluate(side, np.where(p > 0, p, 0.5), invert=True)
+        y = evaluate(self._table, self._student, side, np.where(p > 0, p, 0.5), True)
         with np.errstate(over="ignore"):
             return self._outward(side * np.where(p > 0, y, -np.inf))
 
     def _average(self, moment: Callable[[Atoms], Floats]) -> Floats:
         return np.sum([weight * moment(atoms) for weight, atoms in self._parts], axis=0)
 
-    def _evaluate(self, side: Floats, values: Floats, invert: bool) -> Floats:
-        side, values = np.array(side, order="C"), np.array(values, order="C")
-        out, scratch = np.empty_like(values), np.empty((self._table.shape[1], 5))
-        start = ndtri(values) if invert else values
-        evaluate(self._table, self._student, side, values, invert, start, scratch, out)
-        return out
-
     @cached_property
     def _table(self) -> Floats:
-        tables = [
-            np.stack([w * atoms.weight, *self._parameters(atoms)]) for w, atoms in self._parts
-        ]
-        table = np.concatenate(tables, axis=1)
-        table[0] *= table[2] > 0
-        table[0] /= np.maximum(table[0].sum(axis=0), 1e-300)
+        """The atoms of all the priors, in the form that `evaluate` takes."""
+        sizes = [len(atoms.weight) for _, atoms in self._parts]
+        table = np.empty((4, sum(sizes), len(self._point)))
+        for (weight, atoms), rows in zip(self._parts, np.split(table, np.cumsum(sizes)[:-1], axis=1), strict=True):
+            np.multiply(weight, atoms.weight, out=rows[0])
+            if self._student:
+                rows[1], rows[2], rows[3] = atoms.shift, atoms.squared_scale, atoms.df
+            else:
+                rows[1], rows[3] = atoms.rate, atoms.shape
         return table
-
-    @abstractmethod
-    def _parameters(self, atoms: Atoms) -> list[Floats]:
-        """Return each atom's location, scale and shape, on the scale where it has those."""
 
     @abstractmethod
     def _inward(self, x: Floats) -> Floats:
@@ -118,15 +109,22 @@ class MeanLaw(Law):
 
     def sign_error_rate(self) -> Floats:
         """Return the smaller of P(μ ≤ 0) and P(μ ≥ 0)."""
-        # The smaller tail is nearly always the one away from the mean, so one tail is enough.
-        side = np.where(self.mean() > 0, 1.0, -1.0)[None]
-        wrong = super()._tail(np.zeros_like(side), side)[0]
-        rate = self._zero_mass + (1.0 - self._zero_mass) * np.minimum(wrong, 1.0 - wrong)
+        below, above = self._about_zero
+        rate = self._zero_mass + (1.0 - self._zero_mass) * np.minimum(below, above)
         return np.where(self._free, rate, self._point == 0)
 
     @cached_property
     def _mean_shift(self) -> Floats:
         return self._average(Atoms.mean_shift)
+
+    @cached_property
+    def _about_zero(self) -> tuple[Floats, Floats]:
+        """P(μ < 0) and P(μ > 0), given that μ is not 0."""
+        # The tail away from the mean is the one that can be tiny, so it is the one to compute.
+        positive = self.mean() > 0
+        side = np.where(positive, 1.0, -1.0)[None]
+        away = super()._tail(np.zeros_like(side), side)[0]
+        return np.where(positive, away, 1.0 - away), np.where(positive, 1.0 - away, away)
 
     @cached_property
     def _zero_mass(self) -> Floats:
@@ -142,15 +140,12 @@ class MeanLaw(Law):
         if not self._point_null:
             return super()._quantile(p, side)
         mass, rest = self._zero_mass, np.maximum(1.0 - self._zero_mass, 1e-300)
-        before = rest * super()._tail(np.zeros(p.shape), side)
+        before = rest * np.where(side > 0, *self._about_zero)
         at_zero = (before < p) & (p <= before + mass) | (mass == 1)
         # Elsewhere it is a quantile of the other atoms, which is sought in their smaller tail.
         share = np.where(at_zero, 0.0, np.where(p <= before, p, p - mass) / rest)
         values = super()._quantile(np.minimum(share, 1 - share), np.where(share > 0.5, -side, side))
         return np.where(at_zero, 0.0, values)
-
-    def _parameters(self, atoms: Atoms) -> list[Floats]:
-        return [atoms.shift, np.sqrt(atoms.squared_scale), atoms.df]
 
     def _inward(self, x: Floats) -> Floats:
         return (x - self._block.origin) / self._block.scale
@@ -182,9 +177,6 @@ class VarianceLaw(Law):
 
     def _in_data_units(self, variance: Floats) -> Floats:
         return variance * self._block.noise_scale * self._block.noise_scale
-
-    def _parameters(self, atoms: Atoms) -> list[Floats]:
-        return [np.log(atoms.rate / atoms.shape), np.ones_like(atoms.rate), atoms.shape]
 
     def _inward(self, x: Floats) -> Floats:
         return np.log(np.maximum(x, 0.0)) - 2.0 * np.log(self._block.noise_scale)

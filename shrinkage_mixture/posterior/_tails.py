@@ -1,178 +1,240 @@
-"""Tail probabilities and quantiles of mixtures of Student's t or of log inverse gammas.
+"""Tail probabilities and quantiles of mixtures of Student's t or of inverse gammas.
 
-SciPy's functions take some 300 ns each, and one interval needs thousands. These take a
-fifth of that, and keep their relative accuracy far into the tails.
+A unit's atoms are first gathered into the rows of a small array, without those of negligible
+weight, and with equal neighbours merged. Loops over that array run in vector instructions.
+Probabilities have a relative error below 1e-5, however small they are.
 """
 
 import math
+from typing import NamedTuple
 
-from .._runtime import Floats, helper, kernel
+import numpy as np
+from scipy.special import ndtri
 
-_ROOT_2, _ROOT_2PI = math.sqrt(2.0), math.sqrt(2.0 * math.pi)
-_LARGE_DF, _LARGE_SHAPE = 60.0, 1000.0
-_PRECISION = 1e-14
+from .._runtime import Floats, helper, kernel, log, summing
+from ._exact import log_constant, log_gamma_tail, student_tail
+from ._series import LEAST_SHAPE, gamma_constant, gamma_series, student_constant, student_series
 
-
-@helper
-def _log_constant(shape: float, student: bool) -> float:
-    if student and shape > _LARGE_DF:
-        return -math.log(_ROOT_2PI) - (0.25 - 1.0 / (24.0 * shape * shape)) / shape
-    if student:
-        ratio = math.lgamma(0.5 * shape + 0.5) - math.lgamma(0.5 * shape)
-        return ratio - 0.5 * math.log(math.pi * shape)
-    if shape > _LARGE_SHAPE:
-        return 0.5 * math.log(shape) - math.log(_ROOT_2PI) - 1.0 / (12.0 * shape)
-    return shape * (math.log(shape) - 1.0) - math.lgamma(shape)
-
-
-@helper
-def _student(t: float, df: float, constant: float) -> tuple[float, float, float]:
-    """Return P(T ≤ t), the density, and the derivative of the log density."""
-    t = min(max(t, -1e150), 1e150)
-    square = t * t
-    deviance = square if df > 1e15 else df * math.log1p(square / df)
-    density = math.exp(constant - 0.5 * deviance * (1.0 + 1.0 / df))
-    if df > _LARGE_DF and deviance < df:
-        # Hill's (1970) transformation to a normal deviate. Beyond y = 2000 the tail is 0.
-        y = min(deviance * (1.0 - 0.5 / df), 2000.0)
-        b = 48.0 * min(df - 0.5, 1e15) ** 2
-        inner = (((-0.4 * y - 3.3) * y - 24.0) * y - 85.5) / (0.8 * y * y + 100.0 + b)
-        tail = 0.5 * math.erfc(((inner + y + 3.0) / b + 1.0) * math.sqrt(y) / _ROOT_2)
-    elif square < min(df, 9.0):
-        tail = 0.5 - abs(t) * density * _series(0.5 * df + 0.5, 1.5, square / (df + square))
-    elif density > 0.0:
-        tail = abs(t) * density / df * _series(0.5 * df + 0.5, 0.5 * df + 1.0, df / (df + square))
-    else:
-        tail = 0.0
-    return tail if t < 0.0 else 1.0 - tail, density, -t * (1.0 + 1.0 / df) / (1.0 + square / df)
+# The rows of a unit's gathered atoms. Y is location + T/steepness, or location − log(G/shape).
+_WEIGHT, _LOCATION, _STEEPNESS, _SHAPE, _CONSTANT = range(5)
+# Atoms are padded to a multiple of the widest vector register, so that no loop has a remainder.
+_LANES = 8
+# The atoms that are left out hold at most this share of a probability.
+_NEGLIGIBLE = 1e-7
+# The series' own estimate of their relative error may reach the first in an answer, and the
+# second on the way to a quantile.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-5, 1e-2
+# Below this, the vector exponential has given out.
+_LEAST_SERIES = 1e-250
+_MOST_SHAPE = 1e15
 
 
-@helper
-def _series(a: float, c: float, x: float) -> float:
-    # The hypergeometric function F(a, 1; c; x).
-    total = term = 1.0
-    while term > _PRECISION * total:
-        term *= x * a / c
-        total, a, c = total + term, a + 1.0, c + 1.0
-    return total
+class _Sums(NamedTuple):
+    probability: float
+    first: float  # derivative
+    second: float
+    error: float
 
 
-@helper
-def _log_gamma(u: float, a: float, constant: float, lower: bool) -> tuple[float, float, float]:
-    """Return one tail of U = log(G/a) for G ~ Gamma(a), the density, and its log derivative."""
-    u = min(u, 600.0)
-    excess = math.expm1(u)
-    x, deviance = a * math.exp(u), max(excess - u, 0.0)
-    density = math.exp(constant - a * deviance)
-    if density == 0.0:
-        return 1.0 if (u > 0.0) == lower else 0.0, 0.0, 0.0
-    if a > _LARGE_SHAPE:
-        # The first term of Temme's (1979) uniform expansion.
-        eta = math.copysign(math.sqrt(2.0 * deviance), u)
-        term = density / a * (1.0 / excess - 1.0 / eta if abs(u) > 1e-3 else u / 12.0 - 1.0 / 3.0)
-        sign = -1.0 if lower else 1.0
-        return 0.5 * math.erfc(sign * eta * math.sqrt(0.5 * a)) + sign * term, density, a - x
-    if x < a + 1.0 + 3.0 * math.sqrt(a):
-        total = term = 1.0 / a
-        c = a
-        while term > _PRECISION * total:
-            c += 1.0
-            term *= x / c
-            total += term
-        return density * total if lower else 1.0 - density * total, density, a - x
-    # Legendre's continued fraction, from its 40th term back.
-    fraction = 0.0
-    for i in range(40, 0, -1):
-        fraction = i * (a - i) / (x + 2.0 * i + 1.0 - a + fraction)
-    above = density / (x + 1.0 - a + fraction)
-    return 1.0 - above if lower else above, density, a - x
+class _Outline(NamedTuple):
+    """What the search for a quantile knows of a mixture at the start."""
+
+    mean: float
+    std: float
+    skewness: float
+    roughness: float  # the average of 1/scale³
+
+
+def evaluate(atoms: Floats, student: bool, side: Floats, values: Floats, invert: bool) -> Floats:
+    """Return P(side·Y ≤ value), or with ``invert`` the y at which that equals the value.
+
+    ``atoms`` has shape (4, atoms, units). With ``student``, it holds weight, location, squared
+    scale and df, and Y is Student's t. Otherwise it holds weight, rate, anything and shape, and
+    Y is the logarithm of an inverse gamma. ``side`` and ``values`` are (points, units).
+    """
+    side, values = np.array(side, order="C"), np.array(values, order="C")
+    out = ndtri(values) if invert else np.empty_like(values)
+    scratch = np.empty((_CONSTANT + 1, atoms.shape[1] + _LANES))
+    _evaluate(atoms, student, side, values, invert, scratch, out)
+    return out
 
 
 @helper
-def _gather(
-    atoms: Floats, j: int, least_weight: float, student: bool, kept: Floats
-) -> int:  # fmt: skip
-    size, previous, constant = 0, -1.0, 0.0
+def _gather(atoms: Floats, j: int, student: bool, least_weight: float, kept: Floats) -> int:
+    """Copy unit j's atoms that matter, without exact zeros, and return their padded number."""
+    size, total, last = 0, 0.0, (math.nan, math.nan, math.nan)
     for a in range(atoms.shape[1]):
-        if atoms[0, a, j] > least_weight:
-            for i in range(4):
-                kept[size, i] = atoms[i, a, j]
-            if kept[size, 3] != previous:
-                previous = kept[size, 3]
-                constant = _log_constant(previous, student)
-            kept[size, 4] = constant
-            size += 1
+        weight = atoms[0, a, j]
+        if weight > least_weight:
+            atom = atoms[1, a, j], atoms[2, a, j] if student else 1.0, atoms[3, a, j]
+            if atom[1] == 0.0:
+                continue
+            total += weight
+            if atom[0] == last[0] and atom[1] == last[1] and atom[2] == last[2]:
+                kept[_WEIGHT, size - 1] += weight
+            else:
+                kept[_WEIGHT, size], last = weight, atom
+                kept[_LOCATION, size], kept[_STEEPNESS, size], kept[_SHAPE, size] = atom
+                size += 1
+    while size % _LANES:
+        kept[_WEIGHT, size] = 0.0
+        for row in range(_LOCATION, _CONSTANT):
+            kept[row, size] = kept[row, size - 1]
+        size += 1
+    weights, location, steepness = kept[_WEIGHT], kept[_LOCATION], kept[_STEEPNESS]
+    shape, constant = kept[_SHAPE], kept[_CONSTANT]
+    for a in range(size):
+        weights[a] /= total
+    if student:
+        for a in range(size):
+            steepness[a] = 1.0 / math.sqrt(steepness[a])
+        for a in range(size):
+            constant[a] = student_constant(max(shape[a], 2.0 * LEAST_SHAPE))
+    else:
+        for a in range(size):
+            location[a] = log(location[a] / shape[a])
+        for a in range(size):
+            constant[a] = gamma_constant(max(shape[a], LEAST_SHAPE))
     return size
 
 
+@summing
+def _by_series(kept: Floats, size: int, student: bool, y: float, side: float) -> _Sums:
+    """Return P(side·Y ≤ y), its first two derivatives in y, and an estimate of its error."""
+    weights, location, steepness = kept[_WEIGHT], kept[_LOCATION], kept[_STEEPNESS]
+    shape, constant = kept[_SHAPE], kept[_CONSTANT]
+    total = first = second = error = 0.0
+    if student:
+        for a in range(size):
+            df = min(max(shape[a], 2.0 * LEAST_SHAPE), _MOST_SHAPE)
+            tail = student_series((y - side * location[a]) * steepness[a], df, constant[a])
+            density = weights[a] * tail.density * steepness[a]
+            total += weights[a] * tail.probability
+            error += weights[a] * (tail.error if df <= shape[a] else 1.0)
+            first += density
+            second += density * tail.slope * steepness[a]
+    else:
+        for a in range(size):
+            u = location[a] - side * y
+            tail = gamma_series(u, max(shape[a], LEAST_SHAPE), constant[a], side < 0.0)
+            total += weights[a] * tail.probability
+            error += weights[a] * (tail.error if shape[a] >= LEAST_SHAPE else 1.0)
+            first += weights[a] * tail.density
+            second -= weights[a] * tail.density * tail.slope * side
+    return _Sums(total, first, second, error)
+
+
 @helper
-def _below(kept: Floats, size: int, y: float, sign: float, student: bool) -> tuple[float, ...]:
-    """Return P(sign·Y ≤ y), and its first two derivatives in y."""
+def _one_by_one(kept: Floats, size: int, student: bool, y: float, side: float) -> _Sums:
+    """Return the same for any parameters, some ten times more slowly."""
     total = first = second = 0.0
     for a in range(size):
-        weight, inverse_scale = kept[a, 0], 1.0 / kept[a, 2]
-        z = (y - sign * kept[a, 1]) * inverse_scale
+        weight, steepness, shape = kept[_WEIGHT, a], kept[_STEEPNESS, a], kept[_SHAPE, a]
+        if weight == 0.0:
+            break
+        z, constant = (y - side * kept[_LOCATION, a]) * steepness, log_constant(shape, student)
         if student:
-            tail, density, slope = _student(z, kept[a, 3], kept[a, 4])
+            tail, density, slope = student_tail(z, shape, constant)
         else:
-            tail, density, slope = _log_gamma(-sign * z, kept[a, 3], kept[a, 4], sign < 0.0)
-            slope *= -sign
+            tail, density, slope = log_gamma_tail(-side * z, shape, constant, side < 0.0)
+            slope *= -side
         total += weight * tail
-        first += weight * density * inverse_scale
-        second += weight * density * slope * inverse_scale**2
-    return total, first, second
+        first += weight * density * steepness
+        second += weight * density * slope * steepness**2
+    return _Sums(total, first, second, 0.0)
 
 
 @helper
-def _solve(kept: Floats, size: int, p: float, z: float, sign: float, student: bool) -> float:
-    """Return the y with P(sign·Y ≤ y) = p ≤ ½, by Halley's method on log P within a bracket."""
-    centre = variance = 0.0
+def _is_within(sums: _Sums, tolerance: float) -> bool:
+    return sums.error <= tolerance * sums.probability and sums.probability > _LEAST_SERIES
+
+
+@summing
+def _outline(kept: Floats, size: int, student: bool) -> _Outline:
+    weights, location, steepness = kept[_WEIGHT], kept[_LOCATION], kept[_STEEPNESS]
+    shape, centre = kept[_SHAPE], 0.0
     for a in range(size):
-        centre += kept[a, 0] * kept[a, 1]
+        centre += weights[a] * location[a]
+    first = second = third = roughness = 0.0
     for a in range(size):
-        own = kept[a, 2] ** 2 * (1.0 + 2.5 / kept[a, 3]) if student else 1.0 / kept[a, 3]
-        variance += kept[a, 0] * ((kept[a, 1] - centre) ** 2 + own)
-    reach = math.sqrt(variance)
-    y, low, high, last = sign * centre + z * reach, -math.inf, math.inf, math.inf
-    for _ in range(1500):
-        total, first, second = _below(kept, size, y, sign, student)
-        if total < p:
-            low = y
+        # Each atom's cumulants, to the second order in 1/shape.
+        inverse, distance = 1.0 / shape[a], location[a] - centre
+        if student:
+            variance, skew = (1.0 + 2.5 * inverse) / (steepness[a] * steepness[a]), 0.0
         else:
+            variance, skew = inverse * (1.0 + 0.5 * inverse), inverse * inverse * (1.0 + inverse)
+            distance += inverse * (0.5 + inverse / 12.0)
+        first += weights[a] * distance
+        second += weights[a] * (distance * distance + variance)
+        third += weights[a] * (distance * (distance * distance + 3.0 * variance) + skew)
+        roughness += weights[a] / (variance * math.sqrt(variance))
+    variance = second - first * first
+    skewness = (third - first * (3.0 * variance + first * first)) / (variance * math.sqrt(variance))
+    return _Outline(centre + first, math.sqrt(variance), skewness, roughness)
+
+
+@helper
+def _solve(
+    kept: Floats, size: int, student: bool, outline: _Outline, p: float, z: float, side: float
+) -> float:
+    """Return the y with P(side·Y ≤ y) = p ≤ ½, by Halley's method on log P within a bracket."""
+    # The start is Cornish and Fisher's, as far as that is a small correction to the normal's z.
+    correction = side * outline.skewness * (z * z - 1.0) / 6.0
+    z += correction if abs(correction) < 1.0 else 0.0
+    y, reach = side * outline.mean + z * outline.std, outline.std
+    low, high, last, careful = -math.inf, math.inf, math.inf, False
+    for _ in range(1500):
+        sums = _by_series(kept, size, student, y, side)
+        # A probability far below p sends the search the right way, whatever its digits.
+        rough = sums.error <= _ROUGH_TOLERANCE * max(sums.probability, p) and p > _LEAST_SERIES
+        if careful or not rough:
+            sums = _one_by_one(kept, size, student, y, side)
+        total, first, second, error = sums
+        if total + error < p:
+            low = y
+        elif total - error >= p:
             high = y
         miss, slope = math.log(total / p), first / total
         step = -miss / slope
         step /= min(max(1.0 + 0.5 * step * (second / first - slope), 0.5), 2.0)
-        if abs(miss) < 5e-4 and abs(step * second) < 2e-3 * first:
-            return y + step
+        # A step leaves about the cube of its size, unless it runs into a narrow atom.
+        smooth = abs(miss) < 0.05 and outline.roughness * abs(step) ** 3 < 5e-4 * p
+        if smooth or (abs(miss) < 5e-4 and abs(step * second) < 2e-3 * first):
+            if error <= _TOLERANCE * total:
+                return y + step
+            y, careful = y + step, True
+            continue
         bracketed = high - low < math.inf
         if not (low < y + step < high and abs(step) < (0.7 * last if bracketed else 3.0 * reach)):
             step = 0.5 * (low + high) - y if bracketed else math.copysign(3.0 * reach, p - total)
-        if y + step == y or abs(miss) < _PRECISION:
+        if y + step == y or abs(miss) < 1e-14:
             break
         y, last, reach = y + step, abs(step), 3.0 * reach
+        careful = careful or (abs(total - p) <= error and error > _TOLERANCE * total)
     return y
 
 
 @kernel
-def evaluate(
-    atoms: Floats, student: bool, sign: Floats, values: Floats, invert: bool, start: Floats,
-    kept: Floats, out: Floats,
+def _evaluate(
+    atoms: Floats, student: bool, side: Floats, values: Floats, invert: bool, kept: Floats,
+    out: Floats,
 ) -> None:  # fmt: skip
-    """Write P(sign·Y ≤ value), or with ``invert`` the y at which that equals the value.
-
-    ``atoms`` stacks weight, location, scale and shape, each (atoms, units). Y is location +
-    scale·T with ``student``, and otherwise location − log(G/shape). ``sign``, ``values``,
-    ``start`` (normal quantiles of the values) and ``out`` are (points, units). ``kept`` is
-    scratch space of shape (atoms, 5).
-    """
     for j in range(atoms.shape[2]):
-        least = 1.0
-        for i in range(len(values)):
-            least = min(least, values[i, j])
-        size = _gather(atoms, j, 1e-10 * least if invert else 0.0, student, kept)
-        for i in range(len(values)):
-            if invert:
-                out[i, j] = _solve(kept, size, values[i, j], start[i, j], sign[i, j], student)
-            else:
-                out[i, j] = _below(kept, size, values[i, j], sign[i, j], student)[0]
+        # No probability that is asked for or found may be below the floor.
+        floor = 1.0 if invert else 0.0
+        for i in range(len(values) if invert else 0):
+            floor = min(floor, values[i, j])
+        size = _gather(atoms, j, student, _NEGLIGIBLE * floor / atoms.shape[1], kept)
+        if size == 0:  # The mean is surely 0.
+            for i in range(len(values)):
+                out[i, j] = 0.0
+        elif invert:
+            outline = _outline(kept, size, student)
+            for i in range(len(values)):
+                out[i, j] = _solve(kept, size, student, outline, values[i, j], out[i, j], side[i, j])
+        else:
+            for i in range(len(values)):
+                sums = _by_series(kept, size, student, values[i, j], side[i, j])
+                if not _is_within(sums, _TOLERANCE):
+                    sums = _one_by_one(kept, size, student, values[i, j], side[i, j])
+                out[i, j] = sums.probability
