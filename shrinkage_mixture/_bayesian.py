@@ -117,7 +117,8 @@ class BayesianShrinker(BaseShrinker):
         seen = summary.take(summary.observed)
         own = expected = seen.variance / seen.n
         if not seen.known and (seen.variance > 0).any():
-            expected = fit_noise(seen).moderate(seen).error_variance
+            _, squared_scale, df = fit_noise(seen).moderate(seen)
+            expected = squared_scale * (1.0 + 2.0 / np.maximum(df - 2.0, 1.0))
         population = population_moments(seen.mean, own, np.nan_to_num(expected))
         error = np.sqrt(self.var_[summary.observed] / seen.n)
         sections = {
@@ -208,6 +209,7 @@ class BayesianShrinker(BaseShrinker):
         return self._posterior_for(read_summary(estimate, standard_error, df, n), unit_covariates)
 
     def _posterior_for(self, summary: Summary, unit_covariates: Any) -> Posterior:
+        summary = self._placeholder_rule_.apply(summary)
         placement = self._placement_for(summary, unit_covariates)
         kept = replace(summary, skewness=None, kurtosis=None)
         return Posterior(self.posterior_._blend, kept, placement, self.n_jobs)

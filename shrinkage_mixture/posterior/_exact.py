@@ -9,7 +9,7 @@ from .._runtime import helper
 
 _ROOT_2, _ROOT_2PI = math.sqrt(2.0), math.sqrt(2.0 * math.pi)
 _LARGE_DF, _LARGE_SHAPE = 60.0, 1000.0
-_PRECISION = 1e-14
+_PRECISION = 1e-10
 
 
 @helper
@@ -41,7 +41,12 @@ def student_tail(t: float, df: float, constant: float) -> tuple[float, float, fl
     elif square < min(df, 9.0):
         tail = 0.5 - abs(t) * density * _hypergeometric(0.5 * df + 0.5, 1.5, square / (df + square))
     elif density > 0.0:
-        tail = abs(t) * density / df * _hypergeometric(0.5 * df + 0.5, 0.5 * df + 1.0, df / (df + square))
+        tail = (
+            abs(t)
+            * density
+            / df
+            * _hypergeometric(0.5 * df + 0.5, 0.5 * df + 1.0, df / (df + square))
+        )
     else:
         tail = 0.0
     return tail if t < 0.0 else 1.0 - tail, density, -t * (1.0 + 1.0 / df) / (1.0 + square / df)
@@ -80,9 +85,9 @@ def log_gamma_tail(u: float, a: float, constant: float, lower: bool) -> tuple[fl
             term *= x / c
             total += term
         return density * total if lower else 1.0 - density * total, density, a - x
-    # Legendre's continued fraction, from its 40th term back.
+    # Legendre's continued fraction, from a late term back. A larger shape needs more terms.
     fraction = 0.0
-    for i in range(40, 0, -1):
+    for i in range(14 if a < 10.0 else 40, 0, -1):
         fraction = i * (a - i) / (x + 2.0 * i + 1.0 - a + fraction)
     above = density / (x + 1.0 - a + fraction)
     return 1.0 - above if lower else above, density, a - x

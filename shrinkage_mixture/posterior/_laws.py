@@ -70,7 +70,9 @@ class Law(ABC):
         """The atoms of all the priors, in the form that `evaluate` takes."""
         sizes = [len(atoms.weight) for _, atoms in self._parts]
         table = np.empty((4, sum(sizes), len(self._point)))
-        for (weight, atoms), rows in zip(self._parts, np.split(table, np.cumsum(sizes)[:-1], axis=1), strict=True):
+        for (weight, atoms), rows in zip(
+            self._parts, np.split(table, np.cumsum(sizes)[:-1], axis=1), strict=True
+        ):
             np.multiply(weight, atoms.weight, out=rows[0])
             if self._student:
                 rows[1], rows[2], rows[3] = atoms.shift, atoms.squared_scale, atoms.df

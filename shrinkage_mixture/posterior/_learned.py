@@ -50,8 +50,6 @@ class LearnedPrior(Stored):
     _support = (-np.inf, np.inf)
 
     def __init__(self, blend: Blend, placement: Placement | None = None) -> None:
-        if not isinstance(blend, Blend):  # Until the mixture takes its prior from `_apply`.
-            blend, placement = Blend.of_one(blend, placement), None
         if placement is not None and len(placement) > _MOST_PLACES:
             order = np.lexsort((placement.null_log_odds, placement.spread, placement.centre))
             placement = placement.take(order[spread_out(len(order), _MOST_PLACES)])

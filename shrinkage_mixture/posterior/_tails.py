@@ -198,7 +198,7 @@ def _solve(
         step = -miss / slope
         step /= min(max(1.0 + 0.5 * step * (second / first - slope), 0.5), 2.0)
         # A step leaves about the cube of its size, unless it runs into a narrow atom.
-        smooth = abs(miss) < 0.05 and outline.roughness * abs(step) ** 3 < 5e-4 * p
+        smooth = abs(miss) < 0.05 and outline.roughness * abs(step) ** 3 < 6e-5 * min(p, 0.025)
         if smooth or (abs(miss) < 5e-4 and abs(step * second) < 2e-3 * first):
             if error <= _TOLERANCE * total:
                 return y + step
@@ -231,7 +231,9 @@ def _evaluate(
         elif invert:
             outline = _outline(kept, size, student)
             for i in range(len(values)):
-                out[i, j] = _solve(kept, size, student, outline, values[i, j], out[i, j], side[i, j])
+                out[i, j] = _solve(
+                    kept, size, student, outline, values[i, j], out[i, j], side[i, j]
+                )
         else:
             for i in range(len(values)):
                 sums = _by_series(kept, size, student, values[i, j], side[i, j])
