@@ -89,6 +89,7 @@ class Blend:
             n=np.where(usable, scaled.n, 1.0),
             mean=np.where(usable, scaled.mean, 0.0),
             variance=np.where(usable, scaled.variance, 1.0),
+            df=np.where(usable, scaled.df, np.inf if raw.known else 1.0),
         )
         parts = []
         for prior in self.priors:

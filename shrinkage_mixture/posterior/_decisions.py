@@ -1,8 +1,20 @@
 """What a posterior says about a unit in relation to the others."""
 
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
 import numpy as np
+from numpy.random import Generator
 
 from .._runtime import Floats
+
+if TYPE_CHECKING:
+    from ._posterior import Posterior
+
+# Joint draws come in batches, and 4,000 in all leave a standard error of at most 0.008.
+_BATCHES, _BATCH_DRAWS = 16, 250
+# The most units that are drawn so often. Any others are a crowd, which is drawn once a batch.
+_CONTENDERS = 2000
 
 
 def s_values(sign_error_rate: Floats) -> Floats:
@@ -10,3 +22,52 @@ def s_values(sign_error_rate: Floats) -> Floats:
     ordered = np.sort(sign_error_rate)
     count = np.searchsorted(ordered, sign_error_rate, side="right")
     return np.cumsum(ordered)[count - 1] / count
+
+
+def top_probabilities(posterior: "Posterior", k: int, sign: float, rng: Generator) -> Floats:
+    """Return each unit's chance that sign·μ is among the k largest. The chances sum to k."""
+    q = len(posterior._summary)
+    if k == q:
+        return np.ones(q)
+    if q <= _CONTENDERS:
+        return _count_places(posterior, np.empty((_BATCHES, 0)), k, sign, rng)
+
+    draws = posterior._sample(_BATCHES, rng)[0]
+    draws *= sign
+    edges = _edges_of_the_top(draws, k)[:, None]
+    chances = posterior.of_mean.sf(edges) if sign > 0 else posterior.of_mean.cdf(-edges)
+    # The contenders are those to whom it matters most where the top ends.
+    out, stake = chances[1:-1].mean(axis=0), chances[-1] - chances[0]
+    crowd, contenders = np.split(np.argsort(stake), [q - _CONTENDERS])
+    rivals = (np.sort(row[crowd]) for row in draws)
+    out[contenders] = _count_places(posterior._take(contenders), rivals, k, sign, rng)
+    # Any places that are left go to the crowd by its stakes. So exact zeros share them fairly.
+    out[crowd] += (k - out.sum()) * stake[crowd] / (stake[crowd].sum() or 1.0)
+    return np.clip(out, 0.0, 1.0)
+
+
+def _edges_of_the_top(draws: Floats, k: int) -> Floats:
+    """Return values where the top may end: a high bound, three likely ones and a low bound."""
+    q = draws.shape[1]
+    ends = np.array([np.partition(row, [q - k - 1, q - k])[[q - k - 1, q - k]] for row in draws])
+    # The bounds stand clear of any units that are tied at them.
+    high, low = np.nextafter([ends.max(), ends.min()], [np.inf, -np.inf])
+    return np.array([high, *np.quantile(ends, [5 / 6, 1 / 2, 1 / 6]), low])
+
+
+def _count_places(
+    posterior: "Posterior", rivals: Iterable[Floats], k: int, sign: float, rng: Generator
+) -> Floats:
+    """Return how often each unit has one of k places, against each batch's sorted rivals."""
+    q = len(posterior._summary)
+    places, safe = np.zeros(q), max(k - q - 1, 0)  # So many rivals have a place in any case.
+    for others in rivals:
+        draws = sign * posterior._sample(_BATCH_DRAWS, rng)[0]
+        near = np.tile(others[::-1][safe:k], (_BATCH_DRAWS, 1))
+        last = np.partition(np.hstack([draws, near]), safe - k, axis=1)[:, safe - k]
+        above, tied = draws > last[:, None], draws == last[:, None]
+        start, end = (np.searchsorted(others, last, side) for side in ("left", "right"))
+        # Units that are tied at the edge share the places that are left.
+        left = k - above.sum(axis=1) - (len(others) - end)
+        places += above.sum(axis=0) + (left / (tied.sum(axis=1) + end - start)) @ tied
+    return places / (_BATCHES * _BATCH_DRAWS)

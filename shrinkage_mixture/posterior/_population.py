@@ -24,7 +24,7 @@ _EVEN_REACH = 10.0
 _SUSPECT, _CONVINCED = (1.0, 2.5), (2.5, 4.0)
 # A sample that misses a tail understates the spread and the kurtosis together. So the upper limit
 # multiplies the excess that is seen, and adds a kurtosis of this much over the number of units.
-_SEEN_EXCESS, _UNSEEN_KURTOSIS = 4.0, 24.0
+_SEEN_EXCESS, _UNSEEN_KURTOSIS = 4.0, 40.0
 # No tail is so heavy that the squares have fewer degrees of freedom than this.
 _LEAST_DF = 2.0
 # For the upper limit, the squares are taken to be at least at this quantile of pure noise.
@@ -125,17 +125,20 @@ def _spread(units: _Units, evenness: float) -> float:
 
 def _link_with_precision(units: _Units, spread: float) -> float:
     """Return Hausman's z-score: how far even weights would move the centre or the spread."""
-    total, efficient, even = spread**2 + units.expected, *(_squares(units, spread, e) for e in (0.0, 1.0))
+    total, efficient, even = (
+        spread**2 + units.expected,
+        *(_squares(units, spread, e) for e in (0.0, 1.0)),
+    )
     change = _weights(total, 1.0, 1) - _weights(total, 0.0, 1)
     residual = units.estimate - _weights(total, 0.0, 1) @ units.estimate
-    of_center = _score(change * residual, change**2 @ total)
+    of_center = _score(change * residual, float(change**2 @ total))
     parts = [each.weight * (each.found - each.expected) for each in (even, efficient)]
     change = even.weight * even.expected - efficient.weight * efficient.expected
-    return max(of_center, _score(parts[0] - parts[1], 2.0 * change @ change))
+    return max(of_center, _score(parts[0] - parts[1], 2.0 * float(change @ change)))
 
 
 def _score(parts: Floats, least_variance: float) -> float:
-    error = np.sqrt(max(parts @ parts, least_variance))
+    error = np.sqrt(max(float(parts @ parts), least_variance))
     return float(abs(parts.sum()) / error) if error else 0.0
 
 
@@ -164,7 +167,7 @@ def _spread_interval(units: _Units, spread: float, evenness: float) -> Floats:
         of_means = excess + 0.5 * _UNSEEN_KURTOSIS / len(parts) * signal**2
         of_variances = 0.5 * np.sum((squares.weight * units.surplus) ** 2) / (parts @ parts)
         ratio = squares.ratio() + lack * (1.0 - signal)
-        return ratio - _quantile(p, squares.df(), 1.0 + of_means + of_variances)
+        return ratio - _quantile(p, squares.df(), float(1.0 + of_means + of_variances))
 
     # Estimates that agree better than their noise allows are no proof that τ is 0.
     at_zero = _squares(units, 0.0, evenness)

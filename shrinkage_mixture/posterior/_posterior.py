@@ -13,7 +13,7 @@ from .._runtime import Floats, Ints, Seed, as_generator
 from .._storage import Stored, storable
 from ._blended import OfMean, OfVariance
 from ._blocks import NO_POINT_NULL, Blend
-from ._decisions import s_values
+from ._decisions import s_values, top_probabilities
 from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
 from ._passes import Applied
@@ -86,6 +86,30 @@ class Posterior(Stored):
         if not self._has_point_null():
             raise ValueError(NO_POINT_NULL)
         return self._applied().ask(_null_probability)
+
+    def top_probability(self, k: int, *, largest: bool = True, random_state: Seed = None) -> Floats:
+        """Return each unit's chance that its mean is among the k largest, or smallest.
+
+        It is relative to this posterior's own set of units, and the chances sum to k. They come
+        from joint draws, in memory proportional to the units, and have a Monte Carlo error of
+        about 0.01. Units that are tied, such as exact zeros, share the places.
+
+        Parameters
+        ----------
+        k : int
+            The number of places, from 1 to the number of units.
+        largest : bool, default=True
+            If false, the places go to the smallest means.
+        random_state : int, RandomState, Generator or None, default=None
+            Pass an integer for the same result at every call.
+
+        Returns
+        -------
+        ndarray of shape (n_units,)
+        """
+        check_scalar(k, "k", Integral, min_val=1, max_val=len(self._summary))
+        check_scalar(largest, "largest", (bool, np.bool_))
+        return top_probabilities(self, int(k), 1.0 if largest else -1.0, as_generator(random_state))
 
     def sample(self, size: int, random_state: Seed = None) -> tuple[Floats, Floats]:
         """Draw all units' means and variances jointly.

@@ -23,7 +23,7 @@ LEAST_SHAPE = 1.0
 def _erfcx_polynomial(degree: int = 13) -> Floats:
     """Return P, highest power first, such that erfcx(r) = u·P(2u − 1) for u = 3/(3 + r)."""
     fit = Chebyshev.interpolate(lambda x: erfcx(6.0 / (x + 1.0) - 3.0) * 2.0 / (x + 1.0), degree)
-    return fit.convert(kind=Polynomial).coef[::-1].copy()
+    return np.array(fit.convert(kind=Polynomial).coef[::-1], dtype=np.float64)
 
 
 def _gamma_taylor(degree: int = 14) -> Floats:

@@ -198,7 +198,7 @@ def _solve(
         step = -miss / slope
         step /= min(max(1.0 + 0.5 * step * (second / first - slope), 0.5), 2.0)
         # A step leaves about the cube of its size, unless it runs into a narrow atom.
-        smooth = abs(miss) < 0.05 and outline.roughness * abs(step) ** 3 < 6e-5 * min(p, 0.025)
+        smooth = abs(miss) < 0.05 and outline.roughness * abs(step) ** 3 < 2e-4 * min(p, 0.025)
         if smooth or (abs(miss) < 5e-4 and abs(step * second) < 2e-3 * first):
             if error <= _TOLERANCE * total:
                 return y + step

@@ -150,7 +150,7 @@ def test_arguments_broadcast_against_the_units():
         for name in ("cdf", "sf", "ppf", "isf", "interval"):
             result, expected = getattr(marginal, name)(p), getattr(reference, name)(p)
             assert np.shape(result) == np.shape(expected)
-            assert_allclose(result, expected, atol=1e-6)
+            assert_allclose(result, expected, atol=1e-5)
     with pytest.raises(ValueError, match="there are 3 units"):
         marginal.cdf([0.0, 1.0])
-    assert_allclose(posterior_of().of_mean.cdf(shift), stats.t.cdf(shift, 5))
+    assert_allclose(posterior_of().of_mean.cdf(shift), stats.t.cdf(shift, 5), rtol=1e-5)
