@@ -20,7 +20,7 @@ from .._runtime import Floats, inlined, log, summing
 from .._storage import storable
 
 # A probability is kept this far below 1, so that its complement is never rounded to 0.
-_BELOW_ONE = 1.0 - 1e-15
+BELOW_ONE = 1.0 - 1e-15
 # One less a probability has five correct digits down to here. The exact routine is far slower.
 _SMALL_TAIL = 1e-10
 
@@ -132,7 +132,7 @@ def _log_peak(a: Floats) -> Floats:
 def conjugate(alpha: float, odds: float, variance: float) -> tuple[float, float]:
     """Return the mean and strength of a distribution whose link has about this variance."""
     if alpha < 0:
-        return min(odds / (1.0 + odds), _BELOW_ONE), (1.0 + odds) * (1.0 + 1.0 / odds) / variance
+        return min(odds / (1.0 + odds), BELOW_ONE), (1.0 + odds) * (1.0 + 1.0 / odds) / variance
     return odds, alpha + (alpha + 1.0 / odds) / variance
 
 
@@ -142,7 +142,7 @@ def updated(
 ) -> tuple[float, float]:
     """Return the mean and strength of the posterior."""
     mean = (strength * mean + events) / (strength + size)
-    return min(mean, _BELOW_ONE) if alpha < 0 else mean, strength + size
+    return min(mean, BELOW_ONE) if alpha < 0 else mean, strength + size
 
 
 @summing

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .._runtime import Floats, Ints, kernel
-from ._family import Family
+from .._runtime import Floats, Ints, Mask, kernel
+from ._family import BELOW_ONE, Family
 
 # Atoms are merged if their means are within this many standard deviations, and their variances
 # within this ratio. That keeps the mean and the variance, and moves a probability by under 0.001.
@@ -29,12 +29,28 @@ class Mixtures(NamedTuple):
     mean: Floats
     strength: Floats
 
-    def moments(self) -> tuple[Floats, Floats]:
-        """Return each unit's mean and standard deviation."""
+    def take(self, units: Mask) -> "Mixtures":
+        """Select some units."""
+        kept = units[self.unit]
+        unit = (np.cumsum(units) - 1)[self.unit[kept]]
+        return Mixtures(self.family, unit, self.weight[kept], self.mean[kept], self.strength[kept])
+
+    def moments(self) -> Floats:
+        """Return each unit's mean and standard deviation, in two rows."""
         mean = np.bincount(self.unit, self.weight * self.mean)
+        mean = np.minimum(mean, BELOW_ONE) if self.family.binomial else mean
         within = self.family.variance_of_rate(self.mean, self.strength)
         variance = np.bincount(self.unit, self.weight * (within + (self.mean - mean[self.unit]) ** 2))
-        return np.clip(mean, 0.0, 1.0 if self.family.binomial else np.inf), np.sqrt(variance)
+        return np.array([mean, np.sqrt(variance)])
+
+    def density(self, rate: float) -> float:
+        """Return the density at a rate, summed over the units. It is 0 at the range's ends."""
+        link = self.family.link(np.float64(rate))
+        if not np.isfinite(link):
+            return np.nan if np.isnan(link) else 0.0
+        a, b, shift = self.family.standard(self.mean, self.strength)
+        on_link = self.weight @ np.exp(self.family.log_density(a, b, link + shift)[0])
+        return on_link / self.family.slope(np.float64(rate))
 
     def probability(self, x: Floats, upper: bool) -> Floats:
         """Return each unit's probability of a rate of at most its x, or else above it."""
@@ -43,10 +59,12 @@ class Mixtures(NamedTuple):
         return np.minimum(np.bincount(self.unit, self.weight * tails), 1.0)
 
     def quantile(self, p: Floats, upper: bool) -> Floats:
-        """Return the rate that has each unit's p, in (0, ½], below it, or else above it.
+        """Return the rate that has each unit's p, at most ½, below it, or else above it."""
+        link = np.where(p > 0, self._solve(np.where(p > 0, p, 0.5), upper), np.inf if upper else -np.inf)
+        return self.family.rate(np.where(link < 1.0 - _LINK_LIMIT, -np.inf, link))
 
-        It takes Halley's steps on the logarithm of the tail, and bisects where they fail.
-        """
+    def _solve(self, p: Floats, upper: bool) -> Floats:
+        """Find a quantile's link by Halley's steps on the log tail, and by bisection if they fail."""
         family, sign = self.family, -1.0 if upper else 1.0
         a, b, shift = family.standard(self.mean, self.strength)
         link, width = self._first_guess(sign * ndtri(p))
@@ -77,12 +95,11 @@ class Mixtures(NamedTuple):
             unit, a, b = (np.cumsum(going) - 1)[unit[kept]], a[kept], b[kept]
             shift, weight = shift[kept], weight[kept]
             units, p, link, low, high, reach = (v[going] for v in (units, p, link, low, high, reach))
-        return np.where(out < 1.0 - _LINK_LIMIT, 0.0, family.rate(out))
+        return out
 
     def _first_guess(self, z: Floats) -> tuple[Floats, Floats]:
         """Return a Cornish–Fisher quantile of the link, and its standard deviation."""
         mean, std = self.moments()
-        mean = np.minimum(mean, np.nextafter(1.0, 0.0)) if self.family.binomial else mean
         width = np.minimum(std / self.family.slope(mean), 1.0)
         lean = 1.0 - 2.0 * mean if self.family.binomial else 1.0
         return self.family.link(mean) + width * (z - lean * width * (z * z + 2.0) / 6.0), width
@@ -92,7 +109,8 @@ def merge(family: Family, weight: Floats, mean: Floats, strength: Floats) -> Mix
     """Merge the atoms that are nearly equal. Each array has the shape (atoms, units)."""
     unit, merged = np.empty(weight.size, dtype=np.int64), np.empty((3, weight.size))
     count = _merge(family.alpha, weight, mean, strength, np.empty((len(weight), 5)), unit, merged)
-    return Mixtures(family, unit[:count], *merged[:, :count])
+    unit, (weight, mean, strength) = unit[:count], merged[:, :count]
+    return Mixtures(family, unit, weight / np.bincount(unit, weight)[unit], mean, strength)
 
 
 @kernel

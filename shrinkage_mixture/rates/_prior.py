@@ -1,17 +1,17 @@
 """A learned prior of the rates, and its application to any units, a block at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from .._runtime import Floats, Ints, Mask, kernel
+from .._runtime import Floats, Ints, Mask, kernel, workers
 from .._storage import storable
 from ._family import Family, conjugate, updated
 from ._mixtures import Mixtures, merge
-from ._model import CENTRE, VARIANCE, WEIGHT, Stray, Units, as_strays, weigh
+from ._model import CENTRE, FAN, VARIANCE, WEIGHT, Stray, Units, as_strays, weigh
 from ._size_link import SizeLink
 
 _BLOCK_ATOMS = 2**17
@@ -108,10 +108,38 @@ class RatePrior:
         weight, mean, strength = self.atoms(evidence, observe)
         return merge(self.family, weight / len(self.links), mean, strength)
 
-    def moments(self, evidence: Evidence, observe: bool = True) -> Floats:
-        """Return each unit's mean and standard deviation, in two rows."""
-        blocks = self.blocks(len(evidence.size))
-        return np.hstack([self.mixtures(evidence.take(b), observe).moments() for b in blocks])
+    def ask(
+        self,
+        evidence: Evidence,
+        question: Callable[..., Floats],
+        *arguments: Floats,
+        n_jobs: int | None = None,
+    ) -> Floats:
+        """Return ``question(posteriors, *arguments)``. Units are the last axis of all arrays."""
+        tasks = [
+            (question, evidence.take(block), *(values[..., block] for values in arguments))
+            for block in self.blocks(len(evidence.size))
+        ]
+        if len(tasks) == 1:
+            return self._answer(*tasks[0])
+        with workers(n_jobs) as starmap:
+            return np.concatenate(starmap(self._answer, tasks), axis=-1)
+
+    def _answer(
+        self, question: Callable[..., Floats], evidence: Evidence, *arguments: Floats
+    ) -> Floats:
+        return question(self.mixtures(evidence), *arguments)
+
+    def expected(self, evidence: Evidence) -> Floats:
+        """Return each unit's rate as it is expected without its count, if it is no stray."""
+        size, total = evidence.size, np.zeros(len(evidence.size))
+        own = np.array(self.size_link.terms(size))
+        stand_ins = np.transpose(self.size_link.terms(self.sizes))
+        for link, parts, stand_in in zip(self.links, self.parts, stand_ins, strict=True):
+            moved = evidence.offset + np.where(size > 0, link[:FAN] @ own, link[:FAN] @ stand_in)
+            for part in parts[parts[:, WEIGHT] > 0]:
+                total += part[WEIGHT] * self.family.rate(moved + part[CENTRE])
+        return total / len(self.links)
 
     def sample(self, evidence: Evidence, draws: Ints, rng: Generator) -> Floats:
         """Draw the units' rates, one row under each of these draws of the prior."""

@@ -17,7 +17,7 @@ from .._runtime import Floats, helper, kernel, log, summing
 from ._model import BEND, CENTRE, FAN, SLOPE, VARIANCE, WEIGHT, Units, weigh
 
 _COMPONENTS = 5
-_WARM_UP, _KEPT, _ROUND = 150, 400, 25
+_WARM_UP, _KEPT, _ROUND = 150, 600, 25
 # The warm-up starts as if there were this many units, at which the chain moves freely.
 _FIRST_UNITS = 30
 _ACCEPTANCE, _GAIN = 0.35, 0.25

@@ -1,0 +1,281 @@
+"""The scikit-learn estimator for proportions and counts."""
+
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags, check_scalar
+from sklearn.utils.validation import check_is_fitted
+
+from .._base import UnitEstimator, check_option
+from .._input import Observations, Summary, read_long, read_table, warn_of_total
+from .._runtime import Floats, Seed, as_generator
+from ..posterior import LearnedPrior, Posterior, Report
+from ._counts import Counts, count_observations, read_counts
+from ._fit import RateFit, fit_rates
+from ._mixtures import Mixtures
+from ._posterior import LearnedRates, RatePosterior
+from ._report import size_word, write_report
+
+
+class RateShrinker(UnitEstimator):
+    """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
+
+    The prior is a mixture of beta or gamma distributions. Its centre and its spread follow the
+    number of trials or the exposure where the data show that they do, and any covariates. The
+    estimates and intervals average over the doubt about all of that, so they hold with rare events
+    and with few units.
+
+    Parameters
+    ----------
+    family : {"poisson", "binomial"}, default="poisson"
+        What an observation is to `fit` and `fit_long`: a count with an exposure of 1, or an
+        outcome of 0 or 1. Counts may vary more than Poisson allows. `fit_counts` follows its
+        keyword instead.
+    unit_covariates : array-like, Series or data frame, default=None
+        What is known about the units besides their counts, in one row for each unit. A pandas
+        index is matched to the units' labels. Strings and categoricals are groups.
+    transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
+        What `transform` returns: ``(X - mean_) / scale_``, ``X - mean_``, or
+        ``X - sample_mean_ + mean_``.
+    n_jobs : int, default=None
+        The number of threads that apply the prior to the units. It does not change the result.
+    random_state : int, RandomState, Generator or None, default=None
+        Pass an integer for the same result at every fit.
+    verbose : int, default=0
+        If positive, show a progress bar while the prior is sampled.
+
+    Attributes
+    ----------
+    mean_ : ndarray of shape (n_units,)
+        The estimate of each unit's rate: its events per trial, or per unit of exposure.
+    var_ : ndarray of shape (n_units,)
+        The variance of one trial, or of one unit of exposure, at that rate.
+    scale_ : ndarray of shape (n_units,)
+        The root of ``var_``.
+    sample_mean_, n_samples_seen_ : ndarray of shape (n_units,)
+        The raw rates, and the trials or exposure behind them.
+    sample_var_ : ndarray of shape (n_units,)
+        The sample variances of the observations. They are NaN after `fit_counts`.
+    prior_mean_ : ndarray of shape (n_units,)
+        Each unit's rate as predicted from its size and its covariates, without its events.
+    posterior_ : Posterior
+        Intervals, tail probabilities and draws of every unit's rate.
+    prior_ : LearnedPrior
+        The distribution of the rates over the fitted units.
+    family_ : {"poisson", "binomial"}
+        The family that was fitted.
+    unit_names_ : ndarray of shape (n_units,) or None
+        The units' labels.
+    n_features_in_ : int
+        The number of units.
+    feature_names_in_ : ndarray of shape (n_units,)
+        The units' labels, if all are strings.
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import RateShrinker
+    >>> clicks, views = [2, 0, 41, 77, 52, 160], [2, 3, 500, 700, 600, 1500]
+    >>> fit = RateShrinker(random_state=0).fit_counts(clicks, trials=views)
+    >>> bool(0.05 < fit.mean_[1] < fit.mean_[0] < 0.5)
+    True
+    """
+
+    _quantity = "rate"
+
+    posterior_: RatePosterior
+    prior_: LearnedPrior
+    prior_mean_: Floats
+    family_: str
+    _fit_: RateFit
+
+    def __init__(
+        self,
+        *,
+        family: str = "poisson",
+        unit_covariates: Any = None,
+        transform_to: str = "standardized",
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+        verbose: int = 0,
+    ) -> None:
+        self.family = family
+        self.unit_covariates = unit_covariates
+        self.transform_to = transform_to
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _check_params(self) -> None:
+        check_option(self.family, "family", ("poisson", "binomial"))
+        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
+        if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
+            raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
+
+    def fit_counts(
+        self,
+        events: ArrayLike,
+        *,
+        trials: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+    ) -> Self:
+        """Fit from each unit's number of events, out of its trials or over its exposure.
+
+        Give exactly one of ``trials`` and ``exposure``. pandas Series are aligned by their index,
+        which names the units.
+
+        Parameters
+        ----------
+        events : array-like of shape (n_units,)
+            The counts, which may be fractional. NaN marks a unit with no observation.
+        trials : float or array-like of shape (n_units,), default=None
+            The number of tries, each of which had an event or did not: the counts are binomial.
+        exposure : float or array-like of shape (n_units,), default=None
+            The time, population or expected count, in any unit: the counts are Poisson.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_all_params()
+        counts, binomial = read_counts(events, trials, exposure), trials is not None
+        size = "number of trials" if binomial else "exposure"
+        warn_of_total(counts.summary.n, size, counts.summary.names)
+        return self._keep(counts.summary, self._estimate(counts, binomial))
+
+    def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
+        binomial = self.family == "binomial"
+        counts = count_observations(data, binomial)
+        return counts.summary, self._estimate(counts, binomial)
+
+    def _estimate(self, counts: Counts, binomial: bool) -> dict[str, Any]:
+        if not counts.summary.observed.any():
+            raise ValueError(
+                "No unit has any observation. At least one needs a count that is not missing, "
+                f"and some {size_word(binomial)}."
+            )
+        rng = as_generator(self.random_state)
+        fit, evidence = fit_rates(counts, binomial, self.unit_covariates, rng, self.verbose)
+        mean = fit.prior.ask(evidence, Mixtures.moments, n_jobs=self.n_jobs)[0]
+        return {
+            "mean_": mean,
+            "var_": evidence.excess * fit.prior.family.variance(mean),
+            "prior_mean_": fit.prior.expected(evidence),
+            "posterior_": RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs),
+            "prior_": LearnedRates(fit.prior, fit.typical),
+            "family_": "binomial" if binomial else "poisson",
+            "_fit_": fit,
+        }
+
+    def to_frame(self, confidence: float = 0.95) -> Any:
+        """Return a pandas table with one row for each unit, under its label if it has one.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The columns are ``n`` (the trials or exposure), ``sample_mean``, ``mean``,
+            ``mean_std``, ``mean_low`` and ``mean_high``.
+        """
+        check_is_fitted(self)
+        prior, evidence, summary = self._fit_.prior, self.posterior_._evidence, self.posterior_._summary
+        return RatePosterior(prior, evidence, summary, self.n_jobs).to_frame(confidence)
+
+    def report(self) -> Report:
+        """Say what was read, what was learned, how far the units moved, and what to beware of.
+
+        Returns
+        -------
+        Report
+            It prints in a terminal and in a notebook. Its ``center`` and ``spread`` are the mean
+            and the standard deviation of the true rates, each as ``(estimate, low, high)``.
+        """
+        check_is_fitted(self)
+        evidence, summary = self.posterior_._evidence, self.posterior_._summary
+        return write_report(self._fit_.prior, evidence, summary, self.mean_, self._fit_.findings)
+
+    def posterior_for_counts(
+        self,
+        events: ArrayLike,
+        *,
+        trials: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        unit_covariates: Any = None,
+    ) -> Posterior:
+        """Apply the fitted prior to new counts, with no refit.
+
+        Each unit's answer depends on its own count alone, so batches agree with one call.
+
+        Parameters
+        ----------
+        events, trials, exposure
+            As in `fit_counts`, for any number of new units of the fitted family. Exposure must
+            be in the unit that it had in the fit.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        binomial = self.family_ == "binomial"
+        if (exposure if binomial else trials) is not None:
+            raise ValueError(
+                f"The fitted family is {self.family_}, so new units need {size_word(binomial)}, "
+                f"and not {size_word(not binomial)}."
+            )
+        return self._posterior_for(read_counts(events, trials, exposure), unit_covariates)
+
+    def posterior_for(self, X: ArrayLike, *, unit_covariates: Any = None) -> Posterior:
+        """Apply the fitted prior to new units, with no refit.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_replicates, n_new_units)
+            As in `fit`, with observations of the fitted family.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        counts = count_observations(read_table(X), self.family_ == "binomial")
+        return self._posterior_for(counts, unit_covariates)
+
+    def posterior_for_long(
+        self, values: ArrayLike, units: Any, *, unit_covariates: Any = None
+    ) -> Posterior:
+        """Apply the fitted prior to new units in a long table, with no refit.
+
+        Parameters
+        ----------
+        values, units
+            As in `fit_long`. Every label is a new unit, even if the fit had one of that name.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        counts = count_observations(read_long(values, units), self.family_ == "binomial")
+        return self._posterior_for(counts, unit_covariates)
+
+    def _posterior_for(self, counts: Counts, unit_covariates: Any) -> Posterior:
+        evidence = self._fit_.evidence_for(counts, unit_covariates)
+        return RatePosterior(self._fit_.prior, evidence, counts.summary, self.n_jobs)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.positive_only = True
+        return tags
