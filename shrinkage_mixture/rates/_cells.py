@@ -30,7 +30,7 @@ def representatives(family: Family, units: Units) -> tuple[Units, Floats]:
 
     total = len(order)
     size_bin = _bins(np.searchsorted(units.size, units.size), total, _SIZE_BINS)
-    rate = family.rate(units.offset)
+    rate = family.within_range(family.rate(units.offset))
     information = family.information(rate, units.size)
     error = (units.events / units.size - rate) / family.slope(rate)
     # This has about the same spread for all units of a size, whatever their covariates.

@@ -20,7 +20,7 @@ from .._runtime import Floats, inlined, log, summing
 from .._storage import storable
 
 # A probability is kept this far below 1, so that its complement is never rounded to 0.
-BELOW_ONE = 1.0 - 1e-15
+_BELOW_ONE = 1.0 - 1e-15
 # One less a probability has five correct digits down to here. The exact routine is far slower.
 _SMALL_TAIL = 1e-10
 
@@ -51,6 +51,14 @@ class Family:
     def rate(self, link: Floats) -> Floats:
         """Undo `link`."""
         return special.expit(link) if self.binomial else np.exp(link)
+
+    def within_range(self, rate: Floats) -> Floats:
+        """Keep a probability that was rounded to 1 just below it."""
+        return np.minimum(rate, _BELOW_ONE) if self.binomial else rate
+
+    def tilt(self, rate: Floats) -> Floats:
+        """Return the rate's second derivative by its link, over the first."""
+        return 1.0 - 2.0 * rate if self.binomial else np.ones_like(rate)
 
     def slope(self, rate: Floats) -> Floats:
         """Return the derivative of the rate by its link."""
@@ -132,7 +140,7 @@ def _log_peak(a: Floats) -> Floats:
 def conjugate(alpha: float, odds: float, variance: float) -> tuple[float, float]:
     """Return the mean and strength of a distribution whose link has about this variance."""
     if alpha < 0:
-        return min(odds / (1.0 + odds), BELOW_ONE), (1.0 + odds) * (1.0 + 1.0 / odds) / variance
+        return min(odds / (1.0 + odds), _BELOW_ONE), (1.0 + odds) * (1.0 + 1.0 / odds) / variance
     return odds, alpha + (alpha + 1.0 / odds) / variance
 
 
@@ -142,7 +150,7 @@ def updated(
 ) -> tuple[float, float]:
     """Return the mean and strength of the posterior."""
     mean = (strength * mean + events) / (strength + size)
-    return min(mean, BELOW_ONE) if alpha < 0 else mean, strength + size
+    return min(mean, _BELOW_ONE) if alpha < 0 else mean, strength + size
 
 
 @summing

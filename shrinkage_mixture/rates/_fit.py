@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
+from .._covariates import read_covariates
 from .._input import spread_out
 from .._storage import storable
 from ._counts import Counts
@@ -13,7 +14,8 @@ from ._dispersion import Dispersion, fit_dispersion
 from ._family import BINOMIAL, Family
 from ._learn import learn_prior, link_to_size, thinned, typical_link
 from ._prior import Evidence, RatePrior
-from ._report import Findings, find
+from ._regression import RateRegression, regress_rates
+from ._report import Findings, find, size_word
 
 # An average over the fitted units is taken over so many of them.
 _TYPICAL_UNITS = 256
@@ -30,12 +32,19 @@ class RateFit:
     prior: RatePrior
     dispersion: Dispersion
     level: float
+    regression: RateRegression | None
     typical: Evidence
     findings: Findings
 
     def evidence_for(self, counts: Counts, unit_covariates: Any) -> Evidence:
         """Return what the posteriors of new units depend on."""
-        return _evidence(counts, self.dispersion, self.level)
+        evidence = _evidence(counts, self.dispersion, self.level)
+        if self.regression is not None:
+            covariates = read_covariates(unit_covariates, counts.summary)
+            return self.regression.place(self.prior.family, self.prior.size_link, evidence, covariates)
+        if unit_covariates is not None:
+            raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
+        return evidence
 
 
 def fit_rates(
@@ -48,13 +57,18 @@ def fit_rates(
     level = typical_link(family, counts.events[seen], summary.n[seen])
     evidence = _evidence(counts, dispersion, level)
     size_link = link_to_size(family, evidence.take(seen))
+    regression = None
+    if unit_covariates is not None:
+        covariates, name = read_covariates(unit_covariates, summary), f"log({size_word(binomial)})"
+        regression, evidence = regress_rates(family, size_link, evidence, covariates, name)
 
     observed = evidence.take(seen)
     draws = learn_prior(family, observed, size_link, rng, verbose)
     order = np.lexsort((observed.size, observed.offset))
     typical = observed.take(order[spread_out(len(order), _TYPICAL_UNITS)])
     prior = thinned(draws, observed.size, rng)
-    return RateFit(prior, dispersion, level, typical, find(draws, typical)), evidence
+    findings = find(draws, typical, None if regression is None else regression.matter)
+    return RateFit(prior, dispersion, level, regression, typical, findings), evidence
 
 
 def _evidence(counts: Counts, dispersion: Dispersion, level: float) -> Evidence:

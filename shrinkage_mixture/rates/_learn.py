@@ -48,7 +48,7 @@ def typical_link(family: Family, events: Floats, size: Floats) -> float:
 
 def link_to_size(family: Family, evidence: Evidence) -> SizeLink:
     """Choose the functions of size for observed units."""
-    information = family.information(family.rate(evidence.offset), evidence.size / evidence.excess)
+    information = family.information(family.within_range(family.rate(evidence.offset)), evidence.size / evidence.excess)
     return SizeLink.of(evidence.size, information / (information + 1.0 / _USUAL_VARIANCE))
 
 
@@ -57,7 +57,7 @@ def learn_prior(
 ) -> RatePrior:
     """Return all the sampler's draws of the prior of observed units."""
     units, count = representatives(family, evidence.units(size_link))
-    tilt = 1.0 - 2.0 * float(np.mean(family.rate(evidence.offset))) if family.binomial else 1.0
+    tilt = float(np.mean(family.tilt(family.rate(evidence.offset))))
     stray_odds = _STRAY_CHANCE / (len(evidence.size) + 1)
     problem = Problem(
         family.alpha,

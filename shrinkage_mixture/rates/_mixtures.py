@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from .._runtime import Floats, Ints, Mask, kernel
-from ._family import BELOW_ONE, Family
+from ._family import Family
 
 # Atoms are merged if their means are within this many standard deviations, and their variances
 # within this ratio. That keeps the mean and the variance, and moves a probability by under 0.001.
@@ -37,8 +37,7 @@ class Mixtures(NamedTuple):
 
     def moments(self) -> Floats:
         """Return each unit's mean and standard deviation, in two rows."""
-        mean = np.bincount(self.unit, self.weight * self.mean)
-        mean = np.minimum(mean, BELOW_ONE) if self.family.binomial else mean
+        mean = self.family.within_range(np.bincount(self.unit, self.weight * self.mean))
         within = self.family.variance_of_rate(self.mean, self.strength)
         variance = np.bincount(self.unit, self.weight * (within + (self.mean - mean[self.unit]) ** 2))
         return np.array([mean, np.sqrt(variance)])
@@ -101,7 +100,7 @@ class Mixtures(NamedTuple):
         """Return a Cornish–Fisher quantile of the link, and its standard deviation."""
         mean, std = self.moments()
         width = np.minimum(std / self.family.slope(mean), 1.0)
-        lean = 1.0 - 2.0 * mean if self.family.binomial else 1.0
+        lean = self.family.tilt(mean)
         return self.family.link(mean) + width * (z - lean * width * (z * z + 2.0) / 6.0), width
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._covariates import describe_matter
 from .._input import Summary, describe
 from .._runtime import Floats
 from .._storage import storable
@@ -31,8 +32,11 @@ def size_word(binomial: bool) -> str:
     return "trials" if binomial else "exposure"
 
 
-def find(prior: RatePrior, typical: Evidence) -> Findings:
-    """Describe the draws of the prior, over units that stand for the fitted ones."""
+def find(prior: RatePrior, typical: Evidence, matter: tuple[str, ...] | None) -> Findings:
+    """Describe the draws of the prior, over units that stand for the fitted ones.
+
+    ``matter`` names the covariates that matter, if the fit had any.
+    """
     family, starts = prior.family, prior.starts
     weight, mean, strength = prior.atoms(typical, observe=False)
     weight[starts[1:] - 1] = 0.0  # Strays are no part of the population.
@@ -44,7 +48,9 @@ def find(prior: RatePrior, typical: Evidence) -> Findings:
     centre = average(mean)
     gap = mean - np.repeat(centre, np.diff(starts))[:, None]
     spread = np.sqrt(average(gap**2 + family.variance_of_rate(mean, strength)))
-    sentences = [_describe_shape(prior), *_describe_link(prior)]
+    sentences = [_describe_shape(prior)]
+    # With covariates the size is one of them, and the link only what they leave of it.
+    sentences += _describe_link(prior) if matter is None else [describe_matter(matter, "the rates")]
     return Findings(_estimate(centre), _estimate(spread), tuple(sentences))
 
 

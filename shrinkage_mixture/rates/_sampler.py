@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from tqdm import tqdm
 
-from .._runtime import Floats, helper, kernel, log, summing
+from .._runtime import Floats, helper, kernel, log, progress_bar, summing
 from ._model import BEND, CENTRE, FAN, SLOPE, VARIANCE, WEIGHT, Units, weigh
 
 _COMPONENTS = 5
@@ -24,6 +23,8 @@ _ACCEPTANCE, _GAIN = 0.35, 0.25
 
 # μ is normal around the typical rate. It is wide beside any one event's evidence.
 _CENTRE_SD = 2.0
+# It leans away from a rate of 0 or 1 by a third of an event, as Kerman's (2011) neutral prior does.
+_LEAN = 1 / 3
 # τ is half a t: flat near 0, which keeps intervals honest, with room for any spread.
 _SPREAD_SCALE = 0.7
 # The slope and the bend are t too, in units of τ: size explains a part of how the units differ.
@@ -74,12 +75,12 @@ def sample_prior(problem: Problem, rng: Generator, verbose: int = 0) -> tuple[Fl
     power = least_power ** np.maximum(1.0 - sweeps / (0.7 * _WARM_UP), 0.0)
     gain = np.where(sweeps < _WARM_UP, _GAIN, 0.0)
     links, mixtures = np.empty((len(sweeps), 3)), np.empty((len(sweeps), _COMPONENTS, 3))
-    # Python sees Ctrl-C between rounds.
-    starts = range(0, len(sweeps), _ROUND)
     noise = _noise(len(sweeps), rng)
-    for start in tqdm(starts, "Sampling the prior") if verbose else starts:
-        now = slice(start, start + _ROUND)
-        _run(problem, chain, power[now], gain[now], noise[now], links[now], mixtures[now])
+    with progress_bar("Prior" if verbose else None, len(sweeps), "sweeps") as advance:
+        for start in range(0, len(sweeps), _ROUND):  # Python sees Ctrl-C between rounds.
+            now = slice(start, start + _ROUND)
+            _run(problem, chain, power[now], gain[now], noise[now], links[now], mixtures[now])
+            advance(_ROUND)
     return links[_WARM_UP:], mixtures[_WARM_UP:]
 
 
@@ -108,8 +109,8 @@ def _link_scale(state: Floats, term: int) -> float:
 
 
 @helper
-def _log_prior(state: Floats) -> float:
-    total = -0.5 * (state[_MU] / _CENTRE_SD) ** 2
+def _log_prior(state: Floats, tilt: float) -> float:
+    total = _LEAN * tilt * state[_MU] - 0.5 * (state[_MU] / _CENTRE_SD) ** 2
     total += state[_LOG_TAU] + _log_t(math.exp(state[_LOG_TAU]), _SPREAD_SCALE)
     for term in (SLOPE, BEND, FAN):
         if state[_SWITCHES + term]:
@@ -191,7 +192,7 @@ def _try(
         return False
     # A term that is switched was drawn from its prior, which therefore cancels.
     proposal[j] = state[j] if j >= _SWITCHES else value
-    change = _log_prior(proposal) - _log_prior(state)
+    change = _log_prior(proposal, problem.tilt) - _log_prior(state, problem.tilt)
     proposal[j] = value
     if j >= _SWITCHES:
         change += _LOG_ODDS_ON * (value - state[j])
