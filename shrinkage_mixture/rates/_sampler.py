@@ -29,7 +29,7 @@ _LEAN = 1 / 3
 _SPREAD_SCALE = 0.7
 # The slope and the bend are t too, in units of τ: size explains a part of how the units differ.
 _SLOPE_SCALE, _BEND_SCALE = 0.7, 0.35
-_FAN_SCALE = 0.3
+_FAN_SCALE = 0.7
 _DF = 3.0
 # The prior log odds of each switch, 1 to 4, so that what is not needed costs little.
 _LOG_ODDS_ON = math.log(0.25)
@@ -66,7 +66,7 @@ class _Chain(NamedTuple):
 def sample_prior(problem: Problem, rng: Generator, verbose: int = 0) -> tuple[Floats, Floats]:
     """Return draws of the link, (draws, 3), and of the components, (draws, components, 3)."""
     state = np.zeros(_LENGTH)
-    state[_SWITCHES + 3] = 1.0
+    state[_SWITCHES + 3], state[_SWITCHES + FAN] = 1.0, problem.linked
     work = np.empty((_COMPONENTS + 1, 3, len(problem.count)))
     parts = np.empty((_COMPONENTS, 3))
     chain = _Chain(state, state.copy(), np.zeros(1), np.full(11, -0.5), np.empty(3), parts, work)
@@ -237,7 +237,7 @@ def _run(
         for j in range(_LENGTH):
             if j >= _SWITCHES:
                 term = j - _SWITCHES
-                if term == 3 or (term < 3 and not problem.linked):
+                if term in (FAN, 3) or (term < 3 and not problem.linked):
                     continue
                 if not state[j]:
                     _refresh(state, term, numbers[_FRESH])
