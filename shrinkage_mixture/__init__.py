@@ -12,6 +12,7 @@ from .baselines import (
 )
 from .contrasts import ContrastShrinker
 from .mixture import NIGMixtureShrinker, NIGPrior
+from .rates import RateShrinker
 from .stacking import StackedShrinker
 
 __version__ = "0.1.0"
@@ -25,6 +26,7 @@ __all__ = [
     "NIGMixtureShrinker",
     "NIGPrior",
     "NormalPriorShrinker",
+    "RateShrinker",
     "SUREShrinker",
     "StackedShrinker",
 ]

@@ -1,4 +1,4 @@
-"""Random problems of counts, and the one fitted beta or gamma prior that they are judged against."""
+"""Random problems of counts, and their yardstick: one fitted beta or gamma prior."""
 
 from typing import NamedTuple
 
@@ -109,6 +109,8 @@ def one_prior(counts: Counts) -> Estimates:
     start = min(([log_a, 0.0] for log_a in np.arange(-2.0, 12.0)), key=loss)
     bounds = [(-6, 13), (-10, 10)]
     options = {"initial_simplex": start + np.array([[0, 0], [0.5, 0], [0, 0.1]]), "xatol": 1e-3}
-    a, b = shapes(optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x)
+    a, b = shapes(
+        optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x
+    )
     posterior = stats.beta(a + y, b + n - y) if binomial else stats.gamma(a + y, scale=1 / (b + n))
     return Estimates(posterior.mean(), *posterior.interval(0.95))

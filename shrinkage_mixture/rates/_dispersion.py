@@ -33,7 +33,9 @@ class Dispersion:
         """Return each unit's excess. Its own counts weigh as much as they are credible."""
         excess, telling = np.full(len(summary), self.excess), _telling(summary)
         ratio, within = self._ratios(summary.take(telling))
-        excess[telling] *= 1.0 + np.maximum(ratio - 1.0, 0.0) * self.between / (self.between + within)
+        excess[telling] *= 1.0 + np.maximum(ratio - 1.0, 0.0) * self.between / (
+            self.between + within
+        )
         return excess
 
     def _ratios(self, summary: Summary) -> tuple[Floats, Floats]:

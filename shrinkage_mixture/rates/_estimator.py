@@ -157,12 +157,14 @@ class RateShrinker(UnitEstimator):
                 f"and some {size_word(binomial)}."
             )
         rng = as_generator(self.random_state)
-        fit, evidence = fit_rates(counts, binomial, self.unit_covariates, rng, self.verbose)
+        fit, evidence, expected = fit_rates(
+            counts, binomial, self.unit_covariates, rng, self.verbose
+        )
         mean = fit.prior.ask(evidence, Mixtures.moments, n_jobs=self.n_jobs)[0]
         return {
             "mean_": mean,
             "var_": evidence.excess * fit.prior.family.variance(mean),
-            "prior_mean_": fit.prior.expected(evidence),
+            "prior_mean_": expected,
             "posterior_": RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs),
             "prior_": LearnedRates(fit.prior, fit.typical),
             "family_": "binomial" if binomial else "poisson",
@@ -184,7 +186,11 @@ class RateShrinker(UnitEstimator):
             ``mean_std``, ``mean_low`` and ``mean_high``.
         """
         check_is_fitted(self)
-        prior, evidence, summary = self._fit_.prior, self.posterior_._evidence, self.posterior_._summary
+        prior, evidence, summary = (
+            self._fit_.prior,
+            self.posterior_._evidence,
+            self.posterior_._summary,
+        )
         return RatePosterior(prior, evidence, summary, self.n_jobs).to_frame(confidence)
 
     def report(self) -> Report:

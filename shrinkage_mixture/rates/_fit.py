@@ -8,14 +8,16 @@ from numpy.random import Generator
 
 from .._covariates import read_covariates
 from .._input import spread_out
+from .._runtime import Floats
 from .._storage import storable
 from ._counts import Counts
 from ._dispersion import Dispersion, fit_dispersion
 from ._family import BINOMIAL, Family
 from ._learn import learn_prior, link_to_size, thinned, typical_link
+from ._population import population
 from ._prior import Evidence, RatePrior
 from ._regression import RateRegression, regress_rates
-from ._report import Findings, find, size_word
+from ._report import Findings, describe_prior, size_word
 
 # An average over the fitted units is taken over so many of them.
 _TYPICAL_UNITS = 256
@@ -41,7 +43,9 @@ class RateFit:
         evidence = _evidence(counts, self.dispersion, self.level)
         if self.regression is not None:
             covariates = read_covariates(unit_covariates, counts.summary)
-            return self.regression.place(self.prior.family, self.prior.size_link, evidence, covariates)
+            return self.regression.place(
+                self.prior.family, self.prior.size_link, evidence, covariates
+            )
         if unit_covariates is not None:
             raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
         return evidence
@@ -49,26 +53,32 @@ class RateFit:
 
 def fit_rates(
     counts: Counts, binomial: bool, unit_covariates: Any, rng: Generator, verbose: int
-) -> tuple[RateFit, Evidence]:
-    """Learn the prior of units, of which at least one is observed."""
+) -> tuple[RateFit, Evidence, Floats]:
+    """Learn the prior of units, of which at least one is observed.
+
+    It also returns their evidence, and their rates as they are expected without their counts.
+    """
     summary, seen = counts.summary, counts.summary.observed
     dispersion = Dispersion() if binomial else fit_dispersion(summary)
     family = BINOMIAL if binomial else Family(dispersion.alpha)
     level = typical_link(family, counts.events[seen], summary.n[seen])
     evidence = _evidence(counts, dispersion, level)
     size_link = link_to_size(family, evidence.take(seen))
-    regression = None
+    regression, sloped = None, False
     if unit_covariates is not None:
         covariates, name = read_covariates(unit_covariates, summary), f"log({size_word(binomial)})"
         regression, evidence = regress_rates(family, size_link, evidence, covariates, name)
+        sloped = name in regression.matter
 
     observed = evidence.take(seen)
-    draws = learn_prior(family, observed, size_link, rng, verbose)
+    draws = learn_prior(family, observed, size_link, sloped, rng, verbose)
     order = np.lexsort((observed.size, observed.offset))
     typical = observed.take(order[spread_out(len(order), _TYPICAL_UNITS)])
     prior = thinned(draws, observed.size, rng)
-    findings = find(draws, typical, None if regression is None else regression.matter)
-    return RateFit(prior, dispersion, level, regression, typical, findings), evidence
+    expected = prior.expected(evidence)
+    center, spread = population(draws, prior, typical, observed, expected[seen], rng)
+    findings = Findings(center, spread, describe_prior(draws, regression))
+    return RateFit(prior, dispersion, level, regression, typical, findings), evidence, expected
 
 
 def _evidence(counts: Counts, dispersion: Dispersion, level: float) -> Evidence:

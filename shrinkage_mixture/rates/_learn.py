@@ -34,7 +34,7 @@ def typical_link(family: Family, events: Floats, size: Floats) -> float:
     """
 
     def score(link: float) -> float:
-        rate = family.rate(np.float64(link))
+        rate = family.rate(np.asarray(link))
         pull = (events - size * rate) / (1.0 + size * family.slope(rate))
         half = 0.5 - rate if family.binomial else 0.5
         return float(np.clip(pull, -_STRONGEST_PULL, _STRONGEST_PULL).sum() + half)
@@ -46,16 +46,29 @@ def typical_link(family: Family, events: Floats, size: Floats) -> float:
     return brentq(score, low, np.log(np.max((10.0 + 10.0 * events) / size)), xtol=1e-10)
 
 
+def _information(family: Family, evidence: Evidence) -> Floats:
+    rate = family.within_range(family.rate(evidence.offset))
+    return family.information(rate, evidence.size / evidence.excess)
+
+
 def link_to_size(family: Family, evidence: Evidence) -> SizeLink:
     """Choose the functions of size for observed units."""
-    information = family.information(family.within_range(family.rate(evidence.offset)), evidence.size / evidence.excess)
+    information = _information(family, evidence)
     return SizeLink.of(evidence.size, information / (information + 1.0 / _USUAL_VARIANCE))
 
 
 def learn_prior(
-    family: Family, evidence: Evidence, size_link: SizeLink, rng: Generator, verbose: int = 0
+    family: Family,
+    evidence: Evidence,
+    size_link: SizeLink,
+    sloped: bool,
+    rng: Generator,
+    verbose: int = 0,
 ) -> RatePrior:
-    """Return all the sampler's draws of the prior of observed units."""
+    """Return all the sampler's draws of the prior of observed units.
+
+    ``sloped`` says whether their offsets already follow their sizes.
+    """
     units, count = representatives(family, evidence.units(size_link))
     tilt = float(np.mean(family.tilt(family.rate(evidence.offset))))
     stray_odds = _STRAY_CHANCE / (len(evidence.size) + 1)
@@ -63,7 +76,9 @@ def learn_prior(
         family.alpha,
         tilt if abs(tilt) > _LEAST_TILT else _LEAST_TILT,
         stray_odds,
+        float(1.0 / np.mean(_information(family, evidence))),
         size_link.varies,
+        sloped,
         units.capped(family),
         count,
         as_strays(family, units).log_marginal,
@@ -82,4 +97,6 @@ def thinned(prior: RatePrior, size: Floats, rng: Generator) -> RatePrior:
 
 
 def _sizes(size: Floats, count: int, rng: Generator) -> Floats:
-    return rng.permutation(np.quantile(size, (np.arange(count) + 0.5) / count, method="inverted_cdf"))
+    return rng.permutation(
+        np.quantile(size, (np.arange(count) + 0.5) / count, method="inverted_cdf")
+    )

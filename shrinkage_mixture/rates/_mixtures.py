@@ -37,33 +37,35 @@ class Mixtures(NamedTuple):
 
     def moments(self) -> Floats:
         """Return each unit's mean and standard deviation, in two rows."""
-        mean = self.family.within_range(np.bincount(self.unit, self.weight * self.mean))
+        mean = self.family.within_range(_sums(self.unit, self.weight * self.mean))
         within = self.family.variance_of_rate(self.mean, self.strength)
-        variance = np.bincount(self.unit, self.weight * (within + (self.mean - mean[self.unit]) ** 2))
+        variance = _sums(self.unit, self.weight * (within + (self.mean - mean[self.unit]) ** 2))
         return np.array([mean, np.sqrt(variance)])
 
     def density(self, rate: float) -> float:
         """Return the density at a rate, summed over the units. It is 0 at the range's ends."""
-        link = self.family.link(np.float64(rate))
+        link = self.family.link(np.asarray(rate))
         if not np.isfinite(link):
             return np.nan if np.isnan(link) else 0.0
         a, b, shift = self.family.standard(self.mean, self.strength)
         on_link = self.weight @ np.exp(self.family.log_density(a, b, link + shift)[0])
-        return on_link / self.family.slope(np.float64(rate))
+        return float(on_link / self.family.slope(np.asarray(rate)))
 
     def probability(self, x: Floats, upper: bool) -> Floats:
         """Return each unit's probability of a rate of at most its x, or else above it."""
         a, b, shift = self.family.standard(self.mean, self.strength)
         tails = self.family.tail(a, b, self.family.link(x)[self.unit] + shift, upper)
-        return np.minimum(np.bincount(self.unit, self.weight * tails), 1.0)
+        return np.minimum(_sums(self.unit, self.weight * tails), 1.0)
 
     def quantile(self, p: Floats, upper: bool) -> Floats:
         """Return the rate that has each unit's p, at most ½, below it, or else above it."""
-        link = np.where(p > 0, self._solve(np.where(p > 0, p, 0.5), upper), np.inf if upper else -np.inf)
+        link = np.where(
+            p > 0, self._solve(np.where(p > 0, p, 0.5), upper), np.inf if upper else -np.inf
+        )
         return self.family.rate(np.where(link < 1.0 - _LINK_LIMIT, -np.inf, link))
 
     def _solve(self, p: Floats, upper: bool) -> Floats:
-        """Find a quantile's link by Halley's steps on the log tail, and by bisection if they fail."""
+        """Find a quantile's link by Halley's steps on the log tail, or else by bisection."""
         family, sign = self.family, -1.0 if upper else 1.0
         a, b, shift = family.standard(self.mean, self.strength)
         link, width = self._first_guess(sign * ndtri(p))
@@ -74,13 +76,13 @@ class Mixtures(NamedTuple):
             t = link[unit] + shift
             log_density, bend = family.log_density(a, b, t)
             density = weight * np.exp(log_density)
-            tail = np.bincount(unit, weight * family.tail(a, b, t, upper))
+            tail = _sums(unit, weight * family.tail(a, b, t, upper))
             beyond = sign * tail > sign * p
             low, high = np.where(beyond, low, link), np.where(beyond, link, high)
             with np.errstate(all="ignore"):
-                total = np.bincount(unit, density)
+                total = _sums(unit, density)
                 gap, first = np.log(p / tail), sign * total / tail
-                curvature = np.bincount(unit, density * bend) / total - first
+                curvature = _sums(unit, density * bend) / total - first
                 step = gap / first / np.clip(1.0 + 0.5 * curvature * gap / first, 0.5, 2.0)
                 short = np.abs(step) * np.maximum(np.abs(first), np.abs(curvature)) < _LAST_STEP
                 good = (link + step >= low) & (link + step <= high) & (np.abs(step) < reach)
@@ -93,7 +95,9 @@ class Mixtures(NamedTuple):
             kept = going[unit]
             unit, a, b = (np.cumsum(going) - 1)[unit[kept]], a[kept], b[kept]
             shift, weight = shift[kept], weight[kept]
-            units, p, link, low, high, reach = (v[going] for v in (units, p, link, low, high, reach))
+            units, p, link, low, high, reach = (
+                v[going] for v in (units, p, link, low, high, reach)
+            )
         return out
 
     def _first_guess(self, z: Floats) -> tuple[Floats, Floats]:
@@ -104,12 +108,16 @@ class Mixtures(NamedTuple):
         return self.family.link(mean) + width * (z - lean * width * (z * z + 2.0) / 6.0), width
 
 
+def _sums(unit: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(unit, values), dtype=np.float64)
+
+
 def merge(family: Family, weight: Floats, mean: Floats, strength: Floats) -> Mixtures:
     """Merge the atoms that are nearly equal. Each array has the shape (atoms, units)."""
     unit, merged = np.empty(weight.size, dtype=np.int64), np.empty((3, weight.size))
     count = _merge(family.alpha, weight, mean, strength, np.empty((len(weight), 5)), unit, merged)
     unit, (weight, mean, strength) = unit[:count], merged[:, :count]
-    return Mixtures(family, unit, weight / np.bincount(unit, weight)[unit], mean, strength)
+    return Mixtures(family, unit, weight / _sums(unit, weight)[unit], mean, strength)
 
 
 @kernel

@@ -19,7 +19,7 @@ from ._family import Family, conjugate, log_marginals, updated
 # No component is narrower than a hundred-thousandth of its rate: rounding would take over.
 LEAST_VARIANCE = 1e-10
 # A proposal is kept within these, so that no formula overflows: a variance, and a move of the link.
-_MOST_VARIANCE, _FARTHEST = 1e4, 25.0
+_MOST_VARIANCE, _FARTHEST = 100.0, 25.0
 # A count says no more about the narrowest prior than this many events do.
 _MOST_EVENTS = 1e11
 
@@ -65,7 +65,16 @@ def as_strays(family: Family, units: Units) -> Stray:
     """Weigh the ladder's rungs for each unit, and merge their posteriors by their moments."""
     odds = np.exp(_RUNGS[:, None] + units.offset)
     terms, mean, strength = np.empty((3, *odds.shape))
-    _climb(family.alpha, units, units.capped(family), odds, np.ones_like(units.size), terms, mean, strength)
+    _climb(
+        family.alpha,
+        units,
+        units.capped(family),
+        odds,
+        np.ones_like(units.size),
+        terms,
+        mean,
+        strength,
+    )
     terms += np.log(_RUNG_WEIGHTS)[:, None]
     most = terms.max(axis=0)
     weight = np.exp(terms - most)
@@ -101,7 +110,11 @@ def weigh(
     for i in range(len(stray)):
         widened[i] = squared_scale[i] * exp(2.0 * fan * line[i])
     for k in range(len(parts)):
-        share, factor, own = parts[k, WEIGHT], exp(_within_reach(parts[k, CENTRE])), parts[k, VARIANCE]
+        share, factor, own = (
+            parts[k, WEIGHT],
+            exp(_within_reach(parts[k, CENTRE])),
+            parts[k, VARIANCE],
+        )
         if share == 0:
             continue
         weight, odds, variance = work[k, WEIGHT], work[k, CENTRE], work[k, VARIANCE]

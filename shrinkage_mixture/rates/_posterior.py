@@ -98,7 +98,10 @@ class RatePosterior(Posterior):
 
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
         prior, evidence = self._prior, self._evidence
-        draws, rates = rng.integers(len(prior.links), size=size), np.empty((size, len(self._summary)))
+        draws, rates = (
+            rng.integers(len(prior.links), size=size),
+            np.empty((size, len(self._summary))),
+        )
         for block in prior.blocks(len(self._summary)):
             rates[:, block] = prior.sample(evidence.take(block), draws, rng)
         return rates, evidence.excess * prior.family.variance(rates)

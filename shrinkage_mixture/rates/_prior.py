@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -40,8 +40,8 @@ class Evidence(NamedTuple):
     def units(self, size_link: SizeLink) -> Units:
         """Return the units as the model sees them, in new arrays."""
         events, size = self.events / self.excess, self.size / self.excess
-        place = (np.array(field) for field in (self.offset, self.squared_scale, self.doubt))
-        return Units(events, size, *place, *size_link.terms(self.size))
+        offset, squared_scale, doubt = np.array([self.offset, self.squared_scale, self.doubt])
+        return Units(events, size, offset, squared_scale, doubt, *size_link.terms(self.size))
 
 
 class Atoms(NamedTuple):
@@ -116,7 +116,7 @@ class RatePrior:
         n_jobs: int | None = None,
     ) -> Floats:
         """Return ``question(posteriors, *arguments)``. Units are the last axis of all arrays."""
-        tasks = [
+        tasks: list[tuple[Any, ...]] = [
             (question, evidence.take(block), *(values[..., block] for values in arguments))
             for block in self.blocks(len(evidence.size))
         ]
@@ -148,7 +148,9 @@ class RatePrior:
         target = draws[:, None] + rng.random((len(draws), len(units)))
         index = np.broadcast_to(starts[draws, None], target.shape)
         for _ in range(self.parts.shape[1]):
-            index = index + ((running[index, units] < target) & (index + 1 < starts[draws + 1, None]))
+            index = index + (
+                (running[index, units] < target) & (index + 1 < starts[draws + 1, None])
+            )
         return self.family.draw(atoms.mean[index, units], atoms.strength[index, units], rng)
 
 

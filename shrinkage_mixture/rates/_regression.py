@@ -51,12 +51,12 @@ class RateRegression:
     def _placed(
         self, family: Family, evidence: Evidence, sized: Prediction, unsized: Prediction | None
     ) -> Evidence:
-        centre, doubt = sized.centre, sized.doubt
-        if unsized is not None:
+        centre, doubt = sized.offset, sized.offset_doubt
+        if self.unsized is not None and unsized is not None:
             # What the size would have explained is one more doubt.
             unexplained = max(self.unsized.centre.unexplained - self.sized.centre.unexplained, 0.0)
-            centre = np.where(evidence.size > 0, centre, unsized.centre)
-            doubt = np.where(evidence.size > 0, doubt, unsized.doubt + unexplained)
+            centre = np.where(evidence.size > 0, centre, unsized.offset)
+            doubt = np.where(evidence.size > 0, doubt, unsized.offset_doubt + unexplained)
         doubt = np.minimum(doubt, _MOST_DOUBT)
         # A component is placed by its mean rate, which doubt on the link's scale raises.
         centre = centre + 0.5 * doubt * family.tilt(family.rate(_near(centre, evidence.offset)))
@@ -101,8 +101,14 @@ def _working_data(
 ) -> tuple[Floats, Floats]:
     """Return the normal likelihood that touches each count's at its posterior mean."""
     size = np.where(evidence.size > 0, evidence.size, np.nan)
-    raw, size, expected = evidence.events / size, size / evidence.excess, family.within_range(family.rate(centre))
-    odds = family.information(expected, size) * variance  # of the count's weight against the prior's
+    raw, size, expected = (
+        evidence.events / size,
+        size / evidence.excess,
+        family.within_range(family.rate(centre)),
+    )
+    odds = (
+        family.information(expected, size) * variance
+    )  # of the count's weight against the prior's
     rate = family.within_range((odds * raw + expected) / (odds + 1.0))
     response = family.link(rate) + (raw - rate) / family.slope(rate)
     return response, 1.0 / family.information(rate, size)

@@ -11,9 +11,12 @@ from .._storage import storable
 from ..posterior import Estimate, Report, describe_movement, describe_population
 from ._model import FAN, SLOPE, WEIGHT
 from ._prior import Evidence, RatePrior
+from ._regression import RateRegression
 
 # With fewer events, or failures, in all, the level of the rates is itself a guess.
 _FEW_EVENTS = 5
+# A finding is stated if this share of the draws agree.
+_CLEAR = 0.95
 # Less extra variance than this is not worth a sentence.
 _NOTABLE_EXCESS = 1.1
 
@@ -32,36 +35,19 @@ def size_word(binomial: bool) -> str:
     return "trials" if binomial else "exposure"
 
 
-def find(prior: RatePrior, typical: Evidence, matter: tuple[str, ...] | None) -> Findings:
-    """Describe the draws of the prior, over units that stand for the fitted ones.
-
-    ``matter`` names the covariates that matter, if the fit had any.
-    """
-    family, starts = prior.family, prior.starts
-    weight, mean, strength = prior.atoms(typical, observe=False)
-    weight[starts[1:] - 1] = 0.0  # Strays are no part of the population.
-    total = np.add.reduceat(weight.mean(axis=1), starts[:-1])
-
-    def average(values: Floats) -> Floats:
-        return np.add.reduceat(np.mean(weight * values, axis=1), starts[:-1]) / total
-
-    centre = average(mean)
-    gap = mean - np.repeat(centre, np.diff(starts))[:, None]
-    spread = np.sqrt(average(gap**2 + family.variance_of_rate(mean, strength)))
-    sentences = [_describe_shape(prior)]
-    # With covariates the size is one of them, and the link only what they leave of it.
-    sentences += _describe_link(prior) if matter is None else [describe_matter(matter, "the rates")]
-    return Findings(_estimate(centre), _estimate(spread), tuple(sentences))
-
-
-def _estimate(draws: Floats) -> Estimate:
-    return Estimate(*np.quantile(draws, [0.5, 0.025, 0.975]).tolist())
+def describe_prior(draws: RatePrior, regression: RateRegression | None) -> tuple[str, ...]:
+    """Say what shape the prior has, and what it follows."""
+    if regression is None:
+        return _describe_shape(draws), *_describe_link(draws)
+    # The size is one of the covariates, so the link is only what they leave of it.
+    matter = {"the rates": regression.matter, "the spread": regression.sized.log_variance.matter}
+    return _describe_shape(draws), *describe_matter(matter)
 
 
 def _describe_shape(prior: RatePrior) -> str:
     kind = "beta" if prior.family.binomial else "beta prime" if prior.family.alpha else "gamma"
     single = np.mean(np.count_nonzero(prior.parts[:, :, WEIGHT], axis=1) == 1)
-    if single < 0.05:
+    if single < 1.0 - _CLEAR:
         return f"The rates do not follow one {kind} distribution, so their prior is a mixture."
     return f"One {kind} distribution describes the rates about as well as a mixture does."
 
@@ -71,16 +57,16 @@ def _describe_link(prior: RatePrior) -> list[str]:
         return []
     word, sentences = size_word(prior.family.binomial), []
     rising = np.mean(prior.links[:, SLOPE] > 0), np.mean(prior.links[:, SLOPE] < 0)
-    if max(rising) > 0.95:
+    if max(rising) > _CLEAR:
         change = np.exp(np.median(prior.links[:, SLOPE]) * np.log(2.0) / prior.size_link.std) - 1.0
         what = "odds" if prior.family.binomial else "rates"
         sentences.append(
             f"Units with twice the {word} have {what} that are {abs(change):.1%} "
             f"{'higher' if change > 0 else 'lower'}, on average."
         )
-    elif np.mean(prior.links[:, :FAN].any(axis=1)) > 0.95:
+    elif np.mean(prior.links[:, :FAN].any(axis=1)) > _CLEAR:
         sentences.append(f"The rates vary with the {word}, but not steadily.")
-    if np.mean(prior.links[:, FAN] != 0) > 0.95:
+    if max(np.mean(prior.links[:, FAN] > 0), np.mean(prior.links[:, FAN] < 0)) > _CLEAR:
         wider = "more" if np.median(prior.links[:, FAN]) > 0 else "less"
         sentences.append(f"Units with more {word} differ {wider} from one another.")
     return sentences or [f"There is no clear link between the rates and the {word}."]
@@ -114,7 +100,9 @@ def _number(value: float) -> str:
 def _describe_counts(evidence: Evidence, binomial: bool) -> list[str]:
     seen, word = evidence.size > 0, size_word(binomial)
     low, median, high = map(_number, np.quantile(evidence.size[seen], [0, 0.5, 1]))
-    sizes = f"{low} for every unit" if low == high else f"{low} to {high}, with a median of {median}"
+    sizes = (
+        f"{low} for every unit" if low == high else f"{low} to {high}, with a median of {median}"
+    )
     sentences = [
         f"Units: {len(seen):,}. Events: {_number(evidence.events.sum())}.",
         f"{word.capitalize()}: {sizes}.",

@@ -27,29 +27,33 @@ _CENTRE_SD = 2.0
 _LEAN = 1 / 3
 # τ is half a t: flat near 0, which keeps intervals honest, with room for any spread.
 _SPREAD_SCALE = 0.7
-# The slope and the bend are t too, in units of τ: size explains a part of how the units differ.
+# The slope and the bend are t too, in units of τ up to 1: size explains a part of the spread.
 _SLOPE_SCALE, _BEND_SCALE = 0.7, 0.35
 _FAN_SCALE = 0.7
 _DF = 3.0
-# The prior log odds of each switch, 1 to 4, so that what is not needed costs little.
-_LOG_ODDS_ON = math.log(0.25)
+# The prior chance that a switch is on is small, so that what is not needed costs little.
+_CHANCE_ON = 0.2
+# The spread is likely to follow the size if the centre does, and otherwise unlikely.
+_CHANCE_OF_FAN = (0.05, 0.8)
 
 # A state is μ, log τ, the link's terms, and each component's place, log width and log mass.
 _MU, _LOG_TAU, _LINK, _SHAPE = 0, 1, 2, 5
 _SWITCHES = _SHAPE + 3 * _COMPONENTS  # one for each term of the link, then each component
 _LENGTH = _SWITCHES + 3 + _COMPONENTS
-_NORMAL, _JITTER, _THRESHOLD, _FRESH = range(4)
+_NORMAL, _JITTER, _THRESHOLD, _FRESH, _PIVOT = range(5)
 
 
 class Problem(NamedTuple):
-    """The units that the prior is learned from, each standing for ``count`` units."""
+    """The units that the prior is learned from, each standing for so many ``members``."""
 
     alpha: float
     tilt: float  # the rate is locally an exponential of the link times this
     stray_odds: float
+    noise: float  # the variance of a raw rate's link, at the mean information
     linked: bool  # whether sizes differ
+    sloped: bool  # whether the offsets already follow the size
     units: Units
-    count: Floats
+    members: Floats
     stray: Floats
 
 
@@ -66,12 +70,12 @@ class _Chain(NamedTuple):
 def sample_prior(problem: Problem, rng: Generator, verbose: int = 0) -> tuple[Floats, Floats]:
     """Return draws of the link, (draws, 3), and of the components, (draws, components, 3)."""
     state = np.zeros(_LENGTH)
-    state[_SWITCHES + 3], state[_SWITCHES + FAN] = 1.0, problem.linked
-    work = np.empty((_COMPONENTS + 1, 3, len(problem.count)))
+    state[_SWITCHES + 3] = 1.0
+    work = np.empty((_COMPONENTS + 1, 3, len(problem.members)))
     parts = np.empty((_COMPONENTS, 3))
     chain = _Chain(state, state.copy(), np.zeros(1), np.full(11, -0.5), np.empty(3), parts, work)
     sweeps = np.arange(_WARM_UP + _KEPT)
-    least_power = min(_FIRST_UNITS / problem.count.sum(), 1.0)
+    least_power = min(_FIRST_UNITS / problem.members.sum(), 1.0)
     power = least_power ** np.maximum(1.0 - sweeps / (0.7 * _WARM_UP), 0.0)
     gain = np.where(sweeps < _WARM_UP, _GAIN, 0.0)
     links, mixtures = np.empty((len(sweeps), 3)), np.empty((len(sweeps), _COMPONENTS, 3))
@@ -86,7 +90,7 @@ def sample_prior(problem: Problem, rng: Generator, verbose: int = 0) -> tuple[Fl
 
 def _noise(sweeps: int, rng: Generator) -> Floats:
     """Draw the random numbers of all sweeps: a column for each entry of a state."""
-    noise = rng.standard_normal((sweeps, 4, _LENGTH))
+    noise = rng.standard_normal((sweeps, 5, _LENGTH))
     noise[:, _THRESHOLD] = -rng.standard_exponential((sweeps, _LENGTH))
     fresh, size = noise[:, _FRESH], (sweeps, _COMPONENTS)
     fresh[:, _LINK:_SHAPE] = rng.standard_t(_DF, (sweeps, 3))
@@ -105,7 +109,7 @@ def _log_t(x: float, scale: float) -> float:
 def _link_scale(state: Floats, term: int) -> float:
     if term == FAN:
         return _FAN_SCALE
-    return math.exp(state[_LOG_TAU]) * (_BEND_SCALE if term == BEND else _SLOPE_SCALE)
+    return math.tanh(math.exp(state[_LOG_TAU])) * (_BEND_SCALE if term == BEND else _SLOPE_SCALE)
 
 
 @helper
@@ -121,6 +125,17 @@ def _log_prior(state: Floats, tilt: float) -> float:
             j = _SHAPE + 3 * k
             total += _log_t(state[j], 1.0) + state[j + 1] - math.exp(state[j + 1])
             total += 0.5 * state[j + 2] - math.exp(state[j + 2])
+    return total
+
+
+@helper
+def _log_prior_of_switches(state: Floats, sloped: bool) -> float:
+    total = 0.0
+    for term in range(3 + _COMPONENTS):
+        chance = _CHANCE_ON
+        if term == FAN:
+            chance = _CHANCE_OF_FAN[1 if sloped or state[_SWITCHES + SLOPE] else 0]
+        total += math.log(chance if state[_SWITCHES + term] else 1.0 - chance)
     return total
 
 
@@ -157,7 +172,7 @@ def _unpack(state: Floats, tilt: float, link: Floats, parts: Floats) -> tuple[fl
 def _log_likelihood(problem: Problem, chain: _Chain) -> float:
     """Return the marginal log-likelihood of the link and components that were last unpacked."""
     weigh(problem.alpha, problem.units, chain.link, chain.parts, problem.stray, chain.work)
-    total, count = chain.work[-1, WEIGHT], problem.count
+    total, count = chain.work[-1, WEIGHT], problem.members
     for i in range(len(count)):
         total[i] = problem.stray_odds
     for k in range(_COMPONENTS):
@@ -173,31 +188,35 @@ def _log_likelihood(problem: Problem, chain: _Chain) -> float:
 
 @helper
 def _try(
-    problem: Problem, chain: _Chain, j: int, value: float, alone: bool, power: float, bar: float
+    problem: Problem, chain: _Chain, j: int, value: float, alone: bool, power: float, noise: Floats
 ) -> bool:
-    """Set entry j of the state to a value, if the log posterior changes by more than ``bar``.
+    """Set entry j of the state to a value, if Metropolis's rule accepts that.
 
     With ``alone``, μ and τ follow a change of shape so that the other components stay where they
-    are. That is a shear, whose Jacobian is 1.
+    are. And τ follows the fan, which turns about a random size. Both are shears, of Jacobian 1.
     """
     state, proposal, link, parts = chain.state, chain.proposal, chain.link, chain.parts
     for entry in range(_LENGTH):
         proposal[entry] = state[entry]
     proposal[j] = value
+    fan, fan_on = _LINK + FAN, _SWITCHES + FAN
+    turn = proposal[fan] * proposal[fan_on] - state[fan] * state[fan_on]
+    proposal[_LOG_TAU] -= turn * noise[_PIVOT, j]
     if alone:
         origin, log_unit = _unpack(state, problem.tilt, link, parts)
         proposal[_LOG_TAU] += log_unit - _unpack(proposal, problem.tilt, link, parts)[1]
         proposal[_MU] += origin - _unpack(proposal, problem.tilt, link, parts)[0]
     if not math.isfinite(_unpack(proposal, problem.tilt, link, parts)[0]):
         return False
-    # A term that is switched was drawn from its prior, which therefore cancels.
+    # The value of a term that is switched was drawn from its prior, which therefore cancels.
     proposal[j] = state[j] if j >= _SWITCHES else value
     change = _log_prior(proposal, problem.tilt) - _log_prior(state, problem.tilt)
     proposal[j] = value
     if j >= _SWITCHES:
-        change += _LOG_ODDS_ON * (value - state[j])
+        change += _log_prior_of_switches(proposal, problem.sloped)
+        change -= _log_prior_of_switches(state, problem.sloped)
     log_likelihood = _log_likelihood(problem, chain)
-    if not change + power * (log_likelihood - chain.log_likelihood[0]) > bar:
+    if not change + power * (log_likelihood - chain.log_likelihood[0]) > noise[_THRESHOLD, j]:
         return False
     for entry in range(_LENGTH):
         state[entry] = proposal[entry]
@@ -237,7 +256,7 @@ def _run(
         for j in range(_LENGTH):
             if j >= _SWITCHES:
                 term = j - _SWITCHES
-                if term in (FAN, 3) or (term < 3 and not problem.linked):
+                if term == 3 or (term < 3 and not problem.linked):
                     continue
                 if not state[j]:
                     _refresh(state, term, numbers[_FRESH])
@@ -254,8 +273,10 @@ def _run(
                 step = _SHAPE + (j - _SHAPE) % 3 + 3 * alone if shape else j
                 # Steps of many lengths suit a posterior whose width depends on the switches.
                 length = math.exp(chain.log_steps[step] + 0.7 * numbers[_JITTER, j])
+                if j in (_MU, _LINK + SLOPE, _LINK + BEND):
+                    length *= math.sqrt(math.exp(2.0 * state[_LOG_TAU]) + problem.noise)
                 value = state[j] + length * numbers[_NORMAL, j]
-            moved = _try(problem, chain, j, value, alone, power[sweep], numbers[_THRESHOLD, j])
+            moved = _try(problem, chain, j, value, alone, power[sweep], numbers)
             if step >= 0:
                 chain.log_steps[step] += gain[sweep] * (moved - _ACCEPTANCE)
         _unpack(state, problem.tilt, links[sweep], mixtures[sweep])
