@@ -20,7 +20,7 @@ _SLOTS = 5
 _LEANING, _HALFWAY = np.array([8.0, 0.5]), np.array([200.0, 30.0])
 # The rest is split between the far tail and the slots by a Dirichlet that leaves most near 0.
 _SPLIT = np.array([0.02, *[0.5] * _SLOTS])
-_CHAINS, _STEPS, _WARM_UP = 3, 6000, 2000
+_CHAINS, _STEPS, _WARM_UP, _KEPT = 3, 6000, 2000, 500
 # The warm-up starts as if there were this few units, so that it is not trapped.
 _FIRST_UNITS = 30.0
 
@@ -59,19 +59,18 @@ class States(NamedTuple):
     weights: Floats
     log_likelihood: Floats
 
-    def take(self, which: slice | Ints) -> "States":
-        """Select some states."""
-        return States(self.rows[which], self.weights[which], self.log_likelihood[which])
+    def thinned(self, size: int, start: int = 0) -> "States":
+        """Select evenly spaced states, from ``start`` on."""
+        kept = np.linspace(start, len(self.rows) - 1, size).astype(np.int64)
+        return States(self.rows[kept], self.weights[kept], self.log_likelihood[kept])
 
-    def dense(self, n_rows: int) -> Floats:
-        """Return each state's weight on every row of the evidence."""
-        out = np.zeros((len(self.rows), n_rows))
-        np.add.at(out, (np.arange(len(out))[:, None], self.rows), self.weights)
-        return out
+    def total(self, n_rows: int) -> Floats:
+        """Return the states' summed weight on every row of the evidence."""
+        return np.bincount(self.rows.ravel(), self.weights.ravel(), n_rows).astype(np.float64)
 
 
 def sample(evidence: Evidence, log_shapes: Floats, rng: Generator) -> States:
-    """Return all the chains' states after their warm-up, one chain after another."""
+    """Return states from after the warm-up, one chain after another."""
     chance, n_units = np.exp(log_shapes).ravel(), evidence.counts.sum()
     zeros, effects = (n_units * _LEANING + _HALFWAY) / (n_units + _HALFWAY)
     prior = Hyperprior(np.append(zeros, _SPLIT), effects - _SPLIT.sum(), log_shapes)
@@ -83,7 +82,7 @@ def sample(evidence: Evidence, log_shapes: Floats, rng: Generator) -> States:
         states.weights[0] = prior.powers / prior.powers.sum()
         proposals = _propose(log_shapes.shape, n_units, rng)
         _walk(evidence, prior, proposals, states, np.empty(len(evidence.counts)))
-        chains.append(states.take(slice(_WARM_UP + 1, None)))
+        chains.append(states.thinned(_KEPT, _WARM_UP))
     return States(*map(np.concatenate, zip(*chains, strict=True)))
 
 

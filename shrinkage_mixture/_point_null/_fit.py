@@ -2,13 +2,12 @@
 
 import numpy as np
 from numpy.random import Generator
-from scipy.linalg import block_diag
 from scipy.special import softmax
 
 from .._noise import Moderated
 from .._runtime import Floats, Ints
 from ._cells import Cells, make_cells
-from ._chain import FAR, FIXED, Evidence, States, sample
+from ._chain import FAR, FIXED, Evidence, sample
 from ._normals import convolve, error_density
 from ._prior import PointNullPrior
 from ._ruler import Ruler, measure
@@ -22,8 +21,8 @@ _ALIKE = 1.05
 _UNSEEN = 0.05
 # Log odds beyond this are as good as certain.
 _SURE = 30.0
-# With more units the draws differ less and cost more to apply, so fewer are kept.
-_DRAWS_BY_UNITS, _FEWEST_DRAWS, _MOST_DRAWS = 400_000, 24, 400
+# Each draw adds normals to apply. With more units the draws differ less, so fewer are averaged.
+_DRAWS_BY_UNITS, _FEWEST_DRAWS, _MOST_DRAWS = 1_000_000, 40, 1500
 # Normals on one side of 0 share an atom if their magnitudes lie within this factor.
 _ATOM_SPAN, _MOST_SPANS = 2.5, 5
 
@@ -47,11 +46,14 @@ def fit_point_null(
     chance = softmax(np.log([*exponents.values()]) + [run.log_likelihood.mean() for run in runs])
     n_units = cells.counts.sum()
     sizes = np.rint(chance * np.clip(_DRAWS_BY_UNITS / n_units, _FEWEST_DRAWS, _MOST_DRAWS))
-    draws = [
-        run.take(np.linspace(0, len(run.rows) - 1, int(size)).astype(np.int64))
-        for run, size in zip(runs, sizes, strict=True)
-    ]
-    return _gather(draws, [*exponents], shapes, ruler, _UNSEEN / (n_units + 1.0))
+    totals = np.array(
+        [
+            run.thinned(int(size)).total(FIXED + shapes.log_prior.size)
+            for run, size in zip(runs, sizes, strict=True)
+        ]
+    )
+    totals[0, FAR] += sizes.sum() * _UNSEEN / (n_units + 1.0)
+    return _gather(totals / totals.sum(), [*exponents], shapes, ruler)
 
 
 def _evidence(cells: Cells, shapes: Shapes, ruler: Ruler, exponent: float) -> Evidence:
@@ -62,15 +64,10 @@ def _evidence(cells: Cells, shapes: Shapes, ruler: Ruler, exponent: float) -> Ev
     return Evidence(np.vstack([*rows, shapes.makeup @ normals.density]), null_odds, cells.counts)
 
 
-def _gather(
-    draws: list[States], exponents: list[float], shapes: Shapes, ruler: Ruler, least_far: float
-) -> PointNullPrior:
-    """Turn each exponent's draws into weights on the normals that any draw uses."""
-    dense = [states.dense(FIXED + shapes.log_prior.size) for states in draws]
-    fixed = np.vstack([weights[:, :FIXED] for weights in dense]) * (1.0 - least_far)
-    fixed[:, FAR] += least_far
-    weights = block_diag(*(weights[:, FIXED:] @ shapes.makeup for weights in dense))
-    used, atom = np.flatnonzero(weights.any(axis=0)), np.tile(_atom_of(shapes), len(exponents))
+def _gather(shares: Floats, exponents: list[float], shapes: Shapes, ruler: Ruler) -> PointNullPrior:
+    """Turn weights on the evidence's rows, for each exponent, into weights on normals."""
+    weights = (shares[:, FIXED:] @ shapes.makeup).ravel()
+    used, atom = np.flatnonzero(weights), np.tile(_atom_of(shapes), len(exponents))
     used = used[np.argsort(atom[used], kind="stable")]
     power, normal = np.divmod(used, len(shapes.location))
     return PointNullPrior(
@@ -79,7 +76,7 @@ def _gather(
         shapes.spread[normal],
         np.take(exponents, power),
         np.unique(atom[used], return_index=True)[1],
-        np.hstack([fixed, (1.0 - least_far) * weights[:, used]]),
+        np.append(shares[:, :FIXED].sum(axis=0), weights[used]),
     )
 
 

@@ -27,13 +27,15 @@ class FittedPointNull:
 
     @property
     def starts(self) -> Ints:
-        """The draws are averaged, so it is one draw."""
+        """As an average of draws, it counts as one."""
         return np.array([0, self.means.n_atoms])
 
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
         if self.noise is None:
-            units = Moderated(summary.mean, summary.variance / summary.n, summary.df)
+            # A blend stands in for unobserved units with ones that have no degrees of freedom.
+            df = np.where(summary.df > 0, summary.df, 1.0)
+            units = Moderated(summary.mean, summary.variance / summary.n, df)
         else:
             units = self.noise.moderate(summary)
         variance = units.error_variance * summary.n

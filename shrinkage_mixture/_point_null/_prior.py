@@ -29,8 +29,9 @@ class MeanAtoms(NamedTuple):
 @storable("point_null_prior")
 @dataclass(frozen=True, eq=False)
 class PointNullPrior:
-    """Draws of a mixture of an exact zero, a far tail and normals.
+    """A mixture of an exact zero, a far tail and normals.
 
+    It is the average of the priors that the data allow, and so holds the doubt about them.
     A unit's μ under normal k is N(location[k], spread[k]²) times the ruler's size for it.
     """
 
@@ -39,7 +40,7 @@ class PointNullPrior:
     spread: Floats
     exponent: Floats
     groups: Ints  # where each run of like normals starts; a run becomes one atom
-    weights: Floats  # (draws, FIXED + normals)
+    weights: Floats  # of the zero, the far tail and each normal
 
     @property
     def n_atoms(self) -> int:
@@ -47,12 +48,12 @@ class PointNullPrior:
         return FIXED + len(self.groups)
 
     @property
-    def null_share(self) -> Floats:
-        """Draws of the share of exact zeros, where the offset on their log odds is 0."""
-        return self.weights[:, ZERO]
+    def null_share(self) -> float:
+        """The share of exact zeros, where the offset on their log odds is 0."""
+        return float(self.weights[ZERO])
 
     def posterior(self, units: Moderated) -> MeanAtoms:
-        """Return the units' posteriors, averaged over the draws."""
+        """Return the units' posteriors."""
         out = np.empty((4, self.n_atoms, len(units.estimate)))
         step = max(_BLOCK // len(self.location), 64)
         for start in range(0, out.shape[2], step):
@@ -73,8 +74,7 @@ class PointNullPrior:
         sizes = self.ruler.sizes(units, self.exponent)
         normals = convolve(units, self.location, self.spread, sizes)
         density = np.vstack([error_density(units), self.ruler.far_density(units), normals.density])
-        # Bayes's rule under each draw, and then the average: E[w·density / Σ w·density].
-        weight = density * (self.weights.T @ (1.0 / (self.weights @ density)))
+        weight = self.weights[:, None] * density
         weight /= weight.sum(axis=0)
 
         merged, mean, variance = _merge(weight[FIXED:], normals.mean, normals.variance, self.groups)

@@ -58,12 +58,10 @@ def test_heavy_noise_looks_real_if_its_degrees_of_freedom_are_withheld():
     assert fitted(units).posterior(units).weight[0].min() < 0.05
 
 
-def test_five_units_leave_the_share_of_zeros_in_doubt():
-    prior = fitted(units := moderated([0.3, -0.8, 1.1, 0.0, -0.4]))
-    low, high = np.quantile(prior.null_share, [0.05, 0.95])
-    assert low < 0.4
-    assert high > 0.95
-    assert prior.posterior(units).weight[0].max() < 0.9
+def test_five_quiet_units_do_not_prove_that_all_means_are_zero():
+    few, many = (moderated(stats.norm.ppf((np.arange(q) + 0.5) / q)) for q in (5, 5000))
+    assert fitted(few).posterior(few).weight[0].max() < 0.9
+    assert fitted(many).null_share > 0.99
 
 
 @pytest.mark.parametrize("df", [3.0, 10.0, np.inf])
@@ -109,8 +107,8 @@ def test_the_share_of_zeros_is_that_at_an_offset_of_zero():
     rng = np.random.default_rng(9)
     offset = rng.choice([0.0, 3.0], 4000)
     units = observe(rng, sparse_normal(rng, 4000, 1 / (1 + np.exp(offset)), 0.5, 6))
-    assert fitted(units, offset).null_share.mean() == pytest.approx(0.5, abs=0.04)
-    assert fitted(units).null_share.mean() > 0.68
+    assert fitted(units, offset).null_share == pytest.approx(0.5, abs=0.04)
+    assert fitted(units).null_share > 0.68
 
 
 def test_a_posterior_does_not_depend_on_the_other_units_in_its_batch():

@@ -41,7 +41,8 @@ def test_the_chain_against_importance_sampling():
     density[0] *= odds
     with np.errstate(divide="ignore"):
         evidence, log_shapes = _chain.Evidence(density, odds, counts), np.log(shapes)
-    runs = [_chain.sample(evidence, log_shapes, rng).dense(8).mean(axis=0) for _ in range(20)]
+    states = [_chain.sample(evidence, log_shapes, rng) for _ in range(20)]
+    runs = [run.total(8) / len(run.rows) for run in states]
     found, error = np.mean(runs, axis=0), stats.sem(runs)
 
     size, total = 400_000, counts.sum()
@@ -69,13 +70,13 @@ def test_merged_atoms_against_bayes_rule_on_a_grid(df):
     # With equal standard errors of 1, the normals are in the data's units.
     noise = noise_density(x[:, None] - GRID, 1, df)
     normals = stats.norm.pdf(GRID, prior.location[:, None], prior.spread[:, None])
-    zero = prior.weights[:, :1] * noise_density(x, 1, df)
-    far = prior.weights[:, 1:2] * prior.ruler.far_density(units)
-    total = zero + far + STEP * prior.weights[:, 2:] @ (normals @ noise.T)
-    share = (1 / total).T @ prior.weights[:, 2:] / len(total)
-    mass = STEP * noise * (share @ normals + np.mean(far / total, axis=0)[:, None])
+    zero = prior.null_share * noise_density(x, 1, df)
+    far = prior.weights[1] * prior.ruler.far_density(units)
+    mass = STEP * noise * (prior.weights[2:] @ normals + far[:, None])
+    total = zero + mass.sum(axis=1)
+    mass /= total[:, None]
 
-    assert_allclose(found.weight[0], np.mean(zero / total, axis=0), rtol=0.01)
+    assert_allclose(found.weight[0], zero / total, rtol=0.01)
     assert_allclose(mean_of(found), mass @ GRID, atol=0.01)
     assert_allclose(variance_of(found), mass @ GRID**2 - (mass @ GRID) ** 2, rtol=0.02)
     weight, location, squared_scale, atom_df = (field[1:] for field in found)
