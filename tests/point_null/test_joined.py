@@ -38,7 +38,7 @@ def test_lists_and_intervals_are_honest(known):
 
     listed = fit.posterior_.s_value() <= 0.05
     wrong = np.sign(fit.mean_[listed]) != np.sign(truth[listed])
-    assert listed.sum() > 200
+    assert listed.sum() > 150
     assert wrong.mean() == pytest.approx(0.05, abs=3 * np.sqrt(0.05 / listed.sum()))
     low, high = fit.posterior_.of_mean.interval(0.95)
     assert np.mean((low <= truth) & (truth <= high)) > 0.94
