@@ -69,7 +69,7 @@ def basis(kind: Kind, features: Features, rows: Sequence[int]) -> Singles:
     if kind == "square":
         return square
     waves = _WAVES[:, None]
-    ripples = np.cos(waves * ((z + _RANGE) * (0.5 * np.pi / _RANGE))) * (2.0 / waves) ** 1.5
+    ripples = np.cos(waves * ((z + _RANGE) * (0.5 * np.pi / _RANGE))) * (2.0 / waves) ** 2
     return np.concatenate([z, square, ripples], axis=1) * 0.5
 
 
@@ -101,7 +101,7 @@ class Design:
     Attributes
     ----------
     owner, source
-        For each column of X, its term and its numeric feature; −1 if there is none.
+        The term of each column of X, and the feature of each dense one; −1 if there is none.
     first, members
         The first group's term, or −1, and Z.
     loose
@@ -110,16 +110,18 @@ class Design:
 
     def __init__(self, terms: Sequence[Term], features: Features) -> None:
         self.size = features.lines.shape[1]
-        dense = [np.ones((1, self.size), dtype=np.float32)]
-        owner, source, others = [np.array([-1])], [np.array([-1])], []
-        self.first, self.members = -1, None
+        numeric = {t: term for t, term in enumerate(terms) if term.kind != "group"}
+        source = [_columns(term, features.take(slice(1)))[1] for term in numeric.values()]
+        self.source = np.concatenate([[-1], *source])
+        owner = [np.array([-1]), *map(np.full, map(len, source), numeric)]
+        self.dense = np.ones((len(self.source), self.size), dtype=np.float32)
+        for start in range(0, self.size if numeric else 0, _BLOCK):
+            units = slice(start, start + _BLOCK)
+            columns = [_columns(term, features.take(units))[0] for term in numeric.values()]
+            np.concatenate(columns, out=self.dense[1:, units])
+
+        self.first, self.members, others = -1, None, []
         self.loose: dict[int, Floats] = {}
-        for t, term in enumerate(terms):
-            if term.kind != "group":
-                columns, behind = _columns(term, features)
-                dense.append(columns)
-                owner.append(np.full(len(columns), t))
-                source.append(behind)
         for t, term in enumerate(terms):
             if term.kind == "group":
                 members = _indicators(features.codes[term.features[0]], term.width)
@@ -129,9 +131,8 @@ class Design:
                 else:
                     others.append(members)
                     owner.append(np.full(term.width, t))
-        self.dense = np.concatenate(dense)
         self.sparse = sparse.hstack(others, format="csr") if others else None
-        self.owner, self.source = np.concatenate(owner), np.concatenate(source)
+        self.owner = np.concatenate(owner)
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield the dense columns in double precision, for a stretch of units at a time."""

@@ -43,7 +43,7 @@ class Features(NamedTuple):
     beyond: Singles
     codes: Ints
 
-    def take(self, units: Ints) -> "Features":
+    def take(self, units: Ints | slice) -> "Features":
         """Select some units."""
         return Features._make(part[:, units] for part in self)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from .._input import spread_out
 from .._runtime import Floats, Ints
@@ -138,6 +138,11 @@ def fit_regression(
     log_weights = np.array([candidate.log_weight for candidate in found])
     weights = softmax(log_weights)
     strength, matter = importance(found[weights.argmax()], encoding)
+    if len(some) < np.count_nonzero(used) and len(found) > 1:
+        # Regressions that so many units cannot tell apart predict alike, so the best will do.
+        is_best = np.arange(len(found) - 1) == log_weights[1:].argmax()
+        log_weights[1:] = np.where(is_best, logsumexp(log_weights[1:]), -np.inf)
+        weights = softmax(log_weights)
     kept = [0, *(k for k in range(1, len(found)) if weights[k] > _NEGLIGIBLE)]
 
     centres, doubts, own_weights = np.empty((3, len(kept), len(y)))

@@ -12,7 +12,7 @@ from ._mixed_model import Solution
 from ._variances import Learned, learn_variances, log_prior, tolerant_noise
 
 # The prior probability that no covariate helps. The other regressions share the rest equally.
-_USELESS = 0.7
+_USELESS = 0.5
 # With fewer units, a slope cannot be told from the spread.
 _FEWEST_UNITS = 5
 # Up to this many terms of single covariates join in each of this many rounds.

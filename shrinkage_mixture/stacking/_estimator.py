@@ -148,6 +148,7 @@ class StackedShrinker(BayesianShrinker):
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
                 covariates, summary, settings.vouched, settings.point_null
             )
+            settings = settings._replace(null_log_odds=placement.null_log_odds)
             stack = fit_stack(placement.standardize(summary), None, settings)
         return {
             **fitted,

@@ -1,0 +1,274 @@
+"""What covariates gain on real data and on random problems, and what useless ones cost.
+
+"informed" is the stack with the covariates, and "stack" the same without them.
+"""
+
+import resource
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import shrinkage_mixture as sm
+
+from . import sweep
+from .machinery import covariate_data, loaders, report, scoring
+from .machinery import covariate_problems as problems
+from .machinery.averages import Figure, average, mean_of, ratio, scores
+from .machinery.cache import Case
+from .machinery.limma_trend import LIMMA_TREND
+from .machinery.methods import Method, select
+from .machinery.options import Options, Parser, positive
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import Scores
+
+METHODS: dict[str, Method] = {
+    **select(["sample", "eb_mle", "double_sure", "sure_m", "stack"]),
+    "limma_trend": LIMMA_TREND,
+    "fay_herriot": sm.NormalPriorShrinker(unit_covariates=problems.GIVEN),
+    "informed": sm.StackedShrinker(unit_covariates=problems.GIVEN),
+}
+_COMPARED = ("stack", "fay_herriot", "informed")
+
+
+def _run(study: Study, cases: Sequence[Case], names: Sequence[str], options: Options) -> Any:
+    return run(study, cases, {name: METHODS[name] for name in names}, options)
+
+
+def _cases(replications: int, **settings: Sequence[Any]) -> list[Case]:
+    settings["replication"] = range(replications)
+    return [dict(zip(settings, values, strict=True)) for values in product(*settings.values())]
+
+
+def _make_baseball(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
+    season = loaders.load_baseball(folder)
+    return covariate_data.baseball(loaders.permute(season, rng) if case["permuted"] else season)
+
+
+def baseball(options: Options) -> Iterator[Target]:
+    """The second half of the season, from the first, at-bats and the pitcher flag."""
+    study = Study(
+        "covariates_baseball", partial(_make_baseball, options.data), scoring.relative_error
+    )
+    cases = _cases(2, permuted=[False]) + _cases(5 * options.replications, permuted=[True])
+    results = _run(study, cases, _COMPARED, options)
+    tse = {
+        (name, permuted): scores(results, "tse", name, permuted=permuted)
+        for name, permuted in product(_COMPARED, (False, True))
+    }
+    rows = ([name, average(tse[name, False]), average(tse[name, True])] for name in _COMPARED)
+    report.table("Baseball: TSE", ["Method", "As played", "Permuted"], rows)
+    yield Target("Baseball as played", average(tse["informed", False]), 0.19)
+    excess = average(tse["informed", True] - tse["fay_herriot", True])
+    yield Target("Baseball permuted, less Fay–Herriot's", excess, 2.0 * excess.error)
+
+
+def _make_crime(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
+    return covariate_data.crime(folder, case["people"], rng)
+
+
+def _score_crime(sample: Sample, fit: Any) -> Scores:
+    return {"error": np.mean((fit.mean_**2 - sample.mean**2) ** 2)}
+
+
+def crime(options: Options) -> Iterator[Target]:
+    """Communities' crime rates, from a sample of their people and 102 census figures."""
+    study, bounds = (
+        Study("covariates_crime", partial(_make_crime, options.data), _score_crime),
+        {200: 0.70, 500: 0.83},
+    )
+    cases = _cases(options.replications, people=list(bounds))
+    error = partial(scores, _run(study, cases, ["sure_m", *_COMPARED], options), "error")
+    figures = {
+        (name, people): ratio(error(name, people=people), error("sure_m", people=people))
+        for name, people in product(_COMPARED, bounds)
+    }
+    rows = ([name, *(figures[name, people] for people in bounds)] for name in _COMPARED)
+    report.table("Crime: error over SURE's", ["Method", *(f"{n} people" for n in bounds)], rows)
+    for people, bound in bounds.items():
+        yield Target(f"Crime, {people} people", figures["informed", people], bound)
+
+
+def _make_rows(case: Case, rng: np.random.Generator) -> Sample:
+    return covariate_data.rows(case["data"], case["rows"], rng)
+
+
+def _score_rows(sample: Sample, fit: Any) -> Scores:
+    covered = scoring.coverage(sample, fit) if hasattr(fit, "posterior_") else {}
+    return scoring.relative_error(sample, fit) | covered
+
+
+def real_rows(options: Options) -> Iterator[Target]:
+    """Flights' delays and films' ratings, whose noise is skewed."""
+    settings: dict[str, Any] = {"data": ["flights", "films"], "rows": [4, 16]}
+    study = Study("covariates_rows", _make_rows, _score_rows)
+    results = _run(study, _cases(options.replications, **settings), _COMPARED, options)
+    table = []
+    for data, n in product(*settings.values()):
+        tse = {name: scores(results, "tse", name, data=data, rows=n) for name in _COMPARED}
+        covered = average(scores(results, "mean_coverage", "informed", data=data, rows=n))
+        table.append([data, n, *map(average, tse.values()), covered])
+        yield Target(
+            f"{data}, {n} rows: over Fay–Herriot", ratio(tse["informed"], tse["fay_herriot"]), 1.0
+        )
+        yield Target(f"{data}, {n} rows: coverage", covered, low=0.92)
+    report.table("Error over the raw means'", ["Data", "Rows", *_COMPARED, "Coverage"], table)
+
+
+def _make_useless(seed: int, case: Case, rng: np.random.Generator) -> Sample:
+    return problems.useless_problem(seed, case["replication"], case["units"], case["count"]).draw(
+        rng
+    )
+
+
+def _score_useless(sample: Sample, fit: Any) -> Scores:
+    return {"error": np.mean((fit.mean_ - sample.mean) ** 2)}
+
+
+def useless(options: Options) -> Iterator[Target]:
+    """Covariates of pure noise. Each replication is another random problem."""
+    counts, sizes = (1, 10, 100), {30: 10.0, 300: 2.0, 3000: 0.5}
+    cases = [
+        case
+        for units, more in sizes.items()
+        for case in _cases(max(round(more * options.replications), 2), units=[units], count=counts)
+    ]
+    study = Study("covariates_useless", partial(_make_useless, options.seed), _score_useless)
+    error = partial(scores, _run(study, cases, ["stack", "informed"], options), "error")
+    figures = {
+        (units, count): average(
+            error("informed", units=units, count=count) / error("stack", units=units, count=count)
+        )
+        for units, count in product(sizes, counts)
+    }
+    rows = ([units, *(figures[units, count] for count in counts)] for units in sizes)
+    report.table("Error with useless covariates, over that without", ["Units", *counts], rows)
+    yield Target("Useless covariates, on average", mean_of(list(figures.values())), 1.02)
+    yield Target("Useless covariates, at worst", max(figures.values()), 1.08)
+
+
+def _make_random(seed: int, case: Case, rng: np.random.Generator) -> Sample:
+    return problems.covariate_problem(seed, case["problem"]).draw(rng)
+
+
+def random_problems(options: Options) -> Iterator[Target]:
+    """The sweep of random problems, with Fay–Herriot among the simple rules."""
+    problem = partial(problems.covariate_problem, options.seed)
+    cases = [
+        case
+        for number in options.only or range(10 * options.replications)
+        for case in _cases(
+            1 if options.quick else problem(number).base.replications(options.units),
+            problem=[number],
+        )
+    ]
+    simple = (*sweep.SIMPLE, "fay_herriot")
+    study = Study("covariates_sweep", partial(_make_random, options.seed), sweep.score)
+    results = _run(study, cases, [*simple, "informed"], options).replace("informed", "stack")
+    sweep.show(sweep.by_problem(results, simple), problem)
+    yield from ()
+
+
+def _make_trend(case: Case, rng: np.random.Generator) -> Sample:
+    return problems.trending_variances(rng, case["trend"], case["units"], case["prior_df"])
+
+
+def _score_trend(sample: Sample, fit: Any) -> Scores:
+    return {
+        "log": np.mean(np.log(fit.var_ / sample.variance) ** 2),
+        "squared": np.mean((fit.var_ - sample.variance) ** 2),
+    }
+
+
+def variances(options: Options) -> Iterator[Target]:
+    """Variances that follow a covariate, under limma's own model."""
+    settings: dict[str, Any] = {"units": [200, 2000], "prior_df": [8, 40]}
+    cases = _cases(max(options.replications // 2, 2), trend=list(problems.TRENDS), **settings)
+    study = Study("covariates_variances", _make_trend, _score_trend)
+    results = _run(study, cases, ["limma_trend", "informed"], options)
+    for loss in ("squared", "log"):
+        table = []
+        for units, prior_df in product(*settings.values()):
+            error = partial(scores, results, loss, units=units, prior_df=prior_df)
+            pairs = (
+                (error("informed", trend=t), error("limma_trend", trend=t)) for t in problems.TRENDS
+            )
+            table.append([units, prior_df, *(ratio(*pair) for pair in pairs)])
+        report.table(
+            f"Variances: {loss} loss over limma's", ["Units", "Prior df", *problems.TRENDS], table
+        )
+        yield Target(
+            f"Variances: {loss} loss over limma's",
+            mean_of([f for row in table for f in row[2:]]),
+            1.0,
+        )
+
+
+def _seconds(n_units: int, levels: int, informed: bool, options: Options) -> float:
+    """Time a fit to four rows, whose means and variances follow some of ten covariates."""
+    rng = np.random.default_rng(options.seed)
+    table = pd.DataFrame(rng.standard_normal((n_units, 10))).add_prefix("z")
+    mean = table["z0"] + np.sin(table["z1"]) + rng.standard_normal(n_units)
+    if levels:
+        level = rng.integers(levels, size=n_units)
+        table["group"], mean = level.astype(str), mean + rng.standard_normal(levels)[level]
+    noise = 2.0 * np.exp(0.3 * table["z2"].to_numpy()) * rng.standard_normal((4, n_units))
+    stack = sm.StackedShrinker(unit_covariates=table if informed else None, random_state=0)
+    start = time.perf_counter()
+    stack.fit(mean.to_numpy() + noise)
+    return time.perf_counter() - start
+
+
+def speed(options: Options) -> Iterator[Target]:
+    """Wall-clock times, which are never stored. Run it alone, for the sake of the memory."""
+    _seconds(100, 5, True, options)
+    for n_units in (500,) if options.quick else (50, 500, 5000, 50_000):
+        plain, informed = (
+            min(_seconds(n_units, 0, given, options) for _ in range(3)) for given in (False, True)
+        )
+        yield Target(f"Time over {plain:.2f} s, {n_units:,} units", Figure(informed / plain), 2.0)
+    n_units = 10_000 if options.quick else 1_000_000
+    seconds = _seconds(n_units, n_units // 100, True, options)
+    yield Target(f"Seconds, {n_units:,} units and a group", Figure(seconds), 30.0)
+    yield Target("Peak GB", Figure(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6), 1.5)
+
+
+PARTS: dict[str, Callable[[Options], Iterator[Target]]] = {
+    "speed": speed,
+    "baseball": baseball,
+    "crime": crime,
+    "rows": real_rows,
+    "useless": useless,
+    "variances": variances,
+    "sweep": random_problems,
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the study and print its tables."""
+    parser = Parser(
+        __doc__, list(METHODS), 20, "samples of real data; the other parts scale with it"
+    )
+    parser.add_data(loaders.BASEBALL, covariate_data.CRIME, covariate_data.CRIME_HEADERS)
+    parser.add_parts(list(PARTS))
+    parser.add_argument("--only", nargs="+", type=int, metavar="N", help="problems of the sweep")
+    parser.add_argument(
+        "--units", type=positive, default=1500, help="in all of a problem's data (default: 1500)"
+    )
+    options = parser.read(arguments)
+    if {"baseball", "crime"} & {*options.parts}:
+        parser.fetch_data(options)
+    # Every part needs all its methods, so --methods only says whose results --fresh discards.
+    report.targets(
+        "Covariates", [target for part in options.parts for target in PARTS[part](options)]
+    )
+
+
+if __name__ == "__main__":
+    main()
