@@ -187,7 +187,7 @@ def test_sampler_with_another_prior_is_caught(case, told, sampler):
 
 def test_dropped_jacobian_is_caught(monkeypatch):
     # Only the uncompiled sampler can be edited. With no units it is quick enough.
-    monkeypatch.setattr(_collapsed, "_sweeps", _collapsed._sweeps.py_func)
+    monkeypatch.setattr(_collapsed, "_sweeps", _collapsed._sweeps.__wrapped__)
     options = {"size": 150, "n": N[:0], "n_sweeps": 4}
     case, reweigh = Case(True, False, 2.0), _collapsed.reweigh
     assert worst(drift(case, "collapsed", **options)) < LIMIT

@@ -1,6 +1,7 @@
 """What a user can ask of each kind of public object."""
 
 import numpy as np
+import pandas as pd
 
 NEW = np.array([[0.5, 3.0, 1e4, np.nan], [1.5, 2.0, 1e4 + 1, np.nan], [0.0, 2.2, 1e4, np.nan]])
 # A far unit, one with no observation, one with no variance, and one whose variance is known.
@@ -10,6 +11,9 @@ NEW_SUMMARY = {
     "df": [3, 8, 3, 0, np.inf],
     "n": [4, 9, 4, 1, 4],
 }
+NEW_COVARIATES = pd.DataFrame(
+    {"size": [0.5, np.nan, 9, 0, -1], "region": ["r0", "r1", "new", None, "r4"]}
+)
 # Of many units only some answers are kept, and always the first, where the odd units are.
 _KEPT = 30
 
@@ -36,16 +40,25 @@ def _ask(item):
         yield from _ask_estimator(item)
     elif hasattr(item, "of_mean"):
         yield from _under("of_mean", item.of_mean)
-        yield from _under("of_variance", item.of_variance)
+        table = item.to_frame()
+        yield from (
+            (name, table[name]) for name in ("s_value", "null_probability") if name in table
+        )
+        if "variance" in table:
+            yield from _under("of_variance", item.of_variance)
     elif hasattr(item, "interval"):
         yield from {"mean": item.mean(), "std": item.std(), "cdf": item.cdf(0.5)}.items()
         yield "interval", item.interval(0.9)
     elif hasattr(item, "mean_pdf"):
-        yield "pdf", item.pdf([0.0, 2.0], 0.5)
         yield "mean_pdf", item.mean_pdf([0.0, 2.0])
-        yield "variance_pdf", item.variance_pdf([0.5, 2.0])
+        yield "mean_pdf of rates", item.mean_pdf([0.1, 0.3])
+        if item._has_variances:
+            yield "pdf", item.pdf([0.0, 2.0], 0.5)
+            yield "variance_pdf", item.variance_pdf([0.5, 2.0])
     elif hasattr(item, "paired_by"):
         yield from vars(item).items()
+    elif not callable(item):  # A report's wording may change, but not its figures.
+        yield "figures", [getattr(item, name, (np.nan,) * 3) for name in ("center", "spread")]
     else:
         yield "name", item.__name__
 
@@ -54,7 +67,7 @@ def _ask_estimator(fit):
     yield from (
         (name, str(value)) for name, value in fit.get_params().items() if np.isscalar(value)
     )
-    if not hasattr(fit, "mean_"):
+    if not hasattr(fit, "n_features_in_"):
         return
     for name, value in vars(fit).items():
         if name.endswith("_") and isinstance(value, np.ndarray):
@@ -65,14 +78,26 @@ def _ask_estimator(fit):
             yield from _under(name, getattr(fit, name))
     if hasattr(fit, "posterior_for_summary"):
         known = fit.known_variance is not None or np.isnan(fit.sample_var_).all()
-        yield from _under("new", fit.posterior_for(NEW, 0.5 if known else None))
-        yield from _under("new_summary", fit.posterior_for_summary(**NEW_SUMMARY))
+        yield from _under("new", _for_new(fit.posterior_for, 4, NEW, 0.5 if known else None))
+        yield from _under("new_summary", _for_new(fit.posterior_for_summary, 5, **NEW_SUMMARY))
+    if hasattr(fit, "posterior_for_counts"):
+        size = {"trials" if fit.family_ == "binomial" else "exposure": [9, 0, 400, 30]}
+        yield from _under("new", _for_new(fit.posterior_for_counts, 4, [0, 0, 390, 4], **size))
+
+
+def _for_new(method, size, *arguments, **options):
+    try:
+        return method(*arguments, **options)
+    except ValueError as error:
+        if "unit_covariates" not in str(error):
+            raise
+    return method(*arguments, **options, unit_covariates=NEW_COVARIATES[:size])
 
 
 def assert_same_answers(found, expected, rtol=0.0):
     assert expected
     for name, value in expected.items():
         if value.dtype.kind == "f":
-            np.testing.assert_allclose(found[name], value, rtol, atol=rtol / 100, err_msg=name)
+            np.testing.assert_allclose(found[name], value, rtol, atol=rtol / 2, err_msg=name)
         else:
             np.testing.assert_array_equal(found[name], value, err_msg=name)

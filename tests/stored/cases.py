@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 import shrinkage_mixture as sm
 from shrinkage_mixture.datasets import make_example
@@ -85,8 +86,65 @@ def first_cases():
     yield "scorer", log_predictive_score
 
 
+def covariates(labels):
+    """A number with a gap in it, and a group."""
+    j = np.arange(len(labels))
+    size = np.where(j == 1, np.nan, np.sin(j))
+    return pd.DataFrame({"size": size, "region": [f"r{i % 5}" for i in j]}, index=labels)
+
+
+def with_parts(name, fit):
+    """A fit, and the objects that a user can take out of it."""
+    yield name, fit
+    yield f"{name}: Report", fit.report()
+    yield f"{name}: Posterior", fit.posterior_
+    yield f"{name}: Marginal", fit.posterior_.of_mean
+    yield f"{name}: LearnedPrior", fit.prior_
+
+
+def later_cases(q=60):
+    """What the second format added."""
+    rng, labels = np.random.default_rng(2), [f"unit {j}" for j in range(q)]
+    Z = covariates(labels)
+    truth = 2.0 * np.sin(np.arange(q)) + np.arange(q) % 5
+    frame = pd.DataFrame(truth + rng.normal(size=(8, q)), columns=labels)
+    long = frame.melt()[3:]
+    for make in (mixture, stack, sm.SUREShrinker):
+        yield f"{make.__name__}, long", make().fit_long(long["value"], long["variable"])
+
+    fits = {
+        "stack, covariates": stack(unit_covariates=Z).fit(frame),
+        "Fay–Herriot": sm.NormalPriorShrinker(unit_covariates=Z).fit(frame),
+    }
+    sparse = np.where(np.arange(q) % 3, 0.0, truth) + rng.normal(0, 0.5, q)
+    null = stack(point_null=True, unit_covariates=Z).fit_summary(pd.Series(sparse, labels), 0.5)
+    fits["stack, point null, covariates"] = null
+    yield from with_parts(
+        "stack, point null", stack(point_null=True).fit_summary(sparse, 0.5, df=5)
+    )
+
+    condition = np.arange(8) % 2
+    changed = frame + np.outer(condition, 3 * sparse)
+    contrast = sm.ContrastShrinker(fdr=0.3, random_state=0)
+    yield from with_parts("contrast", clone(contrast).fit(changed, condition))
+    fits["contrast, F test"] = clone(contrast).fit(changed, np.arange(8) % 3)
+    fits["contrast, covariates"] = contrast.set_params(unit_covariates=Z).fit(changed, condition)
+
+    trials = pd.Series(rng.integers(0, 80, q), labels)
+    events = pd.Series(rng.binomial(trials, 1 / (1 + np.exp(2 - truth / 3))), labels)
+    rates = sm.RateShrinker(random_state=0)
+    yield from with_parts("rates, trials", clone(rates).fit_counts(events, trials=trials))
+    yield "rates, rows", clone(rates).fit(rng.negative_binomial(2, 0.5, (4, q)))
+    rates.set_params(unit_covariates=Z)
+    fits["rates, exposure, covariates"] = rates.fit_counts(events, exposure=trials)
+
+    for name, fit in fits.items():
+        # pandas does not promise that its own pickles load in its other versions.
+        yield name, fit.set_params(unit_covariates=None)
+
+
 def all_cases():
     """Return every case."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of short chains and of skewed noise
-        return dict(first_cases())
+        return dict(first_cases()) | dict(later_cases())

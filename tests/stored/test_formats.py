@@ -32,7 +32,7 @@ def load(name, version=1):
 @pytest.mark.parametrize(("version", "name"), [(v, name) for v in VERSIONS for name in records(v)])
 def test_stored_objects_give_their_own_answers(version, name):
     item = load(name, version)
-    # Quantiles are found by a search, which other versions of SciPy end at other digits.
+    # Quantiles are found by a search, to about a millionth of a standard deviation.
     assert_same_answers(answers(item), records(version)[name][1], rtol=1e-5)
     if hasattr(item, "get_params"):
         assert repr(clone(item)) == repr(item)
