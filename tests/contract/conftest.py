@@ -4,7 +4,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from .variants import VARIANTS, label, quick, replicates
+from .variants import VARIANTS, label, quick, replicates, suited
 
 
 @pytest.fixture(params=VARIANTS, ids=label)
@@ -22,5 +22,7 @@ def estimator(accurate):
 
 
 @pytest.fixture
-def X():
-    return replicates()
+def X(request):
+    """Rows of the kind that the test's estimator takes."""
+    has_estimator = "accurate" in request.fixturenames
+    return suited(request.getfixturevalue("accurate") if has_estimator else None, replicates())

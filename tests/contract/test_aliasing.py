@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from .variants import is_bayesian
+from .variants import is_bayesian, marginals, with_all_rates
+
+pytestmark = with_all_rates
 
 
 def spoil(array):
@@ -52,7 +54,7 @@ def test_changing_the_inputs_or_any_result_changes_nothing_else(fit_and_inputs):
             assert_array_equal(array, copies[name], err_msg=name)
         spoil(arrays.popitem()[1])
     if is_bayesian(fit):
-        for marginal in (fit.posterior_.of_mean, fit.posterior_.of_variance):
+        for marginal in marginals(fit.posterior_):
             for array in (marginal.mean(), marginal.std(), *marginal.interval()):
                 spoil(array)
         pd.testing.assert_frame_equal(fit.posterior_.to_frame(), table)

@@ -24,6 +24,7 @@ from .variants import (
     may_be_shifted,
     replicates,
     shrinks_variances,
+    with_counts,
 )
 
 BAYESIAN_DEFAULTS = [default for default in DEFAULTS if is_bayesian(default)]
@@ -35,6 +36,7 @@ def assert_identical(fit, expected):
     assert_array_equal(fit.n_samples_seen_, expected.n_samples_seen_)
 
 
+@with_counts
 def test_every_kind_of_missing_cell(estimator, X):
     missing = np.random.default_rng(1).random(X.shape) < 0.15
     holes = np.where(missing, np.nan, X)
@@ -50,6 +52,7 @@ def test_every_kind_of_missing_cell(estimator, X):
         assert_array_equal(np.isnan(estimator.transform(data)), missing)
 
 
+@with_counts
 def test_an_empty_column_borrows_and_does_not_affect_the_others(accurate, X):
     expected = clone(accurate).fit(X)
     fit = accurate.fit(np.column_stack([X, np.full(4, np.nan)]))
@@ -186,12 +189,14 @@ def test_extreme_scales_and_offsets(accurate, X, known):
         assert_same_estimates(fit(a, b), a * plain.mean_ + b, a * a * plain.var_)
 
 
+@with_counts
 def test_values_too_large_to_square(estimator, X):
     X[0, 5] = 1e200
     with pytest.raises(ValueError, match=r"Column 5 .*too large.*Rescale"):
         estimator.fit(X)
 
 
+@with_counts
 def test_a_distant_unit_gives_finite_estimates(estimator, X):
     X[:, 0] += 5e5
     assert_usable(estimator.fit(X), 40)
@@ -214,6 +219,7 @@ def test_a_distant_unit_stays_and_spares_the_others(default, n, variance):
 
 
 @pytest.mark.parametrize("method", ["fit", "transform", "inverse_transform", "score"])
+@with_counts
 def test_infinity_and_strings_name_the_column(estimator, X, method):
     frame = pd.DataFrame(X[:, :3], columns=list("abc"))
     call = getattr(estimator.fit(frame), method)
@@ -223,6 +229,7 @@ def test_infinity_and_strings_name_the_column(estimator, X, method):
         call(frame.assign(c=list("wxyz")))
 
 
+@with_counts
 def test_other_objects_keep_the_type_error(estimator, X):
     cells = X.astype(object)
     cells[1, 2] = {}
@@ -230,6 +237,7 @@ def test_other_objects_keep_the_type_error(estimator, X):
         estimator.fit(cells)
 
 
+@with_counts
 def test_one_dimension_and_sparse_matrices_are_refused(estimator, X):
     with pytest.raises(ValueError, match=r"Reshape your data.*fit_summary"):
         estimator.fit(X[0])
@@ -237,6 +245,7 @@ def test_one_dimension_and_sparse_matrices_are_refused(estimator, X):
         estimator.fit(sparse.csr_array(X))
 
 
+@with_counts
 def test_types_and_layouts_act_as_float64(estimator, X, tmp_path):
     X = np.round(1000 * X)
     np.save(tmp_path / "X.npy", X)

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
-from .variants import assert_same_estimates, is_bayesian
+from .variants import assert_same_estimates, is_bayesian, with_all_rates
+
+pytestmark = with_all_rates
 
 
 def melted(frame):

@@ -20,7 +20,7 @@ from sklearn.utils import estimator_checks
 import shrinkage_mixture
 from shrinkage_mixture.metrics import log_predictive_score
 
-from .variants import DEFAULTS, OPTIONS, configured, label, quick, replicates
+from .variants import DEFAULTS, OPTIONS, configured, label, quick, replicates, suited, with_counts
 
 
 @pytest.mark.parametrize("default", DEFAULTS, ids=label)
@@ -30,6 +30,7 @@ def test_every_string_option_has_a_variant(default):
     assert options - {"transform_to", "n_warmup", "n_draws"} <= varied
 
 
+@with_counts
 def test_check_estimator(estimator):
     results = estimator_checks.check_estimator(estimator, on_fail=None, on_skip=None)
     assert len(results) > 40
@@ -50,10 +51,12 @@ def test_check_estimator(estimator):
         "check_set_output_transform_polars",
     ],
 )
+@with_counts
 def test_checks_that_check_estimator_leaves_out(estimator, check):
     getattr(estimator_checks, check)(type(estimator).__name__, estimator)
 
 
+@with_counts
 def test_pipeline_classifies(estimator):
     X, y = load_iris(return_X_y=True, as_frame=True)
     pipeline = make_pipeline(estimator, KNeighborsClassifier()).set_output(transform="pandas")
@@ -61,6 +64,7 @@ def test_pipeline_classifies(estimator):
     assert list(pipeline[-1].feature_names_in_) == list(X.columns)
 
 
+@with_counts
 def test_clone_forgets_the_fit_and_repeats_it(estimator, X):
     copy = clone(estimator.fit(X))
     with pytest.raises(NotFittedError):
@@ -68,6 +72,7 @@ def test_clone_forgets_the_fit_and_repeats_it(estimator, X):
     assert_array_equal(copy.fit(X).mean_, estimator.mean_)
 
 
+@with_counts
 def test_pickle_and_joblib_restore_the_fit(estimator, X, tmp_path):
     frame = pd.DataFrame(X).add_prefix("gene")
     estimator.fit(frame)
@@ -82,11 +87,13 @@ def test_pickle_and_joblib_restore_the_fit(estimator, X, tmp_path):
         assert loaded.score(frame) == estimator.score(frame)
 
 
+@with_counts
 def test_a_fit_holds_no_copy_of_the_rows(estimator):
-    X = replicates(n=20_000, q=10)
+    X = suited(estimator, replicates(n=20_000, q=10))
     assert len(pickle.dumps(estimator.fit(X))) < X.nbytes / 2
 
 
+@with_counts
 def test_cross_val_score_needs_no_scorer(estimator, X):
     expected = [
         -np.mean((X[i] - clone(estimator).fit(np.delete(X, i, axis=0)).mean_) ** 2)
@@ -95,6 +102,7 @@ def test_cross_val_score_needs_no_scorer(estimator, X):
     assert_allclose(cross_val_score(estimator, X, cv=4, error_score="raise"), expected)
 
 
+@with_counts
 def test_scores_with_metadata_routing(estimator, X):
     weights = np.array([0, 1, 2, 3])
     with config_context(enable_metadata_routing=True):
@@ -106,6 +114,7 @@ def test_scores_with_metadata_routing(estimator, X):
     assert_allclose(weighted, estimator.score(X.repeat(weights, axis=0)))
 
 
+@with_counts
 def test_a_frozen_estimator_is_scored_as_itself(estimator, X):
     frozen = FrozenEstimator(estimator.fit(X[:3]))
     for wrapped in (frozen, make_pipeline(frozen), FrozenEstimator(make_pipeline(estimator))):
@@ -144,6 +153,7 @@ class TestSearchingTheMixture:
         assert len(set(search.cv_results_["mean_test_score"])) == 2
 
 
+@with_counts
 def test_random_state_may_be_any_kind(estimator, X):
     for make in (int, np.random.RandomState, np.random.default_rng):
         first, second = (configured(estimator, random_state=make(3)).fit(X) for _ in range(2))
@@ -151,6 +161,7 @@ def test_random_state_may_be_any_kind(estimator, X):
 
 
 @pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+@with_counts
 def test_an_interrupted_fit_leaves_the_previous_one(estimator, X, error, monkeypatch):
     before = dict(vars(estimator.fit(pd.DataFrame(X).add_prefix("gene"))))
     estimate = type(estimator)._estimate
@@ -163,7 +174,10 @@ def test_an_interrupted_fit_leaves_the_previous_one(estimator, X, error, monkeyp
     with pytest.raises(error):
         estimator.fit(X[:, :7])
     with pytest.raises(error):
-        estimator.fit_summary(X[0, :7], 1.0)
+        estimator.fit_long(X[:, :2].ravel(), [*"ab"] * len(X))
+    if hasattr(estimator, "fit_summary"):
+        with pytest.raises(error):
+            estimator.fit_summary(X[0, :7], 1.0)
     assert vars(estimator).keys() == before.keys()
     assert all(getattr(estimator, name) is value for name, value in before.items())
 

@@ -1,6 +1,7 @@
 """Every exported estimator, in every variant of its options."""
 
 import numpy as np
+import pytest
 from sklearn.base import clone
 
 import shrinkage_mixture
@@ -45,6 +46,13 @@ def is_bayesian(estimator):
     return hasattr(estimator, "posterior_for")
 
 
+def marginals(posterior):
+    """Rates have no separate posterior of their variances."""
+    return [
+        getattr(posterior, name) for name in ("of_mean", "of_variance") if hasattr(posterior, name)
+    ]
+
+
 def may_be_shifted(estimator):
     """A point null gives 0 a meaning, so that adding a constant changes the problem."""
     return not getattr(estimator, "point_null", False)
@@ -70,6 +78,23 @@ VARIANTS = [
     for default in DEFAULTS
     for options in [{}, *OPTIONS.get(type(default).__name__, [])]
 ]
+
+# RateShrinker takes only counts, and neither summaries nor variances, so tests opt in to it.
+POISSON, BINOMIAL = (
+    shrinkage_mixture.RateShrinker(family=family, random_state=0)
+    for family in ("poisson", "binomial")
+)
+with_counts = pytest.mark.parametrize("accurate", [*VARIANTS, POISSON], ids=label, indirect=True)
+with_all_rates = pytest.mark.parametrize(
+    "accurate", [*VARIANTS, POISSON, BINOMIAL], ids=label, indirect=True
+)
+
+
+def suited(estimator, X):
+    """Turn real numbers into the counts or the outcomes that an estimator of rates takes."""
+    if not hasattr(estimator, "family"):
+        return X
+    return np.clip(np.round(X), 0, None) if estimator.family == "poisson" else 1.0 * (X > 3)
 
 
 def replicates(n=4, q=40, seed=0):

@@ -17,7 +17,7 @@ from sklearn.model_selection import (
 )
 from sklearn.pipeline import make_pipeline
 
-from shrinkage_mixture import DummyShrinker, NormalPriorShrinker
+from shrinkage_mixture import DummyShrinker, NormalPriorShrinker, RateShrinker
 from shrinkage_mixture.metrics import log_predictive_score
 from shrinkage_mixture.model_selection import compare
 
@@ -150,3 +150,37 @@ def test_long_data_need_a_bare_estimator(sales, wrap):
     with pytest.raises(TypeError, match="their own fit_long"):
         compare({"wrapped": wrap(fit)}, sales.amount, units=sales.store)
     assert fit.n_features_in_ == 300
+
+
+@pytest.mark.parametrize("route", ["index", "column", "pivot", "one row"])
+def test_covariates_follow_their_units(route):
+    rng = np.random.default_rng(0)
+    size = pd.Series(rng.normal(size=200), [f"s{j}" for j in range(200)], name="size")
+    X = pd.DataFrame(size.to_numpy() + rng.normal(scale=2, size=(6, 200)), columns=size.index)
+    long = X.mask(rng.random(X.shape) < 0.3).melt(var_name="store").dropna()
+    known = size[::-1]
+    if route == "column":
+        known = pl.DataFrame({"store": list(known.index), "size": known.to_numpy()})
+    estimators = {
+        "plain": NormalPriorShrinker(),
+        "told": NormalPriorShrinker(unit_covariates=known),
+    }
+    if route == "one row":
+        result = compare(estimators, X.mean().to_frame().T, known_variance=4 / 6)
+    elif route == "pivot":
+        result = compare(estimators, X.mask(np.arange(6)[:, None] > np.arange(200) % 7))
+    else:
+        result = compare(estimators, long.value, units=long.store)
+    assert result.names[0] == "told"
+    assert result.difference[1] < -2 * result.standard_error[1]
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_rates_need_no_known_variance_even_with_two_rows(long):
+    rng = np.random.default_rng(0)
+    X = rng.poisson(rng.gamma(4, 0.5, 300), size=(2, 300))
+    data = {"X": X.ravel(), "units": np.tile(np.arange(300), 2)} if long else {"X": X}
+    raw = DummyShrinker(known_variance=2)
+    result = compare({"raw": raw, "rates": RateShrinker(random_state=0)}, cv=2, **data)
+    assert result.names[0] == "rates"
+    assert result.difference[1] < -2 * result.standard_error[1]
