@@ -167,7 +167,7 @@ def _spread_interval(units: _Units, spread: float, evenness: float) -> Floats:
         of_means = excess + 0.5 * _UNSEEN_KURTOSIS / len(parts) * signal**2
         of_variances = 0.5 * np.sum((squares.weight * units.surplus) ** 2) / (parts @ parts)
         ratio = squares.ratio() + lack * (1.0 - signal)
-        return ratio - _quantile(p, squares.df(), float(1.0 + of_means + of_variances))
+        return float(ratio) - _quantile(p, squares.df(), float(1.0 + of_means + of_variances))
 
     # Estimates that agree better than their noise allows are no proof that τ is 0.
     at_zero = _squares(units, 0.0, evenness)
