@@ -22,9 +22,13 @@ _EVEN_REACH = 10.0
 # Between these z-scores of a link with precision, the weights go over to even ones: first those
 # of the intervals, which can afford a false alarm, and then those of the estimates.
 _SUSPECT, _CONVINCED = (1.0, 2.5), (2.5, 4.0)
-# A sample that misses a tail understates the spread and the kurtosis together. So the upper limit
-# multiplies the excess that is seen, and adds a kurtosis of this much over the number of units.
+# Estimated variances share their data with the estimates, so a link is to be expected.
+_SUSPECT_IF_ESTIMATED = (0.5, 1.5)
+# A sample that misses a tail understates the spread and the kurtosis together. So the limits
+# multiply the excess that is seen beyond chance, and add a kurtosis of this much over q.
 _SEEN_EXCESS, _UNSEEN_KURTOSIS = 4.0, 40.0
+# The excess of normal squares has this variance, over their number.
+_EXCESS_VARIANCE = 6.0
 # No tail is so heavy that the squares have fewer degrees of freedom than this.
 _LEAST_DF = 2.0
 # For the upper limit, the squares are taken to be at least at this quantile of pure noise.
@@ -85,7 +89,8 @@ def population_moments(
 
     reml = _spread(units, 0.0)
     link = _link_with_precision(units, reml)
-    evenness, doubt = (float(np.interp(link, z, (0.0, 1.0))) for z in (_CONVINCED, _SUSPECT))
+    suspect = _SUSPECT_IF_ESTIMATED if units.surplus.any() else _SUSPECT
+    evenness, doubt = (float(np.interp(link, z, (0.0, 1.0))) for z in (_CONVINCED, suspect))
     fits = []
     for share in dict.fromkeys((evenness, doubt)):
         spread = _spread(units, share) if share else reml
@@ -125,10 +130,8 @@ def _spread(units: _Units, evenness: float) -> float:
 
 def _link_with_precision(units: _Units, spread: float) -> float:
     """Return Hausman's z-score: how far even weights would move the centre or the spread."""
-    total, efficient, even = (
-        spread**2 + units.expected,
-        *(_squares(units, spread, e) for e in (0.0, 1.0)),
-    )
+    total = spread**2 + units.expected
+    efficient, even = _squares(units, spread, 0.0), _squares(units, spread, 1.0)
     change = _weights(total, 1.0, 1) - _weights(total, 0.0, 1)
     residual = units.estimate - _weights(total, 0.0, 1) @ units.estimate
     of_center = _score(change * residual, float(change**2 @ total))
@@ -158,9 +161,11 @@ def _center(units: _Units, spread: float, evenness: float) -> Floats:
 
 def _spread_interval(units: _Units, spread: float, evenness: float) -> Floats:
     """Return τ, and the values at which the squares would be surprisingly large and small."""
-    seen = _squares(units, spread, evenness).excess()
+    squares = _squares(units, spread, evenness)
+    seen, chance = squares.excess(), 2.0 * np.sqrt(_EXCESS_VARIANCE / squares.df())
+    excess = seen + _SEEN_EXCESS * max(seen - chance, 0.0)
 
-    def surprise(spread: float, p: float, excess: float, lack: float = 0.0) -> float:
+    def surprise(spread: float, p: float, lack: float = 0.0) -> float:
         squares = _squares(units, spread, evenness)
         parts = squares.weight * squares.expected
         signal = spread**2 / (squares.weight @ (spread**2 + units.expected))
@@ -172,9 +177,8 @@ def _spread_interval(units: _Units, spread: float, evenness: float) -> Floats:
     # Estimates that agree better than their noise allows are no proof that τ is 0.
     at_zero = _squares(units, 0.0, evenness)
     lack = max(_quantile(_LEAST_LUCK, at_zero.df(), 1.0) - at_zero.ratio(), 0.0)
-    unseen = seen * min(1.0 + 2.0 * seen, _SEEN_EXCESS)
-    low = _root(lambda tau: surprise(tau, 1.0 - _TAIL, seen), units, spread) if spread else 0
-    high = _root(lambda tau: surprise(tau, _TAIL, unseen, lack), units, spread)
+    low = _root(lambda tau: surprise(tau, 1.0 - _TAIL), units, spread) if spread else 0
+    high = _root(lambda tau: surprise(tau, _TAIL, lack), units, spread)
     return np.array([spread, min(low, spread), max(high, spread)])
 
 

@@ -1,0 +1,160 @@
+"""Whether top_probability, and the report's center and spread, are calibrated.
+
+The problems are the sweep's, with any noise and route; see machinery/random_problems.py. Only the
+number of units and the shape of the means are set here.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from shrinkage_mixture import NIGMixtureShrinker
+
+from .machinery import report
+from .machinery.averages import Figure
+from .machinery.cache import Case
+from .machinery.methods import select
+from .machinery.options import Options, Parser
+from .machinery.random_problems import MEANS, Problem, random_problem
+from .machinery.report import Target
+from .machinery.runner import Study, run
+from .machinery.sample import Sample
+from .machinery.scoring import Scores
+
+_SIZES = {"top": (10, 30, 100, 300, 3000), "population": (8, 25, 100, 500)}
+_BANDS = [0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0]
+# The centre and the spread depend on the data alone, so the cheapest fit that reports will do.
+_ANY_FIT = {"any": NIGMixtureShrinker(k=1, n_chains=1, n_warmup=0, n_draws=1)}
+# Their data sets cost so little that there are this many times as many.
+_MORE = 50
+_LEAST_COVERAGE, _MOST_GAP = 0.92, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """A sample, with the problem that it came from."""
+
+    sample: Sample
+    problem: Problem
+
+    def fit(self, estimator: Any) -> Any:
+        """Fit an estimator by the problem's route."""
+        return self.sample.fit(estimator)
+
+
+def make(case: Case, rng: np.random.Generator) -> Any:
+    """Draw a problem of the case's size and means, and its data."""
+    problem = random_problem(int(rng.integers(2**31)), 0)
+    problem = replace(problem, n_units=case["q"], means=case["means"])
+    if problem.noise == "zeros":  # With a link, its means are not those of the problem.
+        problem = replace(problem, link=0.0)
+    # Rounding would move the means too.
+    problem = replace(problem, noise="normal") if problem.noise == "rounded" else problem
+    return Drawn(problem.draw(rng), problem)
+
+
+def score_top(drawn: Drawn, fit: Any) -> Scores:
+    """By band of probability, how many units were said to be on top and how many were."""
+    truth, scores = drawn.sample.mean, {}
+    rng = np.random.default_rng(0)
+    k, largest = max(len(truth) // 10, 1), bool(drawn.problem.severity < 0.5)
+    said = fit.posterior_.top_probability(k, largest=largest, random_state=rng)
+    # Sparse means have ties, which are broken at random.
+    order = np.lexsort((rng.random(len(truth)), -truth if largest else truth))
+    found, band = np.isin(np.arange(len(truth)), order[:k]), np.digitize(said, _BANDS[1:-1])
+    for i in range(len(_BANDS) - 1):
+        for name, values in (("in", 1.0), ("said", said), ("found", found)):
+            scores[f"{name}_{i}"] = np.sum((band == i) * values) / np.sqrt(k)
+    return scores
+
+
+def score_population(drawn: Drawn, fit: Any) -> Scores:
+    """Whether the intervals hold the mean and the standard deviation of the means' law."""
+    found, problem = fit.report(), drawn.problem
+    spread = np.sqrt(problem.signal / problem.n_rows)
+    return {
+        "center": float(found.center.low <= 0.0 <= found.center.high),
+        "spread": float(found.spread.low <= spread <= found.spread.high),
+        "linked": float(problem.link != 0),
+        "skewed": float(problem.noise in ("right", "left", "zeros")),
+    }
+
+
+def _cases(part: str, replications: int, quick: bool) -> list[Case]:
+    return [
+        {"q": q, "means": means, "replication": replication}
+        for replication in range(replications)
+        for q in _SIZES[part][: 2 if quick else None]
+        for means in MEANS
+    ]
+
+
+def _ratio(top: pd.Series, bottom: pd.Series) -> Figure:
+    """A ratio of totals over independent data sets."""
+    if not bottom.sum():
+        return Figure(np.nan, np.nan)
+    value = top.sum() / bottom.sum()
+    return Figure(value, np.sqrt(((top - value * bottom) ** 2).sum()) / bottom.sum())
+
+
+def _gap(rows: pd.DataFrame, i: int) -> Figure:
+    return _ratio(rows[f"found_{i}"] - rows[f"said_{i}"], rows[f"in_{i}"])
+
+
+def top(options: Options) -> Iterator[Target]:
+    """Compare the chances of being in the top tenth, or the bottom tenth, with what happened."""
+    cases = _cases("top", options.replications, options.quick)
+    results = run(Study("decisions_top", make, score_top), cases, select(options.methods), options)
+    bands = [f"{low:.0%} to {high:.0%}" for low, high in pairwise(_BANDS)]
+    for method, rows in results.groupby("method"):
+        groups = {"All": rows, "To 100 units": rows[rows.q <= 100], "More": rows[rows.q > 100]}
+        report.table(
+            f"{method}: the share found on top, less the average top_probability",
+            ["Band", *groups],
+            ([band, *(_gap(each, i) for each in groups.values())] for i, band in enumerate(bands)),
+        )
+        for i, band in enumerate(bands):
+            yield Target(f"{method}, {band}", _gap(rows, i), _MOST_GAP, -_MOST_GAP)
+
+
+def population(options: Options) -> Iterator[Target]:
+    """Count the intervals that hold the truth."""
+    cases = _cases(
+        "population", options.replications * (1 if options.quick else _MORE), options.quick
+    )
+    chosen = Options(**vars(options) | {"methods": list(_ANY_FIT)})
+    results = run(Study("decisions_population", make, score_population), cases, _ANY_FIT, chosen)
+    groups = dict(list(results.groupby("means", sort=False)))
+    groups["any, linked to the variances"] = results[results.linked > 0]
+    groups["any, with skewed noise"] = results[results.skewed > 0]
+    for name in ("center", "spread"):
+        report.table(
+            f"Coverage of {name}, by the number of units",
+            ["Means", *results.q.unique()],
+            (
+                [means, *(Figure(each.mean(), each.sem()) for _, each in rows.groupby("q")[name])]
+                for means, rows in groups.items()
+            ),
+        )
+        for means, rows in groups.items():
+            figure = Figure(rows[name].mean(), rows[name].sem())
+            yield Target(f"Coverage of {name}, means {means}", figure, low=_LEAST_COVERAGE)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the study and print its tables."""
+    parts = {"top": top, "population": population}
+    counts = f"data sets of each size and shape; {_MORE} times as many for the population"
+    parser = Parser(__doc__, ["stack"], 8, counts)
+    parser.add_parts(list(parts))
+    options = parser.read(arguments)
+    for name in options.parts:
+        report.targets(name, list(parts[name](options)))
+
+
+if __name__ == "__main__":
+    main()
