@@ -21,6 +21,8 @@ _KNOTS = np.linspace(-3.5, 3.5, 57)
 _FENCE = 3.0
 # Beyond this many standard deviations, a prediction is worthless anyway.
 _FARTHEST = 1e6
+# Stands in for anything larger, such as the logarithm of 0, so that differences are finite.
+_LARGEST = 1e300
 
 Singles = NDArray[np.float32]
 
@@ -147,7 +149,7 @@ def learn_encoding(covariates: Covariates, used: Mask) -> Encoding:
 def _values(covariate: Covariate, is_group: bool) -> Floats:
     """Return the numbers, or the codes of the labels, with NaN for the missing."""
     if not is_group:
-        return covariate.numbers()
+        return np.clip(covariate.numbers(), -_LARGEST, _LARGEST)
     codes = covariate.factor().codes
     return np.where(codes < 0, np.nan, codes)
 
@@ -157,7 +159,7 @@ def _digest(array: NDArray[Any]) -> bytes:
 
 
 def _learn_number(column: int, values: Floats, of_missing: bool) -> Number | None:
-    ordered = np.sort(values[np.isfinite(values)])
+    ordered = np.sort(values[~np.isnan(values)])
     size = len(ordered)
     if size == 0 or ordered[0] == ordered[-1]:
         return None
