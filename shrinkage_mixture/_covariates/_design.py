@@ -14,9 +14,10 @@ from .._runtime import Floats, Ints
 from .._storage import storable
 from ._encoding import Encoding, Features, Singles
 
-# A curve is a line, a parabola and waves over this range of normal scores. The waves' sizes fall
-# as in a smoothing spline, and the last has a period of about one standard deviation.
-_RANGE, _WAVES = 3.5, np.arange(2, 14, dtype=np.float32)
+# A curve is a line and waves over this range of normal scores. The last wave has a period of about
+# one standard deviation. Their sizes are those of a Matérn process of order 5/2 and length 1.25.
+_RANGE, _WAVES = 3.5, np.arange(1, 14, dtype=np.float32)[:, None]
+_WAVE_SIZES = 0.7 * (1.0 + (_WAVES / 4.0) ** 2) ** -1.5
 # These bound the cost, which grows as the square of the number of columns.
 _MOST_COLUMNS = 1000
 _MOST_LEVELS = 1500
@@ -65,12 +66,10 @@ def basis(kind: Kind, features: Features, rows: Sequence[int]) -> Singles:
     if kind in ("line", "rank"):
         return z
     z = np.clip(z, -_RANGE, _RANGE)
-    square = (z * z - 1.0) * 0.5**0.5
     if kind == "square":
-        return square
-    waves = _WAVES[:, None]
-    ripples = np.cos(waves * ((z + _RANGE) * (0.5 * np.pi / _RANGE))) * (2.0 / waves) ** 2
-    return np.concatenate([z, square, ripples], axis=1) * 0.5
+        return (z * z - 1.0) * 0.5**0.5
+    waves = _WAVE_SIZES * np.cos(_WAVES * ((z + _RANGE) * (0.5 * np.pi / _RANGE)))
+    return np.concatenate([0.5 * z, waves], axis=1)
 
 
 def _columns(term: Term, features: Features) -> tuple[Singles, Ints]:
