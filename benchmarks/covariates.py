@@ -5,7 +5,7 @@
 
 import resource
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -157,7 +157,7 @@ def _make_random(seed: int, case: Case, rng: np.random.Generator) -> Sample:
     return problems.covariate_problem(seed, case["problem"]).draw(rng)
 
 
-def random_problems(options: Options) -> Iterator[Target]:
+def random_problems(options: Options) -> Iterable[Target]:
     """The sweep of random problems, with Fay–Herriot among the simple rules."""
     problem = partial(problems.covariate_problem, options.seed)
     cases = [
@@ -172,7 +172,7 @@ def random_problems(options: Options) -> Iterator[Target]:
     study = Study("covariates_sweep", partial(_make_random, options.seed), sweep.score)
     results = _run(study, cases, [*simple, "informed"], options).replace("informed", "stack")
     sweep.show(sweep.by_problem(results, simple), problem)
-    yield from ()
+    return ()  # The sweep prints its own targets.
 
 
 def _make_trend(case: Case, rng: np.random.Generator) -> Sample:
@@ -239,7 +239,7 @@ def speed(options: Options) -> Iterator[Target]:
     yield Target("Peak GB", Figure(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6), 1.5)
 
 
-PARTS: dict[str, Callable[[Options], Iterator[Target]]] = {
+PARTS: dict[str, Callable[[Options], Iterable[Target]]] = {
     "speed": speed,
     "baseball": baseball,
     "crime": crime,

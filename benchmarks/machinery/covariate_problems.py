@@ -11,7 +11,7 @@ from numpy.random import Generator
 from .random_problems import MEANS, Problem, random_problem
 from .sample import Floats, Sample
 
-# An estimator with this as its ``unit_covariates`` is given those of the data set.
+# An estimator with this word as its ``unit_covariates`` is given those of the data set.
 GIVEN = "given"
 
 
@@ -24,7 +24,7 @@ class Informed(Sample):
 
     def fit(self, estimator: Any) -> Any:
         """Fit an estimator by the sample's own route, with the covariates if it asks for them."""
-        if estimator.get_params().get("unit_covariates") == GIVEN:
+        if isinstance(estimator.get_params().get("unit_covariates"), str):
             estimator.set_params(unit_covariates=self.covariates)
         return self.plain.fit(estimator)
 

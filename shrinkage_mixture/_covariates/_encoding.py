@@ -23,6 +23,8 @@ _FENCE = 3.0
 _FARTHEST = 1e6
 # Stands in for anything larger, such as the logarithm of 0, so that differences are finite.
 _LARGEST = 1e300
+# Anything smaller, such as a p-value that has almost underflowed, is 0, so that slopes are finite.
+_SMALLEST = 1e-280
 
 Singles = NDArray[np.float32]
 
@@ -149,7 +151,8 @@ def learn_encoding(covariates: Covariates, used: Mask) -> Encoding:
 def _values(covariate: Covariate, is_group: bool) -> Floats:
     """Return the numbers, or the codes of the labels, with NaN for the missing."""
     if not is_group:
-        return np.clip(covariate.numbers(), -_LARGEST, _LARGEST)
+        numbers = np.clip(covariate.numbers(), -_LARGEST, _LARGEST)
+        return np.where(np.abs(numbers) < _SMALLEST, 0.0, numbers)
     codes = covariate.factor().codes
     return np.where(codes < 0, np.nan, codes)
 

@@ -1,4 +1,6 @@
-"""Which covariates a regression relies on."""
+"""Which covariates a regression relies on, and the words for it."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -38,12 +40,35 @@ def importance(candidate: Candidate, encoding: Encoding) -> tuple[Floats, tuple[
 
 def describe_matter(findings: dict[str, tuple[str, ...]]) -> tuple[str, ...]:
     """Return a report's sentences, given the names that matter for each thing."""
-    sentences = []
-    for what, names in findings.items():
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        if listed := ", ".join(names[:_MOST_NAMED]):
-            sentences.append(f"Covariates that matter for {what}: {listed}{more}.")
-    return tuple(sentences) or ("No covariate clearly matters.",)
+    sentences = tuple(
+        f"Covariates that matter for {what}: {_listed(names)}."
+        for what, names in findings.items()
+        if names
+    )
+    return sentences or ("No covariate clearly matters.",)
+
+
+def describe_columns(encoding: Encoding) -> tuple[str, ...]:
+    """Return a report's sentences on how the user's columns were read."""
+    names = encoding.names[: len(encoding.keys)]
+    levels = {group.column: len(group.levels) for group in encoding.groups}
+    numeric = {number.column for number in encoding.numbers if not number.of_missing}
+    used = {*levels, *(number.column for number in encoding.numbers)}
+    kinds = {
+        "Read as numbers": [name for j, name in enumerate(names) if j in numeric],
+        "Read as groups": [
+            f"{name} ({levels[j]:,} levels)" for j, name in enumerate(names) if j in levels
+        ],
+        "Left out as constant, repeated or a label for each unit": [
+            name for j, name in enumerate(names) if j not in used
+        ],
+    }
+    return tuple(f"{kind}: {_listed(columns)}." for kind, columns in kinds.items() if columns)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _loss_without(candidate: Candidate, term: int) -> float:

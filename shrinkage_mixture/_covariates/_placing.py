@@ -4,18 +4,23 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtr
 
 from .._input import Summary
 from .._noise import Moderated, fit_noise
-from .._runtime import Floats
+from .._runtime import Floats, warn
 from .._storage import storable
 from ..posterior import Placement
 from ._encoding import Encoding, learn_encoding
-from ._importance import describe_matter
+from ._importance import describe_columns, describe_matter
 from ._multipliers import Multiplier, fit_log_level, fit_log_spread
 from ._regression import Forecast, Regression, fit_regression
 from ._table import Covariates
 from ._variances import own_variance
+
+# Predictions are too good to be true if their squared errors average less than this share of the
+# noise, and chance would do that this rarely.
+_TOO_GOOD, _RARELY = 0.5, 1e-5
 
 
 @storable("covariate_placing")
@@ -34,6 +39,7 @@ class Placing:
     null_log_odds: Multiplier
     own_variance: float  # of a unit's own part, where ``log_variance`` is 0
     usual_spread: float = 1.0
+    cautions: tuple[str, ...] = ()
 
     def placement_for(self, covariates: Covariates) -> Placement:
         """Place new units."""
@@ -53,8 +59,8 @@ class Placing:
         return Placement(centre, np.sqrt(variance) / self.usual_spread, np.exp(log_level), odds)
 
     def notes(self) -> tuple[str, ...]:
-        """Name the covariates that matter, in sentences for a report."""
-        return describe_matter(
+        """Say how the covariates were read and which matter, in sentences for a report."""
+        matter = describe_matter(
             {
                 "the means": () if self.centre is None else self.centre.matter,
                 "the share of zeros": self.null_log_odds.matter,
@@ -62,6 +68,7 @@ class Placing:
                 "the variances": self.log_level.matter,
             }
         )
+        return matter + describe_columns(self.encoding)
 
 
 class Placed(NamedTuple):
@@ -78,23 +85,26 @@ def place(
     """Learn the level of the variances, and with it the centre and the spread of the means."""
     encoding = learn_encoding(covariates, summary.observed)
     features = encoding.encode(covariates)
-    # Without rows, a variance of 0 marks an exact mean, which says nothing about the level.
-    df = np.where((summary.variance > 0) | summary.ties, summary.df, 0.0)
+    df = np.where(summary.is_exact, 0.0, summary.df)
     level, log_level = fit_log_level(encoding, features, summary.variance, df)
     estimate, noise, df = _working_data(summary, np.exp(log_level), vouched)
     centre, forecast, prior_mean = None, None, np.zeros(len(summary))
+    cautions: tuple[str, ...] = ()
     if point_null:
         residual = _as_if_normal(estimate, noise, df)
     else:
         centre, forecast = fit_regression(encoding, features, estimate, noise)
         prior_mean = forecast.centre
+        cautions = _signs_of_a_leak(estimate, noise, prior_mean, centre.average)
         residual, noise = estimate - prior_mean, noise + forecast.doubt
     spread, share = fit_log_spread(encoding, features, residual, noise, point_null)
     own = 1.0 if centre is None else own_variance(residual, noise, spread[1], centre.unexplained)
-    model = Placing(encoding, centre, spread[0], level, share[0], own)
+    model = Placing(encoding, centre, spread[0], level, share[0], own, cautions=cautions)
     answers = forecast, spread[1], log_level, share[1]
     usual = float(np.median(model.join(*answers).spread[summary.observed]))
     model = replace(model, usual_spread=usual)
+    for caution in cautions:
+        warn(caution)
     return Placed(model, model.join(*answers), prior_mean)
 
 
@@ -104,12 +114,32 @@ def _working_data(summary: Summary, level: Floats, vouched: bool) -> Moderated:
     working = Moderated(
         summary.mean.copy(), np.where(seen, 0.0, np.nan), np.full(len(seen), np.inf)
     )
-    noisy = seen & (summary.ties | (summary.variance != 0))
+    noisy = seen & ~summary.is_exact
     if (summary.variance[noisy] > 0).any():
         units = replace(Placement.neutral(len(seen)), level=level).standardize(summary).take(noisy)
         for whole, part in zip(working, fit_noise(units, vouched).moderate(units), strict=True):
             whole[noisy] = part
     return working
+
+
+def _signs_of_a_leak(
+    estimate: Floats, noise: Floats, prediction: Floats, average: float
+) -> tuple[str, ...]:
+    """Return a caution if the covariates predict the noise, which no honest one can."""
+    noisy = noise > 0
+    with np.errstate(over="ignore"):
+        left, whole = (
+            np.sum((estimate - centre)[noisy] ** 2 / noise[noisy])
+            for centre in (prediction, average)
+        )
+    count = np.count_nonzero(noisy)
+    if not (left < _TOO_GOOD * min(count, whole) and chdtr(count, left) < _RARELY):
+        return ()
+    return (
+        "The covariates predict the sample means more closely than their noise allows. If one was "
+        "computed from these observations, leave it out: the intervals are far too narrow with it. "
+        "Otherwise the standard errors are overstated.",
+    )
 
 
 def _as_if_normal(estimate: Floats, noise: Floats, df: Floats) -> Floats:

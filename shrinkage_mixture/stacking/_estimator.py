@@ -169,6 +169,8 @@ class StackedShrinker(BayesianShrinker):
         learned = describe_weights(self.candidates_, self.mean_weights_)
         if self._known_variance_ is None:
             learned += describe_weights(self.candidates_, self.variance_weights_, "variances")
+        cautions = self._cautions_
         if self._placing_ is not None:
             learned += self._placing_.notes()
-        return Notes(self._noise_notes_, tuple(learned), self._cautions_)
+            cautions += self._placing_.cautions
+        return Notes(self._noise_notes_, tuple(learned), cautions)

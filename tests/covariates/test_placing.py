@@ -1,6 +1,7 @@
 """Covariates on the stack, as a user sees them."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from shrinkage_mixture import StackedShrinker
+from shrinkage_mixture._covariates import place, read_covariates
+from shrinkage_mixture._input import read_summary
 
 
 def stack(covariates=None, **parameters):
@@ -108,6 +111,33 @@ def test_useless_covariates_leave_the_fit_as_it_was():
     found = stack(rng.normal(size=(500, 30))).fit_summary(x, noise)
     assert error(found.mean_, stack().fit_summary(x, noise).mean_) < 0.003
     assert "No covariate clearly matters" in str(found.report())
+
+
+@pytest.mark.parametrize("leak", [lambda x: x, np.exp, lambda x: x.argsort().argsort()])
+def test_a_covariate_made_from_the_estimates_draws_a_caution(leak):
+    x = np.random.default_rng(0).normal(0, 1.5, 60)
+    with pytest.warns(UserWarning, match="computed from these observations"):
+        found = stack(leak(x)).fit_summary(x, 1.0)
+    assert "more closely than their noise allows" in " ".join(found.report().cautions)
+
+
+def test_a_perfect_but_honest_covariate_draws_none():
+    mean, noise = np.random.default_rng(0).normal(size=(2, 60))
+    assert not stack(mean).fit_summary(3 * mean + noise, 1.0).report().cautions
+
+
+def test_tied_summaries_are_placed_as_tied_rows_are():
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=80)
+    X = np.round(z + 0.6 * rng.normal(size=(3, 80)))
+    errors = X.std(axis=0, ddof=1) / 3**0.5
+    summary = read_summary(X.mean(axis=0), errors, df=2, n=3)
+    assert np.sum(errors == 0) > 10
+    found, expected = (
+        place(read_covariates(z, units), units).prior_mean
+        for units in (summary, replace(summary, ties=True))
+    )
+    assert_allclose(found, expected)
 
 
 def test_under_a_point_null_they_move_the_share_of_zeros():

@@ -47,11 +47,22 @@ def test_one_covariate_among_twenty_needs_no_preparation(rng, seen, effect):
     assert model.matter == ("column 3",)
 
 
+def test_p_values_that_have_almost_underflowed(rng):
+    z = rng.normal(size=600)
+    found = predict(np.exp(np.minimum(300 * z - 400, 0)), z + rng.normal(size=600))[1]
+    assert error(found.centre, z) < 0.2
+
+
 def test_constant_repeated_and_unique_columns_change_nothing(rng):
     plain = pd.DataFrame({"z": rng.normal(size=100), "g": rng.choice(list("abcd"), 100)})
     y = plain.z.to_numpy() + rng.normal(size=100)
     padded = plain.assign(
-        again=plain.z, upper=plain.g.str.upper(), one=1, a="a", empty=np.nan, id=[*map(str, y)]
+        again=plain.z,
+        upper=plain.g.str.upper(),
+        one=1,
+        a="a",
+        empty=np.nan,
+        id=[*map(hex, range(100))],
     )
     assert_allclose(predict(padded, y)[1], predict(plain, y)[1])
 

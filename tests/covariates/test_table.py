@@ -1,5 +1,7 @@
 """Every way of passing covariates gives the same fit, or a clear error."""
 
+from datetime import date, datetime, timedelta
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -55,6 +57,31 @@ def test_dates_are_numbers(model, zone):
     days = (100 * TABLE["size"]).round()
     dates = pd.Timestamp("2020-01-01", tz=zone) + pd.to_timedelta(days, unit="D")
     assert_allclose(model(dates).fit(X).prior_mean_, model(days).fit(X).prior_mean_, atol=1e-4)
+
+
+@pytest.mark.parametrize("convert", [date.fromordinal, datetime.fromordinal, timedelta])
+def test_pythons_own_dates_are_numbers(convert):
+    days = (100 * TABLE["size"]).round() + 730_000
+    times = np.array([None, *(convert(int(day)) for day in days[1:])])
+    found, expected = (
+        NormalPriorShrinker(unit_covariates=column).fit(X).prior_mean_
+        for column in (times, np.r_[np.nan, days[1:]])
+    )
+    assert_allclose(found, expected, atol=1e-6)
+
+
+def test_numbers_that_a_file_turned_into_text_draw_a_warning(model):
+    text = TABLE.assign(size=["?", *TABLE["size"][1:].round(3).astype(str)])
+    with pytest.warns(UserWarning, match="'size' of unit_covariates holds numbers as text"):
+        model(text).fit(X)
+
+
+def test_the_report_says_how_the_columns_were_read():
+    table = TABLE.assign(code=[str(j // 2) for j in range(40)], name=NAMES, one=1)
+    text = " ".join(str(StackedShrinker(unit_covariates=table).fit(X).report()).split())
+    assert "Read as numbers: size." in text
+    assert "Read as groups: kind (3 levels), code (20 levels)." in text
+    assert "for each unit: name, one." in text
 
 
 @pytest.mark.parametrize(
