@@ -35,9 +35,9 @@ def describe_noise(summary: Summary, variance: Floats) -> list[str]:
     seen = summary.observed
     low, typical, high = np.percentile(np.sqrt(variance[seen] / summary.n[seen]), [5, 50, 95])
     source = "taken as known" if summary.known else "estimated, and shrunk too"
-    sizes = f"The typical standard error is {typical:.3g}"
-    if f"{low:.3g}" != f"{high:.3g}":
-        sizes += f", and nine in ten lie between {low:.3g} and {high:.3g}"
+    sizes = f"The typical standard error is {_rounded(typical)}"
+    if _rounded(low) != _rounded(high):
+        sizes += f", and nine in ten lie between {_rounded(low)} and {_rounded(high)}"
     return [f"The variances are {source}.", sizes + "."]
 
 
@@ -75,13 +75,18 @@ def describe_movement(raw: Floats, shrunk: Floats, standard_error: Floats) -> li
         return ["No unit moved, since none has any noise."]
     distance = np.abs(shrunk - raw)[noisy]
     return [
-        f"The typical unit moved by {np.median(distance):.3g}, or "
+        f"The typical unit moved by {_rounded(np.median(distance))}, or "
         f"{np.median(distance / standard_error[noisy]):.2f} of its standard error."
     ]
 
 
 def _count(number: float, noun: str) -> str:
     return f"{number:,.12g} {noun}{'' if number == 1 else 's'}"
+
+
+def _rounded(number: float) -> str:
+    """Print three digits, with an exponent only where the zeros would be hard to count."""
+    return f"{float(f'{number:.3g}'):,.9g}"
 
 
 def _with_interval(value: Estimate) -> str:
