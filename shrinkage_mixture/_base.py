@@ -327,7 +327,7 @@ class BaseShrinker(UnitEstimator):
             Each unit's raw estimate. NaN marks a unit about which nothing is known.
         standard_error : float or array-like of shape (n_units,)
             The standard error of each estimate. With 0 the estimate is exact; with NaN or
-            infinity it is ignored.
+            infinity it is ignored. Where ``df`` is 0, as for a group of one, NaN does no harm.
         df : float or array-like of shape (n_units,), default=None
             The degrees of freedom on which the standard errors were estimated. By default
             they are known.

@@ -25,8 +25,10 @@ def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1)
     refuse(np.isinf(mean), mean, "estimate", labels, advice)
     advice = "It cannot be negative; use NaN if it is missing."
     refuse(error < 0, error, "standard_error", labels, advice)
+    # A single observation has no standard error, and needs none.
+    single = np.isnan(error) & (df == 0)
     # An empty unit may carry anything in n and df, such as the -1 of df = n - 1.
-    observed = ~np.isnan(mean) & np.isfinite(error) & (n != 0)
+    observed = ~np.isnan(mean) & (np.isfinite(error) | single) & (n != 0)
     counted = (n >= 1) & np.isfinite(n)
     advice = "It counts observations, so it must be finite, and 0 or at least 1."
     refuse(observed & ~counted, n, "n", labels, advice)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,12 +36,20 @@ def new_axes(ax: Axes | None, height: float) -> Axes:
 def axes_with_rows(ax: Axes | None, labels: Any) -> Axes:
     """Return Axes with one row for each label, the first on top."""
     ax = new_axes(ax, height=min(1.4 + 0.22 * len(labels), 40))
-    ax.set_yticks(range(len(labels)), [str(label) for label in labels], parse_math=False)
+    ax.set_yticks(range(len(labels)), [_text(label) for label in labels], parse_math=False)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
     ax.grid(axis="y", color=GREY, alpha=0.15)
     ax.set_axisbelow(True)
     return ax
+
+
+def _text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ", ".join(map(_text, label))
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)
 
 
 def legend_above(ax: Axes) -> None:

@@ -35,11 +35,13 @@ def test_lines_that_say_nothing(df, kept):
     assert_array_equal(summary.df == 0, np.isnan(summary.variance))
 
 
-def test_the_result_of_a_groupby_with_an_empty_group():
-    values = pd.Series([1, 3, NAN], index=list("aab")).groupby(level=0)
+def test_the_result_of_a_groupby_with_groups_of_none_and_of_one():
+    values = pd.Series([1, 3, NAN, 7], index=list("aabc")).groupby(level=0)
     summary = read_summary(values.mean(), values.sem(), values.count() - 1, values.count())
-    assert_array_equal(summary.n, [2, 0])
-    assert_array_equal(summary.variance, [2, NAN])
+    assert_array_equal(summary.n, [2, 0, 1])
+    assert_array_equal(summary.mean, [2, NAN, 7])
+    assert_array_equal(summary.variance, [2, NAN, NAN])
+    assert not read_summary([7], INF, df=0).observed.any()
 
 
 def test_series_are_aligned_with_the_first():

@@ -104,6 +104,14 @@ def test_intervals_show_names_as_they_are(ax):
     assert labels(ax) == list(frame.columns[np.argsort(-fit.mean_)])
 
 
+def test_intervals_show_dates_and_tuples_plainly(ax):
+    pd = pytest.importorskip("pandas")
+    days = pd.DataFrame({"day": pd.to_datetime(["2020-01-01", "2020-01-02"] * 3), "shop": "a"})
+    for units, end in ((days.day, ""), (days, ", a")):
+        fit = NIGMixtureShrinker(random_state=0).fit_long([1, 8, 2, 9, 0, 7], units)
+        assert labels(plot.intervals(fit, ax=ax)) == ["2020-01-02" + end, "2020-01-01" + end]
+
+
 @pytest.mark.parametrize("weight", [None, 1])
 def test_trace_has_a_line_for_each_chain(ax, mixture, weight):
     assert plot.trace(mixture, weight=weight, ax=ax) is ax
