@@ -6,6 +6,7 @@ its sign is not the true one, so calling an exact zero is wrong.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,19 +22,21 @@ from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import CONFIDENCE, Scores
-from .machinery.sparse_problems import FAMILIES, sparse_problem
+from .machinery.sparse_problems import ERRORS, FAMILIES, sparse_problem
 
 OURS, PEER = "stack_point_null", "ashr"
 _LEVEL = 0.05
 _FEWEST_UNITS = 50
 _SHARES = [-1, 0, 0.05, 0.2, 0.5, 1]
 _SHARE_NAMES = ["none", "up to 5%", "5% to 20%", "20% to 50%", "over 50%"]
+_ERRORS = ["equal", *ERRORS]
 _BANDS = [0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 1.0]
 
 
 def make(case: Case, rng: np.random.Generator) -> Sample:
-    """Draw a problem of the case's family, and its data."""
-    return sparse_problem(case["family"], rng, (_FEWEST_UNITS, case["most_units"])).draw(rng)
+    """Draw a problem of the case's family, and its data under the name of its standard errors."""
+    problem = sparse_problem(case["family"], rng, (_FEWEST_UNITS, case["most_units"]))
+    return replace(problem.draw(rng), name=problem.errors if problem.unevenness else "equal")
 
 
 def score(sample: Sample, fit: Any) -> Scores:
@@ -49,7 +52,8 @@ def score(sample: Sample, fit: Any) -> Scores:
     wrong = listed & (np.sign(fit.mean_) != np.sign(truth))
     scores |= {
         "units": len(truth),
-        "known": float(sample.statistics.known),
+        "rows": len(sample.data),
+        "errors": _ERRORS.index(sample.name),
         "share": np.mean(truth != 0),
         # Over the raw estimates' expected error, so that every data set counts alike.
         "error": np.mean((fit.mean_ - truth) ** 2) / np.mean(sample.variance / len(sample.data)),
@@ -126,9 +130,9 @@ def _targets(results: pd.DataFrame, shares: pd.Series) -> Iterator[Target]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parser = Parser(__doc__, [OURS, PEER], 40, "data sets of each family")
+    parser = Parser(__doc__, [OURS, PEER], 30, "data sets of each family")
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
-    parser.add_argument("--most-units", type=positive, default=20_000, help="(default: 20000)")
+    parser.add_argument("--most-units", type=positive, default=5000, help="(default: 5000)")
     options = parser.read(arguments)
     most = 200 if options.quick else max(options.most_units, _FEWEST_UNITS)
     cases = [
@@ -139,11 +143,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # The ratios need both methods, so --methods only says whose results --fresh discards.
     results = run(Study("point_null", make, score), cases, select([OURS, PEER]), options)
     shares = pd.cut(results["share"], _SHARES, labels=_SHARE_NAMES)
-    sizes = pd.cut(results["units"], [0, 300, 3000, np.inf], labels=["to 300", "to 3,000", "more"])
+    sizes = pd.cut(results["units"], [0, 200, 1000, np.inf], labels=["to 200", "to 1,000", "more"])
     _compare("By family", results, results["family"])
     _compare("By share of real effects", results, shares)
     _compare("By number of units", results, sizes)
-    _compare("By variances", results, results["known"].map({0.0: "estimated", 1.0: "known"}))
+    _compare("By standard errors", results, results["errors"].map(dict(enumerate(_ERRORS))))
+    _compare("By rows; with one, the variances are known", results, results["rows"])
     _calibration(results)
     report.targets("point_null=True", _targets(results, shares))
 

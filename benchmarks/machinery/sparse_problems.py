@@ -22,6 +22,17 @@ def _normals(weights: list[float], means: list[float], spreads: list[float]) -> 
     return draw
 
 
+def _between(rng: Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def _random_mixture(rng: Generator, size: int) -> Floats:
+    parts = rng.integers(1, 5)
+    means = rng.normal(0, 2, parts) * (rng.random(parts) < 0.6)
+    spreads = [_between(rng, 0.15, 4) for _ in range(parts)]
+    return _normals([*rng.dirichlet(np.ones(parts))], [*means], spreads)(rng, size)
+
+
 FAMILIES: dict[str, Effects] = {
     "spiky": _normals([2, 1, 1, 1], [0, 0, 0, 0], [0.25, 0.5, 1, 2]),
     "near_normal": _normals([2, 1], [0, 0], [1, 2]),
@@ -35,8 +46,18 @@ FAMILIES: dict[str, Effects] = {
     "uniform": lambda rng, size: rng.uniform(-4, 4, size),
     "positive": lambda rng, size: rng.exponential(2, size),
     "near_3": _normals([1], [3], [0.3]),
+    "horseshoe": lambda rng, size: 0.3 * rng.standard_cauchy(size) * rng.standard_normal(size),
+    "random_mixture": _random_mixture,
     "scaled": lambda rng, size: rng.laplace(0, 1.5, size),  # times the unit's standard error
     "none": lambda rng, size: np.zeros(size),
+}
+
+# Log standard errors, which a problem's unevenness multiplies.
+ERRORS: dict[str, Effects] = {
+    "lognormal": lambda rng, size: rng.standard_normal(size),
+    "two_groups": lambda rng, size: 3.0 * (rng.random(size) < rng.uniform(0.05, 0.95)),
+    "few_precise": lambda rng, size: -rng.exponential(1.3, size),  # as from Pareto sample sizes
+    "few_noisy": lambda rng, size: rng.exponential(1.0, size),
 }
 
 
@@ -47,12 +68,14 @@ class SparseProblem(NamedTuple):
     units: int
     share: float  # of real effects
     strength: float  # multiplies the family's effects; the median standard error is 1
-    unevenness: float  # the standard deviation of the log standard errors
+    unevenness: float  # multiplies the log standard errors
     rows: int  # 1 if the variances are known
+    errors: str = "lognormal"
 
     def draw(self, rng: Generator) -> Sample:
         """Draw the truth and the data."""
-        error = np.exp(self.unevenness * rng.standard_normal(self.units))
+        error = np.exp(self.unevenness * ERRORS[self.errors](rng, self.units))
+        error /= np.median(error)
         mean = self.strength * FAMILIES[self.family](rng, self.units)
         mean *= (rng.random(self.units) < self.share) * (error if self.family == "scaled" else 1)
         variance = self.rows * error**2
@@ -62,17 +85,14 @@ class SparseProblem(NamedTuple):
 
 def sparse_problem(family: str, rng: Generator, units: tuple[int, int]) -> SparseProblem:
     """Draw the settings, with a number of units between two bounds."""
-
-    def between(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    share = between(0.01, 0.5) if rng.random() < 0.6 else min(rng.uniform(0.2, 1.2), 1.0)
-    even = family != "scaled" and rng.random() < 0.35
+    share = _between(rng, 0.01, 0.5) if rng.random() < 0.6 else min(rng.uniform(0.2, 1.2), 1.0)
+    even = family != "scaled" and rng.random() < 0.2
     return SparseProblem(
         family,
-        round(between(*units)),
+        round(_between(rng, *units)),
         0.0 if family == "none" else share,
-        between(0.7, 2.0),
+        _between(rng, 0.4, 3.0),
         0.0 if even else rng.uniform(0.2, 0.9),
-        int(rng.choice([1, 1, 1, 3, 4, 8])),
+        int(rng.choice([1, 1, 1, 1, 2, 3, 4, 8])),
+        str(rng.choice(list(ERRORS))),
     )

@@ -17,9 +17,9 @@ _SLOTS = 5
 # The share of zeros has a beta prior. No number of units can tell zeros from tiny effects, so it
 # leans toward zeros, which keeps lists honest. With few units it is flat, since there a leaning
 # would decide every answer. Each parameter is halfway between the two at so many units.
-_LEANING, _HALFWAY = np.array([8.0, 0.5]), np.array([200.0, 30.0])
+_LEANING, _HALFWAY = np.array([6.0, 0.5]), np.array([200.0, 30.0])
 # The rest is split between the far tail and the slots by a Dirichlet that leaves most near 0.
-_SPLIT = np.array([0.02, *[0.5] * _SLOTS])
+_SPLIT = np.array([0.02, *[0.3] * _SLOTS])
 _CHAINS, _STEPS, _WARM_UP, _KEPT = 3, 6000, 2000, 500
 # The warm-up starts as if there were this few units, so that it is not trapped.
 _FIRST_UNITS = 30.0

@@ -14,7 +14,8 @@ from ._ruler import Ruler, measure
 from ._shapes import Shapes, make_shapes
 
 # Effects may grow as these powers of their standard error, with these prior probabilities.
-_EXPONENTS = {0.0: 0.9, 0.5: 0.04, 1.0: 0.06}
+# They ask for clear evidence, since a false link leaves the noisiest units too little shrunk.
+_EXPONENTS = {0.0: 0.96, 0.5: 0.02, 1.0: 0.02}
 # Standard errors that differ by less than this factor make the powers all alike.
 _ALIKE = 1.05
 # The far tail keeps the weight of this part of a unit, for a new unit that is unlike any seen.

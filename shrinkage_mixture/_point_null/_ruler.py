@@ -15,6 +15,8 @@ from ._normals import NORMAL_DF
 _ENORMOUS, _UNEXPLAINED = 100.0, 1e-6
 # Effects this many times as large as nine in ten estimates are left to the far tail.
 _FAR = 100.0
+# It takes this many precise units, or a tenth of all, to show what small effects are like.
+_WITNESSES = 10
 
 
 @storable("point_null_ruler")
@@ -75,9 +77,19 @@ def measure(units: Moderated) -> Ruler:
     coarse = float(upper[np.argmax(np.append(upper[1:], np.inf) > _ENORMOUS * upper)])
     informative = _informative(units, coarse)
     error, size = error[informative], np.abs(units.estimate[informative])
-    fine, median = np.quantile(error, [0.1, 0.5], method="lower")
+    median = np.quantile(error, 0.5, method="lower")
     typical = np.sqrt(np.mean(error[error <= coarse] ** 2))
     # Noise alone seldom reaches 4 standard errors, so an effect is at least the rest.
     largest = max(1.5 * np.max(size - 4.0 * error), 0.0) + 8.0 * median
     reach = min(largest, _FAR * np.quantile(size + error, 0.9, method="lower"))
-    return Ruler(float(fine), float(typical), coarse, float(reach))
+    return Ruler(_resolution(error), float(typical), coarse, float(reach))
+
+
+def _resolution(error: Floats) -> float:
+    """Return the one standard error with which the units would see a small spread as well.
+
+    A unit's information about a small variance of the effects is proportional to 1/error⁴.
+    """
+    rank = min(_WITNESSES, len(error) // 10)
+    least = np.partition(error, rank)[rank]
+    return float(least * np.mean((least / np.maximum(error, least)) ** 4) ** -0.25)

@@ -18,19 +18,22 @@ _STEP, _MOST_MAGNITUDES = 2**0.25, 64
 _NARROWEST = 0.5
 # A bump nearer to 0 than this would lend its sign to units that the data cannot tell from zeros.
 _NEAREST = 1.0
+# A magnitude's prior probability falls as this power of it. Large effects prove themselves, and
+# where the data are silent, belief in them leaves the largest noise too little shrunk.
+_DECAY = 0.5
 # Each kind of normal's side of 0, and its standard deviation over its magnitude.
 _SIDE = np.array([0.0, 1.0, 1.0, -1.0, -1.0])
 _WIDTH = np.array([1.0, 0.45, 0.12, 0.45, 0.12])
 # Each form's prior probability, and its share of each kind of normal.
 _FORMS = np.array(
     [
-        [0.70, 1.0, 0.0, 0.0, 0.0, 0.0],  # centred
-        [0.06, 0.0, 0.5, 0.0, 0.5, 0.0],  # broad bumps on both sides
+        [0.62, 1.0, 0.0, 0.0, 0.0, 0.0],  # centred
+        [0.22, 0.0, 0.5, 0.0, 0.5, 0.0],  # broad bumps on both sides, for light tails
         [0.04, 0.0, 0.0, 0.5, 0.0, 0.5],  # narrow ones
-        [0.06, 0.0, 1.0, 0.0, 0.0, 0.0],  # one bump
-        [0.04, 0.0, 0.0, 1.0, 0.0, 0.0],
-        [0.06, 0.0, 0.0, 0.0, 1.0, 0.0],
-        [0.04, 0.0, 0.0, 0.0, 0.0, 1.0],
+        [0.04, 0.0, 1.0, 0.0, 0.0, 0.0],  # one bump
+        [0.02, 0.0, 0.0, 1.0, 0.0, 0.0],
+        [0.04, 0.0, 0.0, 0.0, 1.0, 0.0],
+        [0.02, 0.0, 0.0, 0.0, 0.0, 1.0],
     ]
 )
 
@@ -54,7 +57,8 @@ def make_shapes(ruler: Ruler) -> Shapes:
 
     chance, share = _FORMS[:, 0], _FORMS[:, 1:]
     allowed = share @ ((_SIDE[:, None] != 0) & (np.abs(location) < _NEAREST)) == 0
-    prior = chance[:, None] * allowed / allowed.sum(axis=1, keepdims=True)
+    belief = allowed * magnitude**-_DECAY
+    prior = chance[:, None] * belief / belief.sum(axis=1, keepdims=True)
     makeup = sparse.csr_array(sparse.kron(share, sparse.identity(count)))
     with np.errstate(divide="ignore"):
         return Shapes(location.ravel(), spread.ravel(), makeup, np.log(prior))

@@ -44,6 +44,14 @@ def test_it_comes_close_to_the_bayes_rule(share, spread, location, unevenness, e
     assert np.mean((mean_of(fitted(units).posterior(units)) - best) ** 2) < 0.02 * risk
 
 
+def test_a_few_precise_units_show_effects_that_the_others_noise_hides():
+    rng = np.random.default_rng(3)
+    error = np.where(rng.random(4000) < 0.05, 0.04, 1.0)
+    units = observe(rng, sparse_normal(rng, len(error), 0.5, 0.15), error)
+    best, risk = bayes_rule(units, 0.5, 0.15)
+    assert np.mean((mean_of(fitted(units).posterior(units)) - best) ** 2) < 0.02 * risk
+
+
 @pytest.mark.parametrize(("size", "df"), [(5, np.inf), (200, np.inf), (200, 3.0)])
 def test_pure_noise_seldom_looks_real(size, df):
     rng = np.random.default_rng(4)
