@@ -99,10 +99,10 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
         _refuse_units_as_columns(frame, labels, units.names)
         rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
     elif units.long:
-        column = "the name that units has" if units.label_name is None else repr(units.label_name)
+        name = "the name that units has" if units.label_name is None else repr(units.label_name)
         raise ValueError(
             f"With long data the rows of {_NAME} must be labelled: by a pandas index, or by a "
-            f"column with {'' if units.label_name is None else 'the name '}{column}."
+            f"column with {'' if units.label_name is None else 'the name '}{name}."
         )
     elif frame.n_rows != len(units):
         advice = " It seems to be the wrong way round: transpose it."
