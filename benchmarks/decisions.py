@@ -1,7 +1,7 @@
 """Whether top_probability, and the report's center and spread, are calibrated.
 
 The problems are the sweep's, with any noise and route; see machinery/random_problems.py. Only the
-number of units and the shape of the means are set here.
+number of units and the shape of the means are set here. The part "metafor" needs that R package.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,6 +19,8 @@ from .machinery.averages import Figure
 from .machinery.cache import Case
 from .machinery.methods import select
 from .machinery.options import Options, Parser
+from .machinery.peers import Peer
+from .machinery.r_scripts import run_script
 from .machinery.random_problems import MEANS, Problem, random_problem
 from .machinery.report import Target
 from .machinery.runner import Study, run
@@ -32,6 +34,7 @@ _ANY_FIT = {"any": NIGMixtureShrinker(k=1, n_chains=1, n_warmup=0, n_draws=1)}
 # Their data sets cost so little that there are this many times as many.
 _MORE = 50
 _LEAST_COVERAGE, _MOST_GAP = 0.92, 0.05
+_METAFOR = Peer("metafor", "metafor", "r-cran-metafor")
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +148,32 @@ def population(options: Options) -> Iterator[Target]:
             yield Target(f"Coverage of {name}, means {means}", figure, low=_LEAST_COVERAGE)
 
 
+def metafor(options: Options) -> Iterator[Target]:
+    """Compare with REML on 100 normal units, whose standard errors run from 0.3 to 1.5."""
+    if not _METAFOR.available():
+        return
+    rng, rows = np.random.default_rng(options.seed), []
+    fit, n_sets = _ANY_FIT["any"], options.replications * (1 if options.quick else _MORE // 4)
+    for spread in (0.3, 1.0, 3.0):
+        error = rng.uniform(0.3, 1.5, (n_sets, 100))
+        estimate = rng.normal(0.0, np.hypot(spread, error))
+        reports = [fit.fit_summary(*data).report() for data in zip(estimate, error, strict=True)]
+        ours = np.array([[each.center, each.spread] for each in reports])
+        table = {"set": np.indices(error.shape)[0], "estimate": estimate, "error": error}
+        table = pd.DataFrame({name: column.ravel() for name, column in table.items()})
+        theirs = run_script("meta_analysis.R", table).reshape(ours.shape)
+        gaps = np.abs(ours - theirs)[..., 0].max(axis=0)
+        widths = np.ptp(ours, axis=2) / np.maximum(np.ptp(theirs, axis=2), 1e-3)
+        for name, gap, width in zip(("center", "spread"), gaps, widths.T, strict=True):
+            rows.append([f"{spread:g}", name, gap, *np.percentile(width, [10, 50, 90])])
+            yield Target(f"Largest gap in {name}, at a spread of {spread:g}", Figure(gap), 0.01)
+    header = ["True spread", "Figure", "Largest gap", "Width, at 10%", "50%", "90%"]
+    report.table("The estimates' gaps from metafor's, and widths over its", header, rows, labels=2)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parts = {"top": top, "population": population}
+    parts = {"top": top, "population": population, "metafor": metafor}
     counts = f"data sets of each size and shape; {_MORE} times as many for the population"
     parser = Parser(__doc__, ["stack"], 8, counts)
     parser.add_parts(list(parts))

@@ -59,21 +59,23 @@ def check_proportions(rate, rate_low, rate_high, **_):
     assert coverage(rate_low, rate_high, rate) == pytest.approx(0.95, abs=0.05)
 
 
-def check_ranking(table, change, **_):
-    top = table.assign(truth=change).nlargest(30, "sample_mean")
-    assert error(top["mean"], top.truth) < error(top.sample_mean, top.truth)
-    assert coverage(top.mean_low, top.mean_high, top.truth) > 0.8
-    assert table.in_top_ten.sum() == pytest.approx(10)
-    assert table.in_top_ten.iloc[change.argmax()] > 0.5
-    assert Path("top_genes.png").stat().st_size > 0
+def check_ranking(table, best, luckiest, later, result, **_):
+    assert luckiest.n.median() <= 2
+    assert later[luckiest.index].mean() < luckiest.sample_mean.mean() - 0.5
+    assert later[best.index].mean() == pytest.approx(best["mean"].mean(), abs=0.2)
+    assert later[best.index].mean() > later[luckiest.index].mean()
+    assert table.in_top_fifty.sum() == pytest.approx(50)
+    assert result.names[-1] == "raw"
+    assert Path("best_lecturers.png").stat().st_size > 0
 
 
-def check_decision(true_lift, lift, cost, ship, expected_gain, safe, new, **_):
+def check_decision(true_lift, lift, cost, ship, expected_gain, findings, new, **_):
     gain = true_lift - cost
     assert gain[ship].sum() > gain[lift > cost].sum()
     assert expected_gain == pytest.approx(gain[ship].sum(), abs=3 * np.sqrt(ship.sum()))
-    assert len(safe) >= 5
-    assert np.mean(gain[safe] < 0) < 0.1 + 3 * np.sqrt(0.09 / len(safe))
+    assert len(findings) >= 20
+    wrong = true_lift[findings.index] * findings["mean"] <= 0
+    assert wrong.mean() < 0.05 + 3 * np.sqrt(0.05 / len(findings))
     assert 0 < new.of_mean.mean()[0] < 1.5
 
 
@@ -162,10 +164,13 @@ def test_the_api_page_names_everything_public():
             names.update(inspect.signature(thing).parameters)
     X = make_example(9, 30, 0).data
     mixture, stack = (kind(random_state=0).fit(X) for kind in (NIGMixtureShrinker, StackedShrinker))
-    for thing in (mixture, stack, mixture.prior_, stack.posterior_, stack.posterior_.of_mean):
+    rates = shrinkage_mixture.RateShrinker().fit_counts([1, 4, 2], trials=9)
+    contrasts = shrinkage_mixture.ContrastShrinker().fit(X, list("aabb"))
+    results = (mixture.prior_, stack.posterior_, stack.posterior_.of_mean, stack.report())
+    for thing in (mixture, stack, rates, contrasts, *results):
         names.update(name for name in dir(thing) if not name.startswith("_"))
     code = " ".join(re.findall(r"`(.*?)`", read(PAGES["api.md"])))
-    assert names - set(re.findall(r"\w+", code)) <= {"get_metadata_routing"}
+    assert not names - set(re.findall(r"\w+", code))
 
 
 def test_the_picture_can_be_drawn(tmp_path):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.interpolate import interpn
 from scipy.ndimage import gaussian_filter
 
 from .._runtime import Floats
@@ -25,7 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CONTOUR_MASSES = (0.95, 0.8, 0.5)
-_PRIOR_DRAWS = 4000
+# Contours come from counts of draws, whose cost does not grow with the prior's number of parts.
+_CONTOUR_DRAWS, _GRID_DRAWS = 400_000, 4000
 
 
 def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
@@ -69,20 +69,22 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
     units = representatives(raw, log_of_positive(variance), usable)
     x, y = raw[units], variance[units]
 
-    means, variances = learned.sample(_PRIOR_DRAWS, random_state=0)
-    grid_x, grid_y = _grid(x, means), np.exp(_grid(np.log(y), np.log(variances)))
+    means, variances = learned.sample(_CONTOUR_DRAWS, random_state=0)
     # This is the density of the mean and the log variance, to suit the axes.
-    height = _smooth(learned.pdf(grid_x, grid_y[:, None]) * grid_y[:, None])
-    at_draws = interpn(
-        (grid_y, grid_x), height, (variances, means), bounds_error=False, fill_value=0.0
-    )
-    levels = np.quantile(at_draws, 1 - np.array(_CONTOUR_MASSES))
+    draws = means, np.log(variances)
+    edges = _grid(x, draws[0]), _grid(np.log(y), draws[1])
+    counts = np.histogram2d(*draws, edges)[0]
+    height = _smooth(counts, 3) / _smooth(np.outer(*map(np.diff, edges)), 3)
+    grid_x, grid_y = (0.5 * (each[1:] + each[:-1]) for each in edges)
+    order = np.argsort(-height, axis=None)
+    enclosed = np.cumsum(counts.flat[order]) / _CONTOUR_DRAWS
+    levels = np.interp(_CONTOUR_MASSES, enclosed, height.flat[order])
 
     ax = new_axes(ax, height=4.4)
     ax.set(xlabel="Mean", ylabel="Variance", yscale="log")
     ax.scatter(x, y, color=GREY, label="Raw", **dot_style(len(units)))
     widths = (0.7, 1.3, 2.1)
-    ax.contour(grid_x, grid_y, height, levels, colors="C0", linewidths=widths)
+    ax.contour(grid_x, np.exp(grid_y), height.T, levels, colors="C0", linewidths=widths)
     for mass, width in zip(_CONTOUR_MASSES[::-1], widths[::-1], strict=True):
         ax.plot([], [], color="C0", linewidth=width, label=f"{mass:.0%} of prior")
     plain_log_ticks(ax.yaxis)
@@ -91,7 +93,7 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -> Axes:
-    grid = _grid(raw, learned.sample(_PRIOR_DRAWS, random_state=0)[0])
+    grid = _grid(raw, learned.sample(_GRID_DRAWS, random_state=0)[0])
     grid = grid[(grid > learned._support[0]) & (grid < learned._support[1])]
     ax = new_axes(ax, height=4.4)
     ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Density")
@@ -112,6 +114,6 @@ def _grid(units: Floats, draws: Floats) -> Floats:
     return _smooth(np.union1d(np.linspace(low - margin, high + margin, 90), dense))
 
 
-def _smooth(values: Floats) -> Floats:
+def _smooth(values: Floats, points: float = 2) -> Floats:
     """Average over a few grid points, which hides the spikes of single draws of the prior."""
-    return gaussian_filter(values, sigma=2, mode="nearest")
+    return gaussian_filter(values, sigma=points, mode="nearest")

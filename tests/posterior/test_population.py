@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.optimize import brentq
 
 from shrinkage_mixture.posterior import _population, population_moments
 
@@ -17,15 +19,35 @@ METAFOR = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_agrees_with_metafor(seed):
+def hundred_normal_units(seed):
     rng = np.random.RandomState(seed)
     error = rng.uniform(0.3, 1.5, 100)
-    x = 5 + np.hypot((0.3, 1, 3)[seed % 3], error) * rng.standard_normal(100)
-    expected = np.reshape(METAFOR[seed], (2, 3))
-    for ours, theirs in zip(population_moments(x, error**2), expected, strict=True):
-        assert ours.estimate == pytest.approx(theirs[0], abs=5e-4)
-        assert_allclose(ours[1:], theirs[1:], atol=0.35 * (theirs[2] - theirs[1]))
+    return 5 + np.hypot((0.3, 1, 3)[seed % 3], error) * rng.standard_normal(100), error**2
+
+
+def q_profile(x, variance):
+    """The interval that metafor gives for tau: where Cochran's Q is not surprising."""
+
+    def excess(tau, p):
+        weight = 1 / (variance + tau**2)
+        return weight @ (x - np.average(x, weights=weight)) ** 2 - stats.chi2.ppf(p, len(x) - 1)
+
+    return [brentq(excess, 0, 100, (p,)) if excess(0, p) > 0 else 0 for p in (0.975, 0.025)]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_agrees_with_metafor(seed):
+    data, (of_center, of_spread) = hundred_normal_units(seed), np.reshape(METAFOR[seed], (2, 3))
+    center, spread = population_moments(*data)
+    assert_allclose([center[0], spread[0]], [of_center[0], of_spread[0]], atol=5e-4)
+    assert_allclose(center[1:], of_center[1:], atol=0.35 * np.ptp(of_center))
+    assert_allclose(q_profile(*data), of_spread[1:], atol=5e-4)
+
+
+def test_allowing_for_other_shapes_costs_normal_means_little_width():
+    sets = [hundred_normal_units(seed) for seed in range(60)]
+    widths = [np.ptp(population_moments(*data)[1]) / np.ptp(q_profile(*data)) for data in sets]
+    assert_allclose(np.percentile(widths, [25, 50, 75]), [1, 1, 1.1], atol=0.15)
 
 
 def coverage(draw, q, size=200):
@@ -82,7 +104,7 @@ def test_equal_estimates_do_not_prove_a_spread_of_zero():
     center, spread = population_moments(np.full(10, 2.0), np.ones(10))
     assert_allclose(center, 2 + np.array([0, -1, 1]) * 2.262 / 10**0.5, 1e-3)
     assert spread[:2] == (0, 0)
-    assert 0.7 < spread.high < 2
+    assert 1 < spread.high < 3  # The Q-profile interval, as in metafor, is the single point 0.
 
 
 def test_one_unit_says_nothing_of_the_population():
