@@ -9,7 +9,7 @@ from scipy import sparse
 from .._input import Summary
 from .._runtime import Floats, Ints, exp, inlined, kernel, log, unless_marked
 from .._storage import storable
-from ..posterior import Atoms
+from ..posterior import Atoms, slice_variances
 from ._cells import as_units
 from ._component import (
     CENTRE,
@@ -107,6 +107,17 @@ class MixtureDraws:
             df = np.full(len(rows), np.inf)
         fields = (weight, centre, squared_scale, df, alpha, alpha * level)
         return Atoms(*(field[:, None] for field in fields))
+
+    def joint_atoms(self) -> Atoms:
+        """Return the prior itself, with any trend or tilt followed within each component."""
+        blank = self.blank_atoms()
+        if self.form.tied or not (self.form.tilt or self.table[:, SLOPE].any()):
+            return blank
+        each, shape, rate = slice_variances(blank.shape[:, 0], blank.rate[:, 0])
+        table = self.table.repeat(each, axis=0)
+        table[:, SHAPE], table[:, LEVEL] = np.log(shape), np.log(rate / shape)
+        table[:, WEIGHT] = blank.weight.repeat(each)
+        return MixtureDraws(table, np.array([0, len(table)]), self.form).blank_atoms()
 
 
 @kernel

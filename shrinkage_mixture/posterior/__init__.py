@@ -22,6 +22,7 @@ from ._sentences import describe_population as describe_population
 from ._sentences import describe_units as describe_units
 from ._sentences import describe_weights as describe_weights
 from ._sentences import describe_zeros as describe_zeros
+from ._slices import slice_variances as slice_variances
 
 __all__ = ["Estimate", "LearnedPrior", "Marginal", "Posterior", "Report"]
 

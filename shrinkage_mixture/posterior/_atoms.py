@@ -50,7 +50,11 @@ class Atoms(NamedTuple):
 
 
 class FittedPrior(Protocol):
-    """A prior that has been learned, as equally likely draws, in standardised units."""
+    """A prior that has been learned, as equally likely draws, in standardised units.
+
+    If its means follow its variances, it also has ``joint_atoms()``. That is `blank_atoms` in as
+    many rows as it takes to show the link: see ``_slices``.
+    """
 
     @property
     def starts(self) -> Ints:

@@ -1,6 +1,7 @@
 """The learned prior as a distribution of means and variances."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -17,9 +18,12 @@ from ._atoms import Atoms
 from ._blocks import NO_POINT_NULL, Blend
 from ._placement import Placement
 from ._sampling import draw_from
+from ._slices import with_links
 
 # With more units than this, the average over their placements is over so many of them.
 _MOST_PLACES = 256
+# A density over placements adds up this many of the pairs of an atom and a placement.
+_MOST_PAIRS = 8192
 # Points × atoms in one step of a density.
 _STEP_WORK = 2**17
 # A t of more degrees of freedom is a normal, to rounding.
@@ -119,13 +123,12 @@ class LearnedPrior(Stored):
         # The prior is the posterior of units that have no observation.
         size = 1 if self._placement is None else len(self._placement)
         none, missing = np.zeros(size), np.full(size, np.nan)
-        columns = []
-        for block in self._blend.blocks(
-            Summary(none, missing, missing, none, False), self._placement
-        ):
+        blend = self._blend.restricted(self._blend.mean_weights > 0)
+        blend, columns = replace(blend, priors=tuple(map(with_links, blend.priors))), []
+        for block in blend.blocks(Summary(none, missing, missing, none, False), self._placement):
             spread, level = block.scale / scaling.scale, (block.noise_scale / scaling.scale) ** 2
             centre = (block.origin - scaling.location) / scaling.scale
-            for weight, a in zip(self._blend.mean_weights, block.parts, strict=True):
+            for weight, a in zip(blend.mean_weights, block.parts, strict=True):
                 of_mean = centre + spread * a.shift, spread**2 * a.squared_scale, a.df
                 fields = weight / size * a.weight, *of_mean, a.shape, level * a.rate
                 columns.append(np.reshape(fields, (len(fields), -1, 1)))
@@ -147,6 +150,8 @@ class LearnedPrior(Stored):
         self, log_density: Callable[..., Floats], atoms: Atoms, power: int, *points: Floats
     ) -> Floats:
         # The density in the data's units is the standardised one over scale ** power.
+        if self._placement is not None and len(atoms.weight) > _MOST_PAIRS:
+            atoms = _thinned(atoms)
         arrays = np.broadcast_arrays(*points)
         flat, out = [array.ravel() for array in arrays], np.empty(arrays[0].size)
         log_weight = np.log(atoms.weight) - power * np.log(self._blend.scaling.scale)
@@ -156,6 +161,15 @@ class LearnedPrior(Stored):
                 terms = log_density(atoms, *(values[start : start + step] for values in flat))
                 out[start : start + step] = np.exp(terms + log_weight).sum(axis=0)
         return out.reshape(arrays[0].shape)[()]
+
+
+def _thinned(atoms: Atoms) -> Atoms:
+    """Sample systematically by the root of the weight, so that the light atoms of tails stay."""
+    root = np.sqrt(atoms.weight[:, 0])
+    marks = (np.arange(_MOST_PAIRS) + 0.5) / _MOST_PAIRS * root.sum()
+    chosen = np.searchsorted(np.cumsum(root), marks)
+    weight = root[chosen, None] * (atoms.weight.sum() / root[chosen].sum())
+    return Atoms(weight, *(field[chosen] for field in atoms[1:]))
 
 
 def _log_joint(a: Atoms, mean: Floats, log_variance: Floats) -> Floats:

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid, trapezoid
 
-from shrinkage_mixture import NIGMixtureShrinker
+from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker
 from shrinkage_mixture.datasets import make_example
+from shrinkage_mixture.posterior import _learned, slice_variances
 
 # Example 11 is moved and scaled, so that a slip in the units shows.
 SHIFT, SCALE = 100.0, 7.0
@@ -73,3 +74,33 @@ def test_edges_of_the_support(prior):
 def test_noiseless_data_teach_no_prior():
     with pytest.raises(ValueError, match="no prior was learned"):
         NIGMixtureShrinker(random_state=0).fit(np.ones((3, 4))).prior_.mean_pdf(1.0)
+
+
+@pytest.mark.parametrize("shape", [0.7, 5.0, 300.0])
+def test_slices_add_up_to_their_inverse_gamma(shape):
+    slices, p = slice_variances(np.full(50, shape), np.full(50, 3.0)), [0.01, 0.3, 0.5, 0.99]
+    x = stats.invgamma.ppf(p, shape, scale=3.0)[:, None]
+    found = stats.invgamma.cdf(x, slices.shape, scale=slices.rate).mean(axis=1)
+    assert_allclose(found, p, atol=1e-3)
+
+
+@pytest.mark.parametrize("known", [True, False])
+def test_the_stack_keeps_the_link_between_means_and_variances(known):
+    rng = np.random.default_rng(0)
+    mean = rng.normal(scale=0.5, size=300)
+    X = rng.normal(mean, np.exp(mean), (1 if known else 12, 300))
+    stack = StackedShrinker(known_variance=np.exp(2 * mean) if known else None, random_state=0)
+    means, variances = stack.fit(X).prior_.sample(4000, random_state=0)
+    assert stats.spearmanr(means, variances).statistic > 0.7
+
+
+def test_a_thinned_density_is_near_the_full_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    z = rng.normal(size=100)
+    prior = StackedShrinker(unit_covariates=z, random_state=0)
+    prior = prior.fit_summary(2 * z + rng.normal(size=100), rng.uniform(0.3, 0.6, 100)).prior_
+    thinned = prior.mean_pdf([-4, -1, 0, 2, 5])
+    monkeypatch.setattr(_learned, "_MOST_PAIRS", 10**9)
+    full = prior.mean_pdf([-4, -1, 0, 2, 5])
+    assert (thinned != full).all()
+    assert_allclose(thinned, full, rtol=0.05)

@@ -1,0 +1,59 @@
+"""Atoms in which μ does not depend on σ² can still show a link, if each spans few variances.
+
+A Gamma(α) variable is a Beta(α, m) times a Gamma(α + m). So an inverse gamma is a mixture, over the
+beta, of narrower inverse gammas: its slices. Each slice can have its own distribution of μ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from .._input import Summary
+from .._runtime import Floats, Ints
+from ._atoms import Atoms, FittedPrior
+
+# A slice's shape over its atom's, so that the slices differ by 15/16 of the variance of log σ².
+_NARROWING = 16.0
+# The number of slices of all the atoms together, and the least of each.
+_SLICES, _LEAST_SLICES = 2048, 4
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Slices(NamedTuple):
+    """Equally likely inverse gammas, ``each`` in a row for every atom."""
+
+    each: int
+    shape: Floats
+    rate: Floats
+
+
+def slice_variances(shape: Floats, rate: Floats) -> Slices:
+    """Cut inverse gammas at evenly spaced quantiles, which are staggered from one to the next."""
+    each = max(_SLICES // len(shape), _LEAST_SLICES)
+    stagger = (0.5 + _GOLDEN * np.arange(len(shape))) % 1.0
+    p = ((np.arange(each) + stagger[:, None]) / each).ravel()
+    shape, rate = shape.repeat(each), rate.repeat(each)
+    beta = np.maximum(betaincinv(shape, (_NARROWING - 1.0) * shape, p), 1e-100)
+    return Slices(each, _NARROWING * shape, rate / beta)
+
+
+class _Blank(NamedTuple):
+    """A prior that is only ever asked about units with no observation."""
+
+    column: Atoms
+
+    @property
+    def starts(self) -> Ints:
+        return np.array([0, len(self.column.weight)])
+
+    def atoms(self, summary: Summary) -> Atoms:
+        return Atoms(*(field.repeat(len(summary), axis=1) for field in self.column))
+
+    def blank_atoms(self) -> Atoms:
+        return self.column
+
+
+def with_links(prior: FittedPrior) -> FittedPrior:
+    """Put a prior's ``joint_atoms``, if it has them, in place of its ``blank_atoms``."""
+    return _Blank(prior.joint_atoms()) if hasattr(prior, "joint_atoms") else prior
