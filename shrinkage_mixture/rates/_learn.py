@@ -46,14 +46,13 @@ def typical_link(family: Family, events: Floats, size: Floats) -> float:
     return brentq(score, low, np.log(np.max((10.0 + 10.0 * events) / size)), xtol=1e-10)
 
 
-def _information(family: Family, evidence: Evidence) -> Floats:
-    rate = family.within_range(family.rate(evidence.offset))
-    return family.information(rate, evidence.size / evidence.excess)
+def _information(family: Family, link: Floats, size: Floats) -> Floats:
+    return family.information(family.within_range(family.rate(link)), size)
 
 
 def link_to_size(family: Family, evidence: Evidence) -> SizeLink:
     """Choose the functions of size for observed units."""
-    information = _information(family, evidence)
+    information = _information(family, evidence.offset, evidence.size / evidence.excess)
     return SizeLink.of(evidence.size, information / (information + 1.0 / _USUAL_VARIANCE))
 
 
@@ -76,12 +75,12 @@ def learn_prior(
         family.alpha,
         tilt if abs(tilt) > _LEAST_TILT else _LEAST_TILT,
         stray_odds,
-        float(1.0 / np.mean(_information(family, evidence))),
         size_link.varies,
         sloped,
         units.capped(family),
         count,
         as_strays(family, units).log_marginal,
+        _information(family, units.offset, units.size),
     )
     links, parts = sample_prior(problem, rng, verbose)
     sizes = _sizes(evidence.size, len(links), rng)
