@@ -117,6 +117,19 @@ def timed_table(folder: Path, repeats: int = 1) -> Measures:
     return {"fit": fit, "table": table, "seconds": seconds, "megabytes": _peak_megabytes()}
 
 
+def timed_counts(folder: Path, keyword: str) -> Measures:
+    """The time of ``fit_counts`` and of its ``to_frame``. The data are two rows: events, sizes."""
+    events, size = np.load(folder / "data.npy")
+    few = slice(_WARM_UP_TABLE)
+    _estimator(folder).fit_counts(events[few], **{keyword: size[few]}).to_frame()
+    start = time.perf_counter()
+    estimator = _estimator(folder).fit_counts(events, **{keyword: size})
+    middle = time.perf_counter()
+    estimator.to_frame()
+    seconds = {"fit": middle - start, "table": time.perf_counter() - middle}
+    return seconds | {"megabytes": _peak_megabytes()}
+
+
 def mapped_fit(folder: Path) -> Measures:
     """What a fit to a memory map allocates. Resident memory would count the file's pages."""
     data = np.load(folder / "data.npy", mmap_mode="r")
@@ -165,7 +178,7 @@ def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Mea
 if __name__ == "__main__":
     actions: dict[str, Callable[..., Measures]] = {
         action.__name__: action
-        for action in (timed_fit, timed_table, mapped_fit, first_fit, interrupted_fit)
+        for action in (timed_fit, timed_table, timed_counts, mapped_fit, first_fit, interrupted_fit)
     }
     chosen, place, arguments = sys.argv[1:]
     result = actions[chosen](Path(place), **json.loads(arguments))

@@ -1,9 +1,9 @@
-"""Random problems of counts, and their yardstick: one fitted beta or gamma prior."""
+"""Random problems of counts."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import special
 
 from .sample import Floats
 
@@ -21,6 +21,11 @@ class Counts(NamedTuple):
     def keyword(self) -> dict[str, Floats]:
         """The size, as ``fit_counts`` takes it."""
         return {"trials" if self.binomial else "exposure": self.size}
+
+    def roots(self) -> Floats:
+        """Return the rates' arcsines or square roots, whose variances are about 1/(4·size)."""
+        binomial, y, n = self
+        return np.arcsin(np.sqrt((y + 0.25) / (n + 0.5))) if binomial else np.sqrt((y + 0.25) / n)
 
 
 class CountProblem(NamedTuple):
@@ -80,37 +85,7 @@ def count_problem(seed: int, index: int) -> CountProblem:
     return CountProblem(binomial, units, events, rate, size_spread, shape, spread, slope)
 
 
-class Estimates(NamedTuple):
-    """Rates, and their 95% intervals."""
-
-    mean: Floats
-    low: Floats
-    high: Floats
-
-
-def one_prior(counts: Counts) -> Estimates:
-    """Fit one beta or gamma prior by maximum likelihood, and plug it in."""
-    binomial, y, n = counts
-    pooled = y.sum() / n.sum()
-    if pooled == 0 or (binomial and pooled == 1):
-        return Estimates(*np.full((3, len(y)), pooled))
-
-    def shapes(x: Floats) -> Floats:
-        return np.exp([x[0], x[0] - x[1]]) * [1, (1 - pooled * binomial) / pooled]
-
-    def loss(x: Floats) -> float:
-        a, b = shapes(x)
-        if binomial:
-            return -np.sum(special.betaln(a + y, b + n - y) - special.betaln(a, b))
-        rising = special.gammaln(a + y) - special.gammaln(a)
-        return -np.sum(rising - a * np.log1p(n / b) - y * np.log(b + n))
-
-    # The likelihood is flat where the shape is large, so start from the best of a grid.
-    start = min(([log_a, 0.0] for log_a in np.arange(-2.0, 12.0)), key=loss)
-    bounds = [(-6, 13), (-10, 10)]
-    options = {"initial_simplex": start + np.array([[0, 0], [0.5, 0], [0, 0.1]]), "xatol": 1e-3}
-    a, b = shapes(
-        optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x
-    )
-    posterior = stats.beta(a + y, b + n - y) if binomial else stats.gamma(a + y, scale=1 / (b + n))
-    return Estimates(posterior.mean(), *posterior.interval(0.95))
+def rare_events(rng: np.random.Generator) -> tuple[Counts, Floats]:
+    """Return 300 units with 2 to 15 trials each, and their true rates, which are about 8%."""
+    trials, rate = rng.integers(2, 16, 300), rng.beta(4, 46, 300)
+    return Counts(True, rng.binomial(trials, rate), trials), rate

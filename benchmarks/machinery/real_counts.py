@@ -47,6 +47,20 @@ class Split(NamedTuple):
             return 2 * (deviance + xlogy(n - y, n - y) - xlogy(n - y, n * (1 - rate)))
         return 2 * (deviance - y + n * rate)
 
+    def squared_error(self, rate: Floats) -> float:
+        """Return the squared distance from the held-out rates, weighted by their sizes."""
+        _, y, n = self.held_out
+        return float(np.sum((y - n * rate)[n > 0] ** 2 / n[n > 0]))
+
+
+def total_squared_error(split: Split, rate: Floats) -> float:
+    """Return Brown's (2008) figure: the error of the arcsines, over that of the raw averages."""
+    scored = split.held_out.size >= _FEWEST_AT_BATS
+    first, second = split.seen.roots()[scored], split.held_out.roots()[scored]
+    noise = 0.25 / split.held_out.size[scored]
+    ours = np.arcsin(np.sqrt(rate[scored]))
+    return np.sum((ours - second) ** 2 - noise) / np.sum((first - second) ** 2 - noise)
+
 
 def baseball(folder: Folder, rng: np.random.Generator) -> Split:
     """Hits in the two halves of 2005, and whether the player is a pitcher."""
