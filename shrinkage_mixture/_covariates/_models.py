@@ -74,12 +74,16 @@ class LevelModel:
 
 
 def regress(
-    covariates: Covariates, estimate: Floats, error_variance: Floats, spread: bool = True
+    covariates: Covariates,
+    estimate: Floats,
+    error_variance: Floats,
+    spread: bool = True,
+    robust: bool = True,
 ) -> tuple[MeanModel, Prediction]:
     """Predict each unit from the others. One whose figures are not finite has no data."""
     encoding = learn_encoding(covariates, np.isfinite(estimate) & np.isfinite(error_variance))
     features = encoding.encode(covariates)
-    centre, forecast = fit_regression(encoding, features, estimate, error_variance)
+    centre, forecast = fit_regression(encoding, features, estimate, error_variance, robust=robust)
     multiplier, log_variance = Multiplier(), np.zeros(len(estimate))
     residual, noise = estimate - forecast.centre, error_variance + forecast.doubt
     if spread:

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Observations, Summary, describe, read_aligned, refuse
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Mask, warn
 
 # Within these limits no formula overflows. Exposure has any unit, so it has more room.
 _MOST_EVENTS, _MOST_EXPOSURE = 1e20, 1e100
 # Events may exceed their trials by this share, which is the rounding of rate × trials in float32.
 _ROUNDING = 1e-7
+# Fewer fractional counts than this may all be below 1 by chance.
+_SEVERAL = 5
 
 
 class Counts(NamedTuple):
@@ -57,9 +59,20 @@ def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
 
     observed = ~np.isnan(events) & (size > 0)
     events, size = np.where(observed, events, 0.0), np.where(observed, size, 0.0)
+    if trials is not None:
+        _warn_of_proportions(events, size)
     nothing = np.full(len(size), np.nan)
     rate = np.divide(events, size, out=nothing.copy(), where=observed)
     return Counts(events, Summary(size, rate, nothing, np.zeros(len(size)), False, names=labels))
+
+
+def _warn_of_proportions(events: Floats, trials: Floats) -> None:
+    fractions = (events > 0) & (events < 1) & (trials > 1)
+    if events.max() <= 1 and fractions.sum() >= max(_SEVERAL, np.count_nonzero(events) / 2):
+        warn(
+            "The events are all between 0 and 1, so they look like proportions. They are being "
+            "treated as counts. If they are proportions, multiply them by the trials."
+        )
 
 
 def count_observations(data: Observations, binomial: bool) -> Counts:

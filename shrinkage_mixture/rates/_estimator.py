@@ -141,8 +141,11 @@ class RateShrinker(UnitEstimator):
         """
         self._check_all_params()
         counts, binomial = read_counts(events, trials, exposure), trials is not None
-        size = "number of trials" if binomial else "exposure"
-        warn_of_total(counts.summary.n, size, counts.summary.names)
+        size, names = counts.summary.n, counts.summary.names
+        if np.ptp(size) > 0:
+            warn_of_total(size, "number of trials" if binomial else "exposure", names)
+        else:
+            warn_of_total(counts.events, "count", names)
         return self._keep(counts.summary, self._estimate(counts, binomial))
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:

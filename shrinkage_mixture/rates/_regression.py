@@ -17,7 +17,11 @@ from ._prior import Evidence
 from ._size_link import SizeLink
 
 # Each round is a Newton step, from a constant rate with this variance on the link's scale.
-_ROUNDS, _FIRST_VARIANCE = 3, 0.5
+_MOST_ROUNDS, _FIRST_VARIANCE = 10, 0.5
+# After a step this short on the link's scale, one more is enough.
+_SETTLED = 0.1
+# A count that is more surprising than this many standard deviations is given more noise.
+_OUTLYING = 3.0
 # No prediction lies farther than this from the typical rate's link, and none is less sure.
 _FARTHEST, _MOST_DOUBT = 20.0, 9.0
 
@@ -72,14 +76,20 @@ def regress_rates(
 ) -> tuple[RateRegression, Evidence]:
     """Predict each unit from the others, starting from evidence at the typical rate."""
     both = _with_size(covariates, size_name, size_link, evidence)
-    centre, variance = evidence.offset, np.full(len(evidence.size), _FIRST_VARIANCE)
-    for rounds_left in range(_ROUNDS - 1, -1, -1):
-        response, noise = _working_data(family, evidence, centre, variance)
-        model, sized = regress(both, response, noise, spread=not rounds_left)
-        centre, variance = _near(sized.centre, evidence.offset), sized.width**2
+    centre, width = evidence.offset, np.full(len(evidence.size), np.sqrt(_FIRST_VARIANCE))
+    for _ in range(_MOST_ROUNDS):
+        data = _working_data(family, evidence, centre, width**2)
+        sized = regress(both, *data, spread=False, robust=False)[1]
+        step, widening = _near(sized.centre, evidence.offset) - centre, sized.width - width
+        # A long step overshoots, since the rate is exponential in the link.
+        centre, width = centre + np.arcsinh(step), sized.width
+        if np.max(np.hypot(step, widening)[evidence.size > 0]) < _SETTLED:
+            break
+    data = _working_data(family, evidence, centre, width**2)
+    model, sized = regress(both, *data, robust=False)
     without, unsized = None, None
     if size_name in model.matter:
-        without, unsized = regress(covariates, response, noise, spread=False)
+        without, unsized = regress(covariates, *data, spread=False, robust=False)
     spread = float(np.sqrt(np.mean(sized.spread[evidence.size > 0] ** 2)))
     regression = RateRegression(model, without, spread, size_name)
     return regression, regression._placed(family, evidence, sized, unsized)
@@ -99,16 +109,21 @@ def _with_size(
 def _working_data(
     family: Family, evidence: Evidence, centre: Floats, variance: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the normal likelihood that touches each count's at its posterior mean."""
+    """Return the normal likelihood that touches each count's at its posterior mean.
+
+    Outliers are judged on the scale of the counts: as a working response, any rare event is one.
+    """
     size = np.where(evidence.size > 0, evidence.size, np.nan)
-    raw, size, expected = (
-        evidence.events / size,
-        size / evidence.excess,
-        family.within_range(family.rate(centre)),
-    )
-    odds = (
-        family.information(expected, size) * variance
-    )  # of the count's weight against the prior's
+    # Half an event more, shared among all units, keeps the level finite.
+    total = evidence.size.sum()
+    raw = (total * (evidence.events / size) + 0.5) / (total + family.binomial)
+    size = size / evidence.excess
+    expected = family.within_range(family.rate(centre))
+    odds = family.information(expected, size) * variance  # the count's weight over the prior's
     rate = family.within_range((odds * raw + expected) / (odds + 1.0))
     response = family.link(rate) + (raw - rate) / family.slope(rate)
-    return response, 1.0 / family.information(rate, size)
+    noise = 1.0 / family.information(rate, size)
+    # With the variance taken a third of the way, Pearson's statistic is close to the deviance.
+    deviance = size * (raw - rate) ** 2 / family.variance(family.within_range((raw + 2 * rate) / 3))
+    surprise = deviance + (family.link(rate) - centre) ** 2 / variance
+    return response, noise + (noise + variance) * np.maximum(surprise / _OUTLYING**2 - 1.0, 0.0)
