@@ -91,6 +91,20 @@ def _link_scale(state: Floats, term: int) -> float:
 
 
 @helper
+def _standardise(state: Floats) -> tuple[float, float, float]:
+    """Return the shape's mass, its mean, and the factor that makes its standard deviation τ."""
+    mass = mean = square = 0.0
+    for k in range(COMPONENTS):
+        if state[SWITCHES + FIRST_COMPONENT + k]:
+            j = SHAPE + 3 * k
+            weight, gap = math.exp(state[j + 2]), state[j] - mean
+            mass += weight
+            mean += gap * (weight / mass)
+            square += weight * (gap * (state[j] - mean) + math.exp(2.0 * state[j + 1]))
+    return mass, mean, math.exp(state[LOG_TAU]) / math.sqrt(square / mass)
+
+
+@helper
 def log_prior(state: Floats, tilt: float, sloped: bool, switched: int) -> float:
     """Return the log density of a state, without the values of terms that are off.
 
@@ -99,11 +113,16 @@ def log_prior(state: Floats, tilt: float, sloped: bool, switched: int) -> float:
     """
     total = _LEAN * tilt * state[MU] - 0.5 * (state[MU] / _CENTRE_SD) ** 2
     total += state[LOG_TAU] + _log_t(math.exp(state[LOG_TAU]), _SPREAD_SCALE)
+    _, mean, unit = _standardise(state)
     for term in range(TERMS):
         on, chance, j = state[SWITCHES + term], _CHANCE_ON, entries(term)[0]
         if term == FAN:
             chance = _CHANCE_OF_FAN[1 if sloped or state[SWITCHES + SLOPE] else 0]
         total += math.log(chance if on else 1.0 - chance)
+        if on and term >= FIRST_COMPONENT:
+            # Otherwise a light component that holds no unit could stray far enough to carry most
+            # of the mean rate.
+            total -= 0.5 * (unit * (state[j] - mean) / _CENTRE_SD) ** 2
         if not on or term == switched:
             continue
         if term < FIRST_COMPONENT:
@@ -119,19 +138,12 @@ def unpack(state: Floats, tilt: float, link: Floats, parts: Floats) -> tuple[flo
     """Write the link and the components; return the origin and log unit of the shape's scale."""
     for term in range(FIRST_COMPONENT):
         link[term] = coefficient(state, term)
-    mass = mean = square = 0.0
+    mass, mean, unit = _standardise(state)
     for k in range(COMPONENTS):
         j, on = SHAPE + 3 * k, state[SWITCHES + FIRST_COMPONENT + k]
-        parts[k, WEIGHT] = math.exp(state[j + 2]) if on else 0.0
+        parts[k, WEIGHT] = math.exp(state[j + 2]) / mass if on else 0.0
+        parts[k, CENTRE] = state[j] - mean if on else 0.0
         parts[k, VARIANCE] = math.exp(2.0 * state[j + 1]) if on else 0.0
-        mass += parts[k, WEIGHT]
-        mean += parts[k, WEIGHT] * state[j]
-    mean /= mass
-    for k in range(COMPONENTS):
-        parts[k, WEIGHT] /= mass
-        parts[k, CENTRE] = state[SHAPE + 3 * k] - mean if parts[k, WEIGHT] else 0.0
-        square += parts[k, WEIGHT] * (parts[k, CENTRE] ** 2 + parts[k, VARIANCE])
-    unit = math.exp(state[LOG_TAU]) / math.sqrt(square)
     # μ is the link of the mean rate, which lies beyond the mean of the links.
     excess = 0.0
     for k in range(COMPONENTS):

@@ -182,3 +182,11 @@ def test_baseball(shared):
     assert found[0] == pytest.approx(0.93, abs=0.01)
     assert found[1] <= 0.32
     assert found[2] <= 0.22
+
+
+def test_no_empty_component_carries_the_mean_rate():
+    for seed in range(20):
+        events = np.random.default_rng(seed).poisson(400, 30)
+        fit = RateShrinker(random_state=seed).fit_counts(events, exposure=1)
+        assert fit.prior_mean_[0] == pytest.approx(400, rel=0.05)
+        assert fit.report().spread[2] < 200

@@ -62,7 +62,7 @@ def test_proportions_in_place_of_counts_draw_a_warning():
 
 
 def test_a_row_of_totals_draws_a_warning():
-    events, trials = np.array([3, 14, 15, 9, 26, 5, 35, 8]), np.arange(101, 109)
+    events, trials = np.arange(3000, 3400, 7), np.arange(9000, 9400, 7)
     for size in ({"exposure": 1}, {"trials": [*trials, trials.sum()]}):
         with pytest.warns(UserWarning, match="sum of the others"):
             fit([*events, events.sum()], **size)

@@ -18,7 +18,7 @@ BATCHES = 40
 
 
 def prior_draws(size, rng):
-    """Links and components, from the hyperprior that the manual states."""
+    """Links and components, from the manual's hyperprior without its factor for distance."""
     mu, tau = rng.normal(4 * TILT / 3, 2, size), spreads(size, rng)
     slope, bend = rng.random((2, size)) < 0.2
     fan = rng.random(size) < np.where(slope, 0.8, 0.05)
@@ -68,6 +68,9 @@ def reference(request):
     """The law, and the posterior means of the features with their squared standard errors."""
     draws = prior_draws(150_000, np.random.default_rng(0))
     weight, values = likelihood(request.param, *draws), features(*draws)
+    share, place, _ = draws[1].transpose(2, 0, 1)
+    distance = (share > 0) * (place - np.sum(share * place, axis=1, keepdims=True))
+    weight *= stats.norm.pdf(distance, scale=2).prod(axis=1)
     weight /= weight.sum()
     mean = weight @ values
     return request.param, mean, weight**2 @ (values - mean) ** 2
