@@ -19,7 +19,8 @@ def describe_units(summary: Summary) -> list[str]:
     if summary.known and (n == 1).all():
         sentences = [f"{_count(len(summary), 'unit')}, each with one estimate."]
     elif n.min() == n.max():
-        sentences = [f"{_count(len(summary), 'unit')}, with {_count(n[0], 'observation')} each."]
+        each = " each" if len(summary) > 1 else ""
+        sentences = [f"{_count(len(summary), 'unit')}, with {_count(n[0], 'observation')}{each}."]
     else:
         sentences = [
             f"{_count(len(summary), 'unit')} and {_count(n.sum(), 'observation')}: from "
