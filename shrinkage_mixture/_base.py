@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils import Tags
+from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ._input import (
@@ -36,6 +37,13 @@ def check_option(value: object, name: str, options: Collection[str]) -> None:
     """Raise a ``ValueError`` unless ``value`` is one of the strings in ``options``."""
     if not (isinstance(value, str) and value in options):
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
+
+
+def check_running(n_jobs: object, verbose: object) -> None:
+    """Check the two parameters that change how a fit runs, and not what it finds."""
+    check_scalar(verbose, "verbose", (Integral, np.bool_), min_val=0)
+    if n_jobs is not None and check_scalar(n_jobs, "n_jobs", Integral) == 0:
+        raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
 
 
 class AtomicEstimator(StoredEstimator, BaseEstimator):

@@ -1,7 +1,6 @@
 """What the estimators that have a posterior share."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseShrinker
+from ._base import BaseShrinker, check_running
 from ._input import Summary, read_long, read_summary, read_table
 from ._noise import fit_noise
 from ._storage import is_old_fit, refit_message
@@ -51,9 +50,7 @@ class BayesianShrinker(BaseShrinker):
 
     def _check_params(self) -> None:
         check_scalar(self.approximate, "approximate", (bool, np.bool_))
-        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
-        if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
-            raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
+        check_running(self.n_jobs, self.verbose)
 
     def _apply(
         self, blend: Blend, summary: Summary, placement: Placement | None = None

@@ -1,6 +1,6 @@
 """The scikit-learn feature selector for comparisons between conditions."""
 
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import AtomicEstimator, column_attributes
+from .._base import AtomicEstimator, check_running, column_attributes
 from .._covariates import read_covariates
 from .._input import import_pandas, read_table, unit_index, warn_of_slips
 from .._runtime import Floats, Mask, Seed, as_generator, progress_bar
@@ -285,9 +285,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         check_contrast(self.contrast)
         self._check_fdr()
         check_scalar(self.shared_noise, "shared_noise", (bool, np.bool_))
-        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
-        if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
-            raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
+        check_running(self.n_jobs, self.verbose)
 
     def _check_fdr(self) -> None:
         if not 0 < check_scalar(self.fdr, "fdr", Real) <= 1:

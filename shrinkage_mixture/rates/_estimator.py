@@ -1,14 +1,13 @@
 """The scikit-learn estimator for proportions and counts."""
 
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags, check_scalar
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import UnitEstimator, check_option
+from .._base import UnitEstimator, check_option, check_running
 from .._input import Observations, Summary, read_long, read_table, warn_of_total
 from .._runtime import Floats, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
@@ -109,9 +108,7 @@ class RateShrinker(UnitEstimator):
 
     def _check_params(self) -> None:
         check_option(self.family, "family", ("poisson", "binomial"))
-        check_scalar(self.verbose, "verbose", (Integral, np.bool_), min_val=0)
-        if self.n_jobs is not None and check_scalar(self.n_jobs, "n_jobs", Integral) == 0:
-            raise ValueError("n_jobs must be None, positive, or negative to count from all cores.")
+        check_running(self.n_jobs, self.verbose)
 
     def fit_counts(
         self,
