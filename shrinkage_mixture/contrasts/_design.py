@@ -1,6 +1,6 @@
 """The linear model that every unit follows, in orthonormal coordinates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import null_space
@@ -35,10 +35,6 @@ class Design:
     def residual_basis(self) -> Floats:
         """Return orthonormal combinations of the rows that hold only noise."""
         return null_space(self.basis.T)
-
-    def with_nuisance(self, columns: Floats) -> "Design":
-        """Add orthonormal columns from the residual space to the model."""
-        return replace(self, basis=np.hstack([columns, self.basis]))
 
 
 def make_design(conditions: Floats, adjustments: Floats, weights: Floats) -> Design:

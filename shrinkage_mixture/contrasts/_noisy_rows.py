@@ -7,8 +7,9 @@ from ._design import Design
 
 # A row is named from this many times the median row's standard deviation.
 _MUCH = 2.0
-# The standard deviation of log|z| for a normal z, and how many of its errors are allowed for.
-_LOG_SD, _ERRORS = np.pi / 8**0.5, 3.0
+# The standard deviation of log|z| for a normal z, and how many of its errors are allowed for:
+# three, doubled because solving for the rows' variances magnifies them.
+_LOG_SD, _ERRORS = np.pi / 8**0.5, 6.0
 # Smaller standardised residuals are ties, or cells that the design fits exactly.
 _SMALLEST = 1e-6
 _STEPS = 30

@@ -1,6 +1,5 @@
 """From ``y``, ``contrast`` and ``adjust_for`` to a design, and to words for it."""
 
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Column, Frame, Table, describe, find_labels, read_columns
-from .._runtime import Floats
+from .._runtime import Floats, warn
 from ._design import Design, make_design
 
 # Weights such as 1/3 sum to 0 only up to rounding.
@@ -99,11 +98,9 @@ def _read_rows(data: Any, name: str, table: Table) -> Frame:
         )
     own, rows = frame.index, table.row_index
     if own is not None and rows is not None and not own.equals(rows) and set(own) == set(rows):
-        warnings.warn(
+        warn(
             f"{name} has the row labels of X in another order. Rows are paired by position, as "
             f"everywhere in scikit-learn. To pair them by label, pass {name}.loc[X.index].",
-            UserWarning,
-            stacklevel=4,
         )
     return frame
 

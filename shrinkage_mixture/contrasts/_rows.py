@@ -20,6 +20,9 @@ _TOLERANCE = 0.01
 _RIDGES = 1 / (1 + np.logspace(-4, 6, 101))
 # Lets the cells of a pair or batch that is wholly missing, which nothing determines, be 0.
 _JITTER = 1e-9
+# A direction with less than this share of the median's variance runs between rows that are nearly
+# copies, which a contrast of several rows does not; with less than the second it is empty.
+_BETWEEN_COPIES, _EMPTY = 0.1, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +59,24 @@ class RowCovariance:
         """The share of the d dimensions that the correlation between units takes away."""
         return float(1 - self.variances.mean() ** 2 / np.mean(self.variances**2))
 
+    @property
+    def share_with_noise(self) -> float:
+        """The share of the directions that copied rows or an earlier correction have not emptied."""
+        return float(np.mean(self.measured > _EMPTY * self._middle))
+
+    @property
+    def _middle(self) -> float:
+        return float(np.quantile(self.measured, 0.5, method="lower"))
+
     def leftover(self) -> tuple[float, float]:
         """Say how much noise a random direction keeps, once the others have predicted it.
 
         With K the inverse of S, direction u keeps u′K·S·Ku / (u′Ku)². Return its typical
         value, and the standard deviation of its logarithm.
         """
-        precisions = 1 / self.variances
-        typical = np.mean(self.measured * precisions**2) / precisions.mean() ** 2
+        ordinary = self.measured >= _BETWEEN_COPIES * self._middle
+        precisions = 1 / self.variances[ordinary]
+        typical = np.mean(self.measured[ordinary] * precisions**2) / precisions.mean() ** 2
         spread = np.sqrt(2 / (len(precisions) + 2)) * precisions.std() / precisions.mean()
         return float(typical), float(spread)
 

@@ -18,7 +18,7 @@ from scipy.special import fdtri, stdtrit
 from .._runtime import Floats, Mask
 from ._design import Design, inverse_root
 from ._evidence import Evidence
-from ._least_squares import Cells, UnitFits, fit_units
+from ._least_squares import Cells, UnitFits
 from ._rows import RowCovariance, fit_rows
 from ._variances import Variances
 
@@ -36,6 +36,7 @@ _CONFOUNDED = 0.8
 # Each unit has its own mix of the patterns, so its noise in b has its own scale. That doubt adds
 # this times structure/d² to 1/df. It is set so that random splits of real matrices call nothing.
 _MISMATCH = 1.5
+_TAILS = 1.0
 # These keep divisions finite, when most coefficients are exactly 0 or one unit fixes a slope.
 _TINY = 1e-12
 _MOST_LEVERAGE = 0.9
@@ -81,10 +82,6 @@ def allow_for_shared_noise(
     """Analyse the cells again. ``moderate`` pools variances, given their degrees of freedom."""
     teaching = (fits.variance > 0) & ~np.isnan(fits.coefficient)
     by_units = float(np.clip(teaching.sum() / (design.residual_df + _SPARE_UNITS) - 1, 0, 1))
-    if by_units > 0 and (empty := _empty_directions(design, cells, fits)).size:
-        design = design.with_nuisance(empty)
-        fits = fit_units(design, cells)[0]
-        teaching &= fits.variance > 0
     d = design.residual_df
     # One residual direction has no other to be compared with.
     if by_units == 0 or d < 2:
@@ -94,8 +91,9 @@ def allow_for_shared_noise(
     filled = rows.fill(cells)[0]
     white, tested = rows.whitener @ filled, design.tested.T @ filled
     squares = np.sum(white**2, axis=0) * (fits.variance > 0)
-    variances = moderate(squares / np.maximum(fits.df, 1), fits.df)
-    sd, df = np.sqrt(variances.variance), 1 / (1 / variances.df + _MISMATCH * rows.structure / d**2)
+    variances = moderate(squares / np.maximum(fits.df, 1), fits.df * rows.share_with_noise)
+    doubt = _MISMATCH * rows.structure / d**2 + _doubt_about_tails(design, rows, white, cells.seen)
+    sd, df = np.sqrt(variances.variance), 1 / (1 / variances.df + doubt)
 
     precision = np.where(teaching, 1 / (sd * np.sqrt(fits.unscaled)), 0.0)
     slopes, leverage = _regress(tested * precision, white * precision, rows, teaching)
@@ -105,7 +103,7 @@ def allow_for_shared_noise(
     predictor = design.tested - rows.whitener.T @ slopes.T
     standard, inflation = _standardize(left / sd, predictor / np.sqrt(typical), rows, cells.seen)
 
-    # Rows that are nearly copies make the typical value tiny, yet b need not lie between them.
+    # However little noise is typically left, b may be as noisy as the median direction.
     most = max(typical * np.exp(_PLAUSIBLE * spread), float(np.median(rows.variances)))
     axes = _principal_axes(standard[:, teaching])
     standard = axes.T @ standard
@@ -137,15 +135,22 @@ def allow_for_shared_noise(
     )
 
 
-def _empty_directions(design: Design, cells: Cells, fits: UnitFits) -> Floats:
-    """Find residual directions with no noise, as copied rows or an earlier correction leave."""
-    complete = cells.seen.all(axis=0) & (fits.variance > 0)
-    if complete.sum() < design.residual_df + _SPARE_UNITS:
-        return np.empty(0)
-    basis = design.residual_basis()
-    residuals = basis.T @ cells.values[:, complete] / np.sqrt(fits.variance[complete])
-    values, vectors = np.linalg.eigh(residuals @ residuals.T)
-    return basis @ vectors[:, values < np.finfo(np.float32).eps * values.mean()]
+def _doubt_about_tails(design: Design, rows: RowCovariance, white: Floats, seen: Mask) -> float:
+    """Return what heavy-tailed noise adds to 1/df, if a few rows carry much of the contrast.
+
+    An estimate a′y has the noise's excess kurtosis times Σa⁴. At 1/n, as with equal groups, a
+    wild cell raises the unit's variance enough to make up for it.
+    """
+    shares = np.mean(design.tested**2, axis=1)
+    imbalance, d = shares @ shares - 1 / len(shares), len(white)
+    own = np.diag(rows.precision)
+    free = own > _TINY**0.5 * own.max()
+    # Each cell's distance from its prediction by the others, in its unit's standard deviations.
+    lengths = np.linalg.norm(white, axis=0)
+    squares = (rows.whitener.T[free] @ (white / np.where(lengths > 0, lengths, 1.0))) ** 2
+    squares = (squares / own[free, None])[seen[free] & (lengths > 0)]
+    kurtosis = np.mean(squares**2) / squares.mean() ** 2 * (d + 2) / d - 3
+    return float(max(kurtosis * imbalance, 0.0) * _TAILS)
 
 
 def _regress(
