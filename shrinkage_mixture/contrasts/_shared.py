@@ -29,6 +29,8 @@ _ROBUST_DF = 4.0
 _REGRESSION_STEPS = 30
 # The noise that is left may lie this many standard deviations above its typical value.
 _PLAUSIBLE = 3.0
+# Its link to the units' precision is not followed beyond this quantile.
+_MOST_PRECISE = 0.95
 # The trust is 1/e when widespread effects have this variance, in units of the plain noise's.
 _SIGNAL_SCALE = 0.7
 # A pattern of noise of which the conditions explain over this share is the conditions' own.
@@ -36,7 +38,6 @@ _CONFOUNDED = 0.8
 # Each unit has its own mix of the patterns, so its noise in b has its own scale. That doubt adds
 # this times structure/d² to 1/df. It is set so that random splits of real matrices call nothing.
 _MISMATCH = 1.5
-_TAILS = 1.0
 # These keep divisions finite, when most coefficients are exactly 0 or one unit fixes a slope.
 _TINY = 1e-12
 _MOST_LEVERAGE = 0.9
@@ -107,23 +108,25 @@ def allow_for_shared_noise(
     most = max(typical * np.exp(_PLAUSIBLE * spread), float(np.median(rows.variances)))
     axes = _principal_axes(standard[:, teaching])
     standard = axes.T @ standard
-    found = np.array([_null_variance(z[teaching], np.median(df[teaching])) for z in standard])
-    noise = np.clip(found, typical, most)
+    noise, excess = np.empty(standard.shape), 0.0
+    for axis, statistics in enumerate(standard):
+        noise[axis], beyond = _noise_left(statistics, sd, df, teaching, typical, most)
+        excess = max(excess, beyond)
 
     # The square of the t statistic between the conditions and the pattern that was removed.
     removed = np.linalg.norm(slopes, 2) ** 2
     alignment = removed / max(1 - typical, 1 / d)
     limit = max(d * _CONFOUNDED / (1 - _CONFOUNDED), fdtri(1, d, 0.999))
-    signal = max(found.max() - most, 0.0) + removed * max(1 - limit / max(alignment, 1.0), 0.0)
+    signal = excess + removed * max(1 - limit / max(alignment, 1.0), 0.0)
 
     blank = np.where(np.isnan(plain.estimate), np.nan, 1.0)
     evidence = Evidence(
         design.scale * left[-1] * blank,
         design.scale**2 * variances.variance * noise[-1] * inflation * blank,
-        np.mean(standard**2 / noise[:, None], axis=0) * blank,
+        np.mean(standard**2 / noise, axis=0) * blank,
         df,
     )
-    gain = variances.variance * noise.mean() * inflation * design.scale**2 / plain.error_variance
+    gain = variances.variance * noise.mean(axis=0) * inflation * design.scale**2 / plain.error_variance
     return Allowance(
         evidence,
         by_units,
@@ -139,7 +142,8 @@ def _doubt_about_tails(design: Design, rows: RowCovariance, white: Floats, seen:
     """Return what heavy-tailed noise adds to 1/df, if a few rows carry much of the contrast.
 
     An estimate a′y has the noise's excess kurtosis times Σa⁴. At 1/n, as with equal groups, a
-    wild cell raises the unit's variance enough to make up for it.
+    wild cell raises the unit's variance enough to make up for it. A t's kurtosis is about
+    6/df, but a few residuals show only a small part of the noise's, so none is divided by 6.
     """
     shares = np.mean(design.tested**2, axis=1)
     imbalance, d = shares @ shares - 1 / len(shares), len(white)
@@ -150,7 +154,7 @@ def _doubt_about_tails(design: Design, rows: RowCovariance, white: Floats, seen:
     squares = (rows.whitener.T[free] @ (white / np.where(lengths > 0, lengths, 1.0))) ** 2
     squares = (squares / own[free, None])[seen[free] & (lengths > 0)]
     kurtosis = np.mean(squares**2) / squares.mean() ** 2 * (d + 2) / d - 3
-    return float(max(kurtosis * imbalance, 0.0) * _TAILS)
+    return float(max(kurtosis * imbalance, 0.0))
 
 
 def _regress(
@@ -199,13 +203,34 @@ def _principal_axes(standard: Floats) -> Floats:
     return np.linalg.eigh(directions @ directions.T)[1]
 
 
-def _null_variance(statistics: Floats, df: float) -> float:
+def _noise_left(
+    statistics: Floats, sd: Floats, df: Floats, teaching: Mask, typical: float, most: float
+) -> tuple[Floats, float]:
+    """Return each statistic's variance if it has no effect, and the median's excess over ``most``.
+
+    Noise beyond the typical comes from patterns that the residuals missed. It may be in proportion
+    to a unit's own, or the same for all: the precise and the other half of the units tell which.
+    """
+    precision = np.median(sd[teaching]) ** 2 / sd**2
+    precision = np.minimum(precision, np.quantile(precision[teaching], _MOST_PRECISE))
+    found = _null_variance(statistics[teaching], df[teaching])
+    noise = np.full(len(sd), np.clip(found, typical, most))
+    halves = teaching & (precision > 1), teaching & (precision <= 1)
+    if found > typical and min(half.sum() for half in halves) >= _SPARE_UNITS:
+        rise = np.diff([_null_variance(statistics[half], df[half]) for half in halves])
+        run = np.diff([np.median(precision[half]) for half in halves])
+        same_for_all = np.clip(rise / run / (found - typical), 0, 1)
+        noise += (noise - typical) * same_for_all * (precision - 1)
+    return noise, max(found - most, 0.0)
+
+
+def _null_variance(statistics: Floats, df: Floats) -> float:
     """Return the squared scale of the t that fits the median of the units with no effect.
 
     Their number is judged from how many lie within that t's central 95%.
     """
     sizes, nulls = np.sort(np.abs(statistics)), float(len(statistics))
-    quartile, edge = stdtrit(df, [0.75, 0.975])
+    quartile, edge = stdtrit(np.median(df), [0.75, 0.975])
     for _ in range(4):
         scale = np.interp((nulls - 1) / 2, np.arange(len(sizes)), sizes) / quartile
         nulls = min(np.searchsorted(sizes, scale * edge, side="right") / 0.95, len(sizes))
