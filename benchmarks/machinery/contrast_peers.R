@@ -29,6 +29,10 @@ while (length(shape <- readBin(input, "double", 2))) {
   set.seed(0)
   x <- matrix(readBin(input, "double", prod(shape)), shape[2])
   design <- cbind(1, rep(0:1, each = shape[1] / 2))
-  writeBin(as.double(methods[[arguments[1]]](x, design)), output)
+  # limma's trend refuses a unit with no cell at all.
+  seen <- rowSums(!is.na(x)) > 0
+  answers <- matrix(NaN, nrow(x), 2)
+  answers[seen, ] <- methods[[arguments[1]]](x[seen, ], design)
+  writeBin(as.double(answers), output)
 }
 close(output)

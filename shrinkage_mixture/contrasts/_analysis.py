@@ -67,9 +67,7 @@ def analyse(
     )
     allowance = None
     if shared_noise:
-        allowance = allow_for_shared_noise(design, cells, fits, evidence, pool)
-        if allowance.evidence is not None:
-            evidence = evidence.blend(allowance.evidence, allowance.trust)
+        evidence, allowance = allow_for_shared_noise(design, cells, fits, evidence, pool)
     n_seen = cells.seen.sum(axis=0).astype(float)
     average = np.where(n_seen > 0, cells.average, np.nan)
     teaching = ~np.isnan(fits.coefficient) & cells.values.any(axis=0)
@@ -98,7 +96,7 @@ def _check_enough_data(fits: UnitFits) -> None:
             "The missing cells leave no residual degrees of freedom in any unit, so the noise "
             "cannot be measured."
         )
-    if not (fits.variance[~np.isnan(fits.coefficient)] > 0).any():
+    if not fits.teaching.any():
         raise ValueError(
             "No unit varies within the conditions, so the noise cannot be measured. Check that "
             "the rows of X are replicates, and not copies or averages."

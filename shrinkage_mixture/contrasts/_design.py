@@ -36,6 +36,11 @@ class Design:
         """Return orthonormal combinations of the rows that hold only noise."""
         return null_space(self.basis.T)
 
+    def weighted_covariance(self, variances: Floats) -> Floats:
+        """Return the tested coefficients' covariance, if rows are weighed by their precision."""
+        k = self.n_tested
+        return np.linalg.inv(self.basis.T / variances @ self.basis)[-k:, -k:]
+
 
 def make_design(conditions: Floats, adjustments: Floats, weights: Floats) -> Design:
     """Rotate a model whose columns span the constant, and test ``weights @ coefficients``.

@@ -25,6 +25,10 @@ class Evidence(NamedTuple):
         """Move a share of the way to another analysis of the same cells."""
         return Evidence(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
+    def noisier(self, factor: float) -> "Evidence":
+        """Multiply the variance of the noise."""
+        return self._replace(error_variance=self.error_variance * factor, f=self.f / factor)
+
     def pvalues(self, n_tested: int) -> Floats:
         """Return the moderated p-values, two-sided for one tested column."""
         f = self.estimate**2 / self.error_variance if n_tested == 1 else self.f

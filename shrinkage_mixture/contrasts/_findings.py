@@ -15,6 +15,8 @@ from ._shared import Allowance
 _SLIGHT = 0.05
 # From this ratio between the levels' 95th and 5th percentiles, the data seem to need a logarithm.
 _WIDE_RANGE = 30.0
+# Effects are lopsided if one sign leads by this share of the units, and so many standard errors.
+_LOPSIDED, _SIGN_ERRORS = 0.4, 3.0
 
 
 @storable("contrast_findings")
@@ -41,6 +43,8 @@ def gather(
     """Put the analysis into words. ``row_index`` holds the rows' labels, if they have some."""
     n_rows, allowance = len(question.design.basis), analysis.allowance
     cautions = [*question.cautions, *_about_rows(analysis, row_index), *_about_scale(analysis)]
+    if question.design.n_tested == 1:
+        cautions += _about_direction(analysis)
     if allowance is not None and allowance.suspect and allowance.trust > _SLIGHT:
         cautions.append(
             "The conditions differ along a pattern of the shared noise by more than chance would "
@@ -54,7 +58,11 @@ def gather(
         analysis.teaching,
         analysis.common_error,
         (*_about_cells(analysis, n_rows), *question.notes),
-        (*_about_variances(analysis, question.design.residual_df), *_about_sharing(allowance)),
+        (
+            *_about_variances(analysis, question.design.residual_df),
+            *_about_sharing(allowance),
+            *_about_balance(allowance),
+        ),
         learned,
         tuple(cautions),
     )
@@ -95,8 +103,9 @@ def _about_sharing(allowance: Allowance | None) -> list[str]:
         return ["There are too few units, or too few replicates, to learn any shared noise from."]
     if allowance.by_signal < _SLIGHT:
         return [
-            "The differences are far larger and more widespread than noise could make them. An "
-            "allowance for shared noise would remove signal, so none was made."
+            "The differences are far larger and more widespread than the residuals can explain. "
+            "An allowance for shared noise would remove signal, so none was made. A hidden batch "
+            "that coincides with the conditions would look the same."
         ]
     if allowance.structure < _SLIGHT and abs(allowance.noise_left - 1) < _SLIGHT:
         return ["The units share next to no noise."]
@@ -112,6 +121,15 @@ def _about_sharing(allowance: Allowance | None) -> list[str]:
     return sentences
 
 
+def _about_balance(allowance: Allowance | None) -> list[str]:
+    if allowance is None or allowance.imbalance < (1 + _SLIGHT) ** 2:
+        return []
+    return [
+        f"The rows that weigh most in the contrast are {np.sqrt(allowance.imbalance):.1f} times as "
+        "noisy as the average row, in standard deviation. The standard errors allow for that."
+    ]
+
+
 def _about_rows(analysis: Analysis, row_index: Any) -> list[str]:
     if not analysis.noisy_rows:
         return []
@@ -123,6 +141,18 @@ def _about_rows(analysis: Analysis, row_index: Any) -> list[str]:
     return [
         f"Much noisier than the typical row, in standard deviation: {list_some(rows)}. Check for "
         "a poor, shifted or mislabelled sample."
+    ]
+
+
+def _about_direction(analysis: Analysis) -> list[str]:
+    """A shift between the conditions' rows cannot be told from an effect in every unit."""
+    signs = np.sign(analysis.evidence.estimate[analysis.teaching])
+    lead = abs(signs.mean())
+    if lead - _SIGN_ERRORS / np.sqrt(len(signs)) < _LOPSIDED:
+        return []
+    return [
+        f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not differ, "
+        "normalise the rows first: a shift of a whole condition looks like an effect in every unit."
     ]
 
 

@@ -36,6 +36,11 @@ class UnitFits(NamedTuple):
     variance: Floats
     df: Floats
 
+    @property
+    def teaching(self) -> Mask:
+        """The units that answer the question, and show some noise."""
+        return (self.variance > 0) & ~np.isnan(self.coefficient)
+
 
 def blocks(units: Ints, numbers_each: int) -> Iterator[Ints]:
     """Cut units into blocks whose temporaries have a bounded size."""

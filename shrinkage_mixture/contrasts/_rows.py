@@ -54,6 +54,12 @@ class RowCovariance:
         """P, for which y′Py is the whitened sum of squares of a unit's cells."""
         return self.whitener.T @ self.whitener
 
+    @cached_property
+    def of_each_row(self) -> Floats:
+        """Each row's variance, as in the HC2 sandwich; 1 for a row that has no residual."""
+        squares = self.directions**2
+        return (squares @ self.measured + _JITTER) / (squares.sum(axis=1) + _JITTER)
+
     @property
     def structure(self) -> float:
         """The share of the d dimensions that the correlation between units takes away."""
@@ -61,7 +67,7 @@ class RowCovariance:
 
     @property
     def share_with_noise(self) -> float:
-        """The share of the directions that copied rows or an earlier correction have not emptied."""
+        """The share of the directions not emptied by copied rows or an earlier correction."""
         return float(np.mean(self.measured > _EMPTY * self._middle))
 
     @property

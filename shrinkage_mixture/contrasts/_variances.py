@@ -17,7 +17,7 @@ from .._runtime import Floats
 _KNOTS = (2, 3, 5, 9, 17)
 _UNITS_PER_KNOT = 10
 # The trend sees no log variance further from it than this many standard deviations.
-_FURTHEST = 3.0
+_FURTHEST, _TAMING_STEPS = 3.0, 3
 _OUTLIER_DF = 1.0
 # The prior share of outliers. Any small value serves: their likelihood ratios are huge.
 _OUTLIER_SHARE = 0.002
@@ -84,12 +84,18 @@ def _fit_trend(log_variance: Floats, df: Floats, x: Floats, x_all: Floats) -> tu
         return size * np.log(squares) + len(knots) * np.log(size), knots, heights
 
     choices = [1, *(n for n in _KNOTS if n * _UNITS_PER_KNOT <= size)]
-    line = np.interp(x, *fit(choices[len(choices) // 2], y)[1:])
+    tamed = _tame(y, np.zeros(size))
+    for _ in range(_TAMING_STEPS):
+        tamed = _tame(y, np.interp(x, *fit(choices[len(choices) // 2], tamed)[1:]))
+    _, knots, heights = min((fit(n, tamed) for n in choices), key=lambda fitted: fitted[0])
+    return np.interp(x_all, knots, heights), len(knots)
+
+
+def _tame(y: Floats, line: Floats) -> Floats:
+    """Pull in the values that lie far from a line."""
     low, middle, high = np.quantile(y - line, [0.16, 0.5, 0.84])
     reach = _FURTHEST * (high - low) / 2
-    y = line + np.clip(y - line, middle - reach, middle + reach)
-    _, knots, heights = min((fit(n, y) for n in choices), key=lambda fitted: fitted[0])
-    return np.interp(x_all, knots, heights), len(knots)
+    return line + np.clip(y - line, middle - reach, middle + reach)
 
 
 def _knot_shares(n_knots: int, size: int) -> Floats:
@@ -131,5 +137,5 @@ def _fit_prior(log_ratio: Floats, df: Floats) -> tuple[float, float]:
         return float(point[1] / len(df) - np.logaddexp(*densities).mean())
 
     bounds = [(None, None), tuple(np.log(_DF_RANGE))]
-    best = minimize(loss, [0.0, 1.5], method="L-BFGS-B", bounds=bounds, tol=1e-11).x
+    best = minimize(loss, [0.0, 1.5], method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-13).x
     return float(best[0]), float(np.exp(best[1]))
