@@ -9,8 +9,8 @@ mutant        yeast, wild type against mutant, judged by the other replicates
 spiked        the Golden Spike and the spiked proteins
 time          seconds for a fit and its table; never stored
 
-"independent" is ContrastShrinker with shared_noise=False, and "stack" is StackedShrinker on the
-plain differences. The stack, sva and ashr are slow, so they get only the first few splits.
+"stack" is StackedShrinker on the plain differences. It and sva are slow, so they get only the
+first few splits.
 """
 
 import hashlib
@@ -38,12 +38,12 @@ from .machinery.report import Target
 ROWS = (3, 5, 10)
 # For each part and method, the share of --replications that it gets.
 SHARES = {
-    "null": {"contrasts": 1, "limma_trend": 1, "limma_sva": 0.08},
-    "added": {"contrasts": 0.6, "limma_trend": 0.6, "limma_sva": 0.08, "stack": 0.08},
+    "null": {"contrasts": 1, "limma_trend": 1, "limma_sva": 0.06},
+    "added": {"contrasts": 0.6, "limma_trend": 0.6, "limma_sva": 0.06, "stack": 0.08},
     "missing_null": {"contrasts": 0.4, "limma_trend": 0.4},
     "missing": {"contrasts": 0.2, "limma_trend": 0.2},
     "normal": {"contrasts": 0.4, "limma": 0.4},
-    "mutant": {"contrasts": 0.2, "independent": 0.2, "limma_trend": 0.2, "limma_ashr": 0.1},
+    "mutant": {"contrasts": 0.4, "limma_trend": 0.4, "limma_ashr": 0.4},
     "spiked": {"contrasts": 0, "limma": 0, "limma_trend": 0},
 }
 BLADDER = Peer("the bladder tumours", "bladderbatch", "on Debian, r-bioc-bladderbatch")
@@ -110,7 +110,10 @@ def show(part: str, results: pd.DataFrame) -> None:
         "spiked": ["precision", "false_share"],
     }.get(part, ["any_call"] if part.endswith("null") else ["false_share", "true_calls", "error"])
     methods = list(results.method.unique())
-    groups = [*results.groupby(["matrix", "rows"], sort=False), (("all", ""), results)]
+    groups = [*results.groupby(["matrix", "rows"], sort=False)]
+    if results.matrix.nunique() > 1:
+        groups += results.assign(every="all").groupby(["every", "rows"])
+    groups.append((("all", ""), results))
     for name in names:
         rows = (
             [*label, *(average(_of(cell, name, method)) for method in methods)]

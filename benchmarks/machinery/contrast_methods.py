@@ -23,7 +23,7 @@ PEERS = {
     "limma_sva": Peer("limma_sva", "sva", "on Debian, r-bioc-sva"),
     "limma_ashr": replace(ASHR, name="limma_ashr"),
 }
-METHODS = ("contrasts", "independent", "stack", *PEERS)
+METHODS = ("contrasts", "stack", *PEERS)
 
 
 def analyse(method: str, experiments: Sequence[Experiment]) -> list[pd.DataFrame]:
@@ -32,7 +32,7 @@ def analyse(method: str, experiments: Sequence[Experiment]) -> list[pd.DataFrame
         return _in_r(method, experiments)
     if method == "stack":
         return [_stack(experiment) for experiment in experiments]
-    shrinker = ContrastShrinker(shared_noise=method == "contrasts", random_state=0)
+    shrinker = ContrastShrinker(random_state=0)
     return [shrinker.fit(experiment.X, experiment.y).to_frame() for experiment in experiments]
 
 

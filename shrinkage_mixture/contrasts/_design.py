@@ -39,7 +39,8 @@ class Design:
     def weighted_covariance(self, variances: Floats) -> Floats:
         """Return the tested coefficients' covariance, if rows are weighed by their precision."""
         k = self.n_tested
-        return np.linalg.inv(self.basis.T / variances @ self.basis)[-k:, -k:]
+        covariance = np.linalg.inv(self.basis.T / variances @ self.basis).astype(np.float64)
+        return covariance[-k:, -k:]
 
 
 def make_design(conditions: Floats, adjustments: Floats, weights: Floats) -> Design:

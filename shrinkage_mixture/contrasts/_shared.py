@@ -134,13 +134,14 @@ def _adjust(
     predictor = design.tested - rows.whitener.T @ slopes.T
     standard, inflation = standardize(left / sd, predictor / np.sqrt(typical), rows, cells.seen)
 
-    # However little noise is typically left, b may keep as much as independent rows would give.
-    independent = design.weighted_covariance(rows.of_each_row)
+    # However little noise is typically left, b may keep as much as independent rows would give,
+    # or as much as the prediction brings in with the residuals' own.
+    ceilings = design.weighted_covariance(rows.of_each_row), typical * predictor.T @ predictor
     axes = principal_axes(standard[:, teaching])
     standard = axes.T @ standard
     noise, excess = np.empty(standard.shape), 0.0
     for i, axis in enumerate(axes.T):
-        most = max(typical * np.exp(_PLAUSIBLE * spread), axis @ independent @ axis)
+        most = max(typical * np.exp(_PLAUSIBLE * spread), *(axis @ one @ axis for one in ceilings))
         noise[i], beyond = noise_left(standard[i], sd, df, teaching, typical, most)
         excess = max(excess, beyond)
 

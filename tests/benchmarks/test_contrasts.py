@@ -1,0 +1,41 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks import contrasts
+from benchmarks.machinery.contrast_data import draw
+from benchmarks.machinery.contrast_methods import PEERS, analyse, score
+
+
+def test_calls_intervals_and_signs_are_scored():
+    table = pd.DataFrame(
+        {
+            "pvalue": [0.001, 0.02, 0.9, np.nan],
+            "selected": [True, True, False, False],
+            "effect": [2.0, 1.0, 1.0, 0.0],
+            "effect_low": [1.0, 0.5, -2.0, -1.0],
+            "effect_high": [3.0, 1.5, 2.0, 1.0],
+            "s_value": [0.0, 0.01, 0.05, 0.5],
+        }
+    )
+    scores = score(table, np.array([2.0, 0.0, -1.0, 0.0]))
+    expected = {"error": 1.25, "calls": 2, "true_calls": 1, "false_share": 0.5}
+    expected |= {"coverage": 0.75, "held_calls": 1, "wrong_signs": 2 / 3}
+    assert {name: scores[name] for name in expected} == expected
+
+
+def test_limma_gets_each_experiment_of_a_batch_with_its_missing_cells():
+    if not PEERS["limma_trend"].available():
+        pytest.skip("needs R and limma")
+    case, rng = {"part": "missing", "matrix": "tissue", "replication": 0}, np.random.default_rng(0)
+    batch = [draw(case | {"rows": n}, rng, None) for n in (3, 5)]
+    batch[0].X[:, 0] = np.nan
+    for experiment, table in zip(batch, analyse("limma_trend", batch), strict=True):
+        means = pd.DataFrame(experiment.X).groupby(experiment.y).mean()
+        np.testing.assert_allclose(table.effect, means.loc[1] - means.loc[0], atol=1e-9)
+
+
+def test_the_study_runs(tmp_path, capsys):
+    arguments = "--quick --jobs 1 --parts normal --methods contrasts --results"
+    contrasts.main([*arguments.split(), str(tmp_path)])
+    assert "normal: false discovery rate" in capsys.readouterr().out

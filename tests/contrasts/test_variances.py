@@ -1,0 +1,67 @@
+"""The moderated variances."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from .experiments import assert_uniform, in_words, simulate
+
+
+def test_the_prior_that_made_the_variances_is_found():
+    data = simulate(q=4000, share=0)
+    fit = data.fit(shared_noise=False)
+    own = np.mean([part.var(axis=0, ddof=1) for part in np.split(data.X, 2)], axis=0)
+    # Eight degrees of freedom are the unit's own, and eight are the prior's.
+    assert np.median(fit.df_) == pytest.approx(16, abs=1.2)
+    assert np.median(np.abs(np.log(fit.var_ / ((own + 1) / 2)))) < 0.03
+    assert "trend" not in in_words(fit)
+    assert_uniform(fit.pvalues_)
+
+
+def test_a_trend_keeps_the_rate_at_both_ends():
+    data = simulate((3, 3), q=4000, share=0)
+    level = data.X.mean(axis=0)
+    data = data._replace(X=level + (data.X - level) * np.exp(-level / 4))
+    fit = data.fit(shared_noise=False)
+    assert "trend" in in_words(fit)
+    for end in (level < 5, level > 11):
+        assert_uniform(fit.pvalues_[end])
+
+
+def test_outlying_units_keep_their_variance_and_leave_the_others_alone():
+    data = simulate((3, 3), share=0)
+    wild = np.random.default_rng(1).normal(0, 100, (6, 1000)) * (np.arange(1000) < 10)
+    before, after = data.fit(), data.plus(wild - wild.mean(axis=0)).fit()
+    assert not after.get_support().any()
+    assert (after.df_[:10] < 5.1).all()
+    assert np.median(after.var_[10:] / before.var_[10:]) == pytest.approx(1, abs=0.05)
+    assert np.median(after.df_) > 0.85 * np.median(before.df_)
+
+
+def test_constant_units_teach_nothing_and_are_not_selected():
+    data = simulate(q=300)
+    padded = data._replace(X=np.hstack([data.X, np.full((10, 600), 0.1)]))
+    before, after = data.fit(), padded.fit()
+    assert_allclose(after.pvalues_[:300], before.pvalues_, rtol=1e-4)
+    assert (after.pvalues_[300:] == 1).all()
+    assert (after.var_ > 0).all()
+    assert "Constant units: 600." in in_words(after)
+
+
+def test_a_tie_within_each_condition_proves_nothing():
+    data = simulate((3, 3), q=300, share=0)
+    data.X[:, 0] = 8 + 0.1 * data.y
+    assert data.fit().pvalues_[0] > 0.5
+
+
+def test_covariates_move_the_variances_and_the_chance_of_an_effect():
+    data, loud = simulate((3, 3), share=0.2), np.arange(1000) % 2 == 1
+    data = data.plus(loud * np.random.default_rng(1).normal(0, 3, data.X.shape))
+    covariates = {"loud": loud, "listed": np.arange(1000) < 250}
+    plain, informed = (data.fit(shared_noise=False, unit_covariates=z) for z in (None, covariates))
+    assert np.median(informed.df_) > np.median(plain.df_) + 3
+    assert data.error(informed.effect_) < 0.9 * data.error(plain.effect_)
+    zero = informed.posterior_.null_probability()
+    assert zero[250:].mean() > plain.posterior_.null_probability()[250:].mean() + 0.05
+    assert "loud" in in_words(informed)
+    assert "listed" in in_words(informed)
