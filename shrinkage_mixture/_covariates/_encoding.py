@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from .._input import find_labels
+from .._input import describe, find_labels
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 from ._table import Covariate, Covariates
@@ -90,7 +90,13 @@ class Group:
     def encode(self, covariate: Covariate) -> Ints:
         """Return its row of ``codes``."""
         codes, levels = covariate.factor()
-        return np.append(find_labels(self.levels, levels), -1)[codes]
+        found = find_labels(self.levels, levels)
+        if len(levels) and (found < 0).all() and not _kinds(levels) & _kinds(self.levels):
+            raise ValueError(
+                f"{covariate.column.place} holds values such as {describe(levels, 0)}, but the "
+                f"fit had labels such as {describe(self.levels, 0)}. Convert them to that type."
+            )
+        return np.append(found, -1)[codes]
 
 
 @storable("covariate_encoding")
@@ -155,6 +161,11 @@ def _values(covariate: Covariate, is_group: bool) -> Floats:
         return np.where(np.abs(numbers) < _SMALLEST, 0.0, numbers)
     codes = covariate.factor().codes
     return np.where(codes < 0, np.nan, codes)
+
+
+def _kinds(levels: NDArray[Any]) -> set[bool]:
+    """Return whether they are text, or not, or some of each."""
+    return {isinstance(level, str) for level in levels}
 
 
 def _digest(array: NDArray[Any]) -> bytes:

@@ -15,6 +15,7 @@ from .._input import (
     Summary,
     describe,
     find_labels,
+    is_instance,
     match_labels,
     read_column,
     read_columns,
@@ -98,6 +99,8 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
     if labels is not None and units.names is not None:
         _refuse_units_as_columns(frame, labels, units.names)
         rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
+        if units.long and labels is frame.index and frame.n_rows > len(units):
+            _warn_of_row_numbers(frame.index)
     elif units.long:
         name = "the name that units has" if units.label_name is None else repr(units.label_name)
         raise ValueError(
@@ -139,6 +142,16 @@ def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> 
             f"{_NAME} needs one row for each unit, but has none for "
             f"{describe(names, in_rows.argmin())}, and the units' labels head its columns. It "
             "seems to be the wrong way round: transpose it."
+        )
+
+
+def _warn_of_row_numbers(index: Any) -> None:
+    """Whole-number labels find a row in any long enough table, such as that of the observations."""
+    if index.name is None and is_instance(index, "pandas", "RangeIndex") and index.start == 0:
+        warn(
+            f"The units' labels were matched to the row numbers of {_NAME}, which has more rows "
+            "than there are units. It needs one row for each unit, with the labels as its index, "
+            "as from groupby(units).first(). If the row numbers are the labels, name the index."
         )
 
 

@@ -106,6 +106,15 @@ def test_long_data_need_labelled_rows(model):
         model(TABLE.to_numpy()).fit_long(LONG.value, LONG.unit)
 
 
+def test_row_numbers_that_pass_for_labels_draw_a_warning(model):
+    rows = LONG.join(TABLE, on="unit").reset_index(drop=True)
+    codes = rows.unit.str[1:].astype(int)
+    with pytest.warns(UserWarning, match="matched to the row numbers"):
+        model(rows[["size", "kind"]]).fit_long(rows.value, codes)
+    found = model(rows[["size", "kind"]].groupby(codes).first()).fit_long(rows.value, codes)
+    assert_allclose(found.prior_mean_, model(TABLE).fit(X).prior_mean_, atol=1e-6)
+
+
 def test_new_units_columns_are_matched_by_name(stack):
     expected = stack.posterior_for(X, unit_covariates=TABLE).of_mean.mean()
     other = SHUFFLED[["kind", "size"]].assign(extra=1.0)
@@ -121,6 +130,7 @@ def test_new_units_columns_are_matched_by_name(stack):
         (TABLE[["size"]], "lacks the column 'kind'"),
         (np.ones((40, 3)), "3 columns, but the fit had 2"),
         (TABLE.assign(size="large"), "'size' of unit_covariates holds strings"),
+        (TABLE.assign(kind=1), "'kind' of unit_covariates holds values such as 1"),
     ],
 )
 def test_errors_for_new_units(stack, covariates, message):
