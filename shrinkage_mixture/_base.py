@@ -297,11 +297,11 @@ class BaseShrinker(UnitEstimator):
     _placeholder_rule_ = PlaceholderRule()
 
     @abstractmethod
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+    def _estimate(self, summary: Summary) -> dict[str, Any]:
         """Return the fitted attributes by name, ``mean_`` and ``var_`` among them.
 
         It changes nothing on ``self``. At least one unit has both an observation and a
-        variance. ``table`` is None unless the data were wide.
+        variance.
         """
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
@@ -309,12 +309,12 @@ class BaseShrinker(UnitEstimator):
         sample_var = summary.variance
         summary = summary.with_known_variance(data.known_variance)
         _check_enough_data(summary, has_rows=True)
-        fitted = self._fit_units(summary, data if isinstance(data, Table) else None)
+        fitted = self._fit_units(summary)
         return summary, fitted | {"sample_var_": sample_var}
 
-    def _fit_units(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+    def _fit_units(self, summary: Summary) -> dict[str, Any]:
         rule = fit_placeholder_rule(summary)
-        fitted = self._estimate(rule.apply(summary), table)
+        fitted = self._estimate(rule.apply(summary))
         return _with_exact_values(summary, fitted) | {"_placeholder_rule_": rule}
 
     def fit_summary(
@@ -357,7 +357,7 @@ class BaseShrinker(UnitEstimator):
         summary = read_summary(estimate, standard_error, df, n)
         _check_enough_data(summary, has_rows=False)
         warn_of_total(summary.mean, "estimate", summary.names)
-        return self._keep(summary, self._fit_units(summary, None))
+        return self._keep(summary, self._fit_units(summary))
 
 
 def column_attributes(X: Any) -> dict[str, Any]:

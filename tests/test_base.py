@@ -19,7 +19,7 @@ class Fixed(_base.BaseShrinker):
         self.known_variance = known_variance
         self.transform_to = transform_to
 
-    def _estimate(self, summary, table):
+    def _estimate(self, summary):
         extra = {} if table is None else {"rows_": table.shape[0]}
         ones = np.ones(len(summary))
         return {"mean_": self.mean * ones, "var_": self.var * ones, **extra}

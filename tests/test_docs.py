@@ -5,7 +5,6 @@ import re
 import runpy
 from importlib import import_module
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -17,7 +16,6 @@ from sklearn.preprocessing import StandardScaler
 import shrinkage_mixture
 from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker
 from shrinkage_mixture.datasets import make_example
-from shrinkage_mixture.stacking._candidates import CANDIDATES, Entry
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -85,9 +83,20 @@ def check_pipeline(model, features, y, accuracy, search, **_):
     assert search.best_params_ == {"k": 10}
 
 
-def check_from_r(fit, coefficient, effect, **_):
-    assert error(fit.mean_, effect) < 0.6 * error(coefficient, effect)
-    assert fit.var_.mean() == pytest.approx(1, abs=0.15)
+def check_contrasts(found, same_sign, errors, accuracy, **_):
+    assert len(found) > 50
+    assert same_sign > 0.95
+    assert errors["effect"] < errors["sample_effect"]
+    assert accuracy.mean() > 0.9
+
+
+def check_covariates(pupils, tested, fit, boosted, low, high, **_):
+    rest = pupils.drop(tested.index).groupby("School").MathAch.mean()
+    plain = StackedShrinker(random_state=0).fit_long(tested.MathAch, tested.School)
+    worst = max(error(each.mean_, rest.to_numpy()) for each in (fit, boosted))
+    assert worst < 2 / 3 * error(plain.mean_, rest.to_numpy())
+    assert "MEANSES" in str(fit.report())
+    assert np.all(low < high)
 
 
 def check_large(example, X, fit, top, low, high, remote, means, shrink, **_):
@@ -98,20 +107,12 @@ def check_large(example, X, fit, top, low, high, remote, means, shrink, **_):
     assert error(means, example.mean) < 1.02 * error(fit.mean_, example.mean)
 
 
-def check_architecture(fit, **_):
-    example = make_example(9, 200, 0)
-    with patch.dict(CANDIDATES, {"single": Entry(fit)}, clear=True):
-        stack = StackedShrinker(random_state=0).fit(example.data)
-    assert stack.candidates_ == ("single",)
-    assert error(stack.var_, example.variance) < error(stack.sample_var_, example.variance)
-
-
 CLAIMS = {
     "README.md": [check_readme],
-    "architecture.md": [check_architecture],
     "choosing.md": [check_choosing, check_proportions],
+    "contrasts.md": [check_contrasts],
+    "covariates.md": [check_covariates],
     "examples.md": [check_ranking, check_decision, check_pipeline],
-    "from-r.md": [check_from_r],
     "large.md": [check_large],
 }
 WITH_CODE = {name for name, path in PAGES.items() if "```python" in read(path)}

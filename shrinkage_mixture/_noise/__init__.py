@@ -1,13 +1,17 @@
 """What the data show about the noise."""
 
 from ._model import Moderated, NoiseModel, fit_noise
-from ._signs import doubt_about_normality, noise_skewness, variance_follows_estimate
+from ._normality import chance_of_normality, repeated_share
+from ._spread import integrate_spread, tamed
+from ._variances import Variances
 
 __all__ = [
     "Moderated",
     "NoiseModel",
-    "doubt_about_normality",
+    "Variances",
+    "chance_of_normality",
     "fit_noise",
-    "noise_skewness",
-    "variance_follows_estimate",
+    "integrate_spread",
+    "repeated_share",
+    "tamed",
 ]

@@ -1,15 +1,32 @@
-"""What the units together say about each one's noise."""
+"""What the units together say about each one's noise.
 
-from dataclasses import dataclass
+Skewed noise makes a sample variance err along with its sample mean, and makes it less reliable.
+The model takes out the part that the mean's expected error explains, lowers the degrees of freedom,
+and then moderates what is left by the prior of the variances.
+"""
+
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import digamma, polygamma
 
 from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
+from ._skewness import KURTOSIS_PER_SKEW, Errors, pooled_skewness
+from ._spread import integrate_spread, tamed
+from ._variances import VariancePrior, Variances, fit_variance_prior
+
+# People leave out the degrees of freedom when they have at least this many observations.
+_PLENTY = 30.0
+# The link between the two errors is linear only within this many standard errors.
+_MOST_ERROR = 3.0
+# A unit this many deviations from the centre is there by its mean, and not by its noise.
+_FAR = 6.0
+# The tails that are allowed for in a single observation: the heaviest with a kurtosis.
+_LONE_DF = 4.0
+# More units would say no more about five parameters.
+_MOST_UNITS = 5000
 
 
 class Moderated(NamedTuple):
@@ -21,25 +38,124 @@ class Moderated(NamedTuple):
 
 
 @storable("noise_model")
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NoiseModel:
-    """The variances come from an inverse gamma of this level and these degrees of freedom."""
+    """The prior of the variances, and the shape of the noise.
 
-    level: float
-    df: float
+    Attributes
+    ----------
+    least_count
+        The number of observations that is assumed behind a variance with no degrees of freedom
+        given. It is infinite if such variances are known.
+    least_variance
+        What stands in for a sample variance of 0.
+    skewness, skewness_doubt
+        The posterior mean and variance of the noise's skewness.
+    centre, spread
+        The mean and variance of the means, which say how much of a unit's distance is error.
+    log_calibration
+        It makes the moderated variances add up to the sample variances, whatever the noise.
+    """
+
+    prior: VariancePrior
+    least_count: float
+    least_variance: float
+    skewness: float = 0.0
+    skewness_doubt: float = 0.0
+    centre: float = 0.0
+    spread: float = 0.0
+    log_calibration: float = 0.0
+
+    def count(self, summary: Summary) -> Floats:
+        """Return how many observations stand behind each variance: infinite if it is known."""
+        return np.where(summary.is_known, np.maximum(summary.n, self.least_count), summary.df + 1.0)
+
+    def variances(self, summary: Summary) -> Variances:
+        """Return the posteriors of σ², each from its own unit's data."""
+        df = self._df(summary)
+        moderated = self.prior.given(self._cleaned(summary), df)
+        log = moderated.log + self.log_calibration
+        return moderated._replace(log=np.where(np.isinf(df), np.log(self._own(summary)), log))
+
+    def blank_variance(self) -> Variances:
+        """Return the distribution of σ² for a unit with no data."""
+        blank = self.prior.given(np.ones(1), np.zeros(1))
+        return blank._replace(log=blank.log + self.log_calibration)
 
     def moderate(self, summary: Summary) -> Moderated:
         """Apply the model to observed units, each by itself."""
-        own = np.where(summary.df > 0, summary.variance, self.level)
-        variance = own + (self.level - own) * (self.df / (self.df + summary.df))
-        return Moderated(summary.mean, variance / summary.n, self.df + summary.df)
+        variances = self.variances(summary)
+        df = self.tail_df(summary, variances)
+        return Moderated(summary.mean, variances.harmonic / summary.n, df)
+
+    def tail_df(self, summary: Summary, variances: Variances) -> Floats:
+        """Return the df of a t for the sample mean's error.
+
+        Its tails come from the doubt about σ², or from the noise's own kurtosis, which is
+        6/(df − 4) for a t.
+        """
+        with np.errstate(divide="ignore"):
+            own = 4.0 + 6.0 * self.count(summary) / (KURTOSIS_PER_SKEW * self.skewness**2)
+        # An outlier shows in a unit's sample variance, but a single observation has none.
+        return np.minimum(2.0 * variances.shape, np.where(summary.df > 0, own, _LONE_DF))
+
+    def _own(self, summary: Summary) -> Floats:
+        return np.where(summary.variance > 0, summary.variance, self.least_variance)
+
+    def _df(self, summary: Summary) -> Floats:
+        kurtosis = KURTOSIS_PER_SKEW * self.skewness**2
+        with np.errstate(divide="ignore"):
+            return 2.0 / (2.0 / summary.df * ~summary.is_known + kurtosis / self.count(summary))
+
+    def _rough_noise(self, summary: Summary, variance: Floats) -> Floats:
+        """Return squared standard errors that are moderated in a straight line."""
+        blank = self.prior.given(np.ones(1), np.zeros(1))
+        pull = blank.shape / (blank.shape + 0.5 * self._df(summary))
+        return ((1.0 - pull) * variance + pull * np.exp(blank.log)) / summary.n
+
+    def _errors(self, summary: Summary, variance: Floats) -> Errors:
+        noise = self._rough_noise(summary, variance)
+        pull, distance = noise / (noise + self.spread), summary.mean - self.centre
+        expected = pull * distance / np.sqrt(noise)
+        near = 1.0 / (1.0 + (distance**2 / (noise + self.spread) / _FAR**2) ** 2)
+        return Errors(expected, pull, near / np.hypot(1.0, expected / _MOST_ERROR))
+
+    def _cleaned(self, summary: Summary) -> Floats:
+        """Solve S² = σ² + g·σ·(the mean's expected error) for σ²."""
+        own = cleaned = self._own(summary)
+        distance = (summary.mean - self.centre) * np.sqrt(summary.n / self.count(summary) / own)
+        for _ in range(2):  # The expected error depends on σ² in turn.
+            _, pull, trust = self._errors(summary, cleaned)
+            cleaned = own * np.exp(-2.0 * np.arcsinh(0.5 * self.skewness * pull * trust * distance))
+        return cleaned
 
 
 def fit_noise(summary: Summary, vouched: bool = False) -> NoiseModel:
-    """Match the moments of the log variances."""
-    units = summary.take(summary.observed & (summary.variance > 0))
-    half = 0.5 * np.minimum(units.df, 1e9)
-    logs = np.log(units.variance) - digamma(half) + np.log(half)
-    excess = np.clip(logs.var() - polygamma(1, half).mean(), 0.01, 100.0)
-    shape = brentq(lambda a: polygamma(1, a) - excess, 1e-3, 1e3)
-    return NoiseModel(float(np.exp(logs.mean() + digamma(shape)) / shape), 2.0 * shape)
+    """Learn the noise from observed units, of which at least one has a positive variance.
+
+    Variances without degrees of freedom are known only if the user has ``vouched`` for them.
+    """
+    positive = summary.variance > 0
+    units = summary.take(positive | (summary.ties & (summary.df > 0))).glance(_MOST_UNITS)
+    least = float(np.min(summary.variance[positive]))
+    units = replace(units, variance=np.where(units.variance > 0, units.variance, least))
+    least_count = _PLENTY if summary.known and not vouched else np.inf
+    model = NoiseModel(fit_variance_prior(units.variance, units.df), least_count, least)
+    if not (doubted := np.isfinite(model.count(units))).any():
+        return model
+    some = units.take(doubted)
+    model = _with_first_shrinkage(model, units)
+    skewness, doubt = pooled_skewness(some, model.count(some), model._errors(some, some.variance))
+    model = replace(model, skewness=skewness, skewness_doubt=doubt)
+    model = replace(model, prior=fit_variance_prior(model._cleaned(units), model._df(units)))
+    model = _with_first_shrinkage(model, units)
+    # Weights of 1/σ keep the noisiest units from deciding for all.
+    root = np.sqrt(model.variances(some).mean)
+    ratio = np.sum(some.variance / root) / root.sum()
+    return replace(model, log_calibration=float(np.clip(np.log(ratio), -1.0, 1.0)))
+
+
+def _with_first_shrinkage(model: NoiseModel, units: Summary) -> NoiseModel:
+    noise = model._rough_noise(units, units.variance)
+    spreads = integrate_spread(tamed(units.mean, noise), noise)
+    return replace(model, centre=spreads.average(spreads.centre), spread=spreads.typical)

@@ -4,7 +4,7 @@ from ._cells import as_units, hidden_by_rounding, make_cells
 from ._chains import Schedule, run_chains
 from ._component import LEVEL, SLOPE, SPREAD, Form, Units
 from ._draws import MixtureDraws
-from ._guards import FLAT_SPREAD, guard_rows
+from ._guards import FLAT_SPREAD, guard_rows, with_given_variances
 from ._hyperprior import FIXED, FREE, SHARED, Hyperprior
 from ._model import Model, adaptive_model, assemble, bounded, quantiles, survey
 from ._moves import WEIGHT
@@ -39,4 +39,5 @@ __all__ = [
     "run_chains",
     "survey",
     "thin_for_units",
+    "with_given_variances",
 ]

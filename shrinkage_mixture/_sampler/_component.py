@@ -33,12 +33,17 @@ Mark = Literal[True] | None
 
 @storable("form")
 class Form(NamedTuple):
-    """How components link μ to σ². Beyond the two bounds on log σ² the link is flat."""
+    """How components link μ to σ². Beyond the two bounds on log σ² the link is flat.
+
+    ``far_tails`` gives a far unit's density the tails of its own noise. Only fits of storage
+    format 1 lack it.
+    """
 
     tied: bool
     trend_low: float = 0.0
     trend_high: float = 0.0
     tilt: float = 0.0
+    far_tails: bool = False
 
 
 class Units(NamedTuple):
@@ -172,11 +177,13 @@ def _untied(c: Component, constant: float, form: Form, units: Units, out: Floats
     # p(x | SS) · p(SS), where the variance of x is taken to be inverse gamma too.
     x, variance, n, half_df = units.mean, units.variance, units.n, units.half_df
     scatter, variance_scatter = units.mean_scatter, units.variance_scatter
+    far = 1.0 if form.far_tails else 0.0
     if c.slope == 0.0 and form.tilt == 0.0:
         for j in range(len(out)):
             shape = c.alpha + half_df[j]
             noise = (c.beta + half_df[j] * variance[j]) / (shape * n[j])
-            out[j] = _log_student((x[j] - c.centre) ** 2 + scatter[j], c.spread, noise, shape)
+            squared = (x[j] - c.centre) ** 2 + scatter[j]
+            out[j] = _log_student(squared, c.spread, noise, shape, far)
     else:
         for j in range(len(out)):
             out[j] = log((c.beta + half_df[j] * variance[j]) / (c.alpha + half_df[j]))
@@ -185,7 +192,7 @@ def _untied(c: Component, constant: float, form: Form, units: Units, out: Floats
             noise = (c.beta + half_df[j] * variance[j]) / (shape * n[j])
             centre, gradient = trend(c, form, out[j])
             prior = untied_spread(c, form, out[j]) + gradient * gradient / shape
-            out[j] = _log_student((x[j] - centre) ** 2 + scatter[j], prior, noise, shape)
+            out[j] = _log_student((x[j] - centre) ** 2 + scatter[j], prior, noise, shape, far)
     if units.balanced:
         constant += math.lgamma(c.alpha + half_df[0])
     else:
@@ -199,11 +206,13 @@ def _untied(c: Component, constant: float, form: Form, units: Units, out: Floats
 
 
 @inlined
-def _log_student(squared: float, prior: float, noise: float, shape: float) -> float:
+def _log_student(squared: float, prior: float, noise: float, shape: float, far: float) -> float:
     # Student's t on 2/r degrees of freedom, times √(2π), where r is the relative variance of
     # prior + noise. The constant is log Γ(a + ½)/(Γ(a)·√a) at a = 1/r, to 0.002 for a ≥ ½.
     precision = 1.0 / (prior + noise)
-    r = (noise * precision) ** 2 / shape + 1e-7
+    # A far unit is likely to be a noisy one, so the noise's share grows with the distance.
+    grown = noise * (2.0 * shape + 1.0 + far * squared * precision)
+    r = (grown / (grown + prior * (2.0 * shape + 1.0))) ** 2 / shape + 1e-7
     constant = -r * (3.0 + 0.7 * r) / (24.0 + r * (5.6 + r))
     tail = log(1.0 + 0.5 * r * squared * precision)
     return constant + 0.5 * log(precision) - (1.0 / r + 0.5) * tail

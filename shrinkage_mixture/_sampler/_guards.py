@@ -8,13 +8,16 @@ leaves that, so that the mean is shrunk by as much as its own noise calls for.
 import numpy as np
 
 from .._runtime import Floats, helper, log
-from ._component import CENTRE, SHAPE, Units
-from ._model import Model
+from ._component import CENTRE, LEVEL, SHAPE, Units
+from ._hyperprior import FIXED, FREE
+from ._model import Model, assemble, survey
 
 # An untied component of this spread says nothing about μ.
 FLAT_SPREAD = 140.0
 # An inverse gamma that is nearly flat in log σ², over all the variances that are within reach.
 _FLAT_SHAPE, _FLAT_LEVEL = -4.0, -110.0
+# The level of such an inverse gamma for variances that are moderated, and so never tiny.
+_GIVEN_LEVEL = -12.0
 _CAUCHY_SCALE = 3.0
 
 
@@ -28,6 +31,22 @@ def guard_rows(model: Model) -> Floats:
             [centre, spread, _FLAT_SHAPE, _FLAT_LEVEL, 0.0, 0.0, weight],
         ]
     )
+
+
+def with_given_variances(model: Model, units: Units) -> tuple[Model, Floats]:
+    """Make an untied model say nothing about σ², and return it with the one guard that it needs.
+
+    Each unit's variance and degrees of freedom are then those of its posterior.
+    """
+    centre, spread, _, _, slope, power = model.prior.location
+    prior = model.prior._replace(
+        role=(FREE, FREE, FIXED, FIXED, FIXED, FIXED),
+        location=(centre, spread, _FLAT_SHAPE, _GIVEN_LEVEL, slope, power),
+    )
+    model = assemble(model.form, prior, survey(units))
+    guard = guard_rows(model)[:1]
+    guard[:, LEVEL] = _GIVEN_LEVEL
+    return model, guard
 
 
 @helper

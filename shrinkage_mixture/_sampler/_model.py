@@ -115,7 +115,7 @@ def adaptive_model(
         ),
         spike=spike,
     )  # fmt: skip
-    return assemble(Form(tied, *facts.log_variance_range, tilted / sd), prior, facts)
+    return assemble(Form(tied, *facts.log_variance_range, tilted / sd, True), prior, facts)
 
 
 def bounded(model: Model, units: Units) -> Model:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import BaseShrinker
-from .._input import Summary, Table
+from .._input import Summary
 from .._runtime import Floats, Mask
 from ..posterior import robust_scaling
 
@@ -51,7 +51,7 @@ class LinearShrinker(BaseShrinker):
         """Return ``var_``, given the summary's variances with the gaps filled."""
         return completed
 
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+    def _estimate(self, summary: Summary) -> dict[str, Any]:
         tied = tied_units(summary)
         pooled = _pooled_variance(summary, tied)
         variance = np.where(np.isnan(summary.variance), pooled, summary.variance)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._base import check_option
 from .._covariates import LeastSquares, read_covariates
-from .._input import Summary, Table
+from .._input import Summary
 from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage, _follow, _pooled_variance, standardize, tied_units
 from ._search import global_minimum, prior_variance_grid, upward_crossings
@@ -80,8 +80,8 @@ class NormalPriorShrinker(LinearShrinker):
             return maximum_likelihood(x, v, center)
         return moments(x, v, center, rank)
 
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
-        fitted = super()._estimate(summary, table)
+    def _estimate(self, summary: Summary) -> dict[str, Any]:
+        fitted = super()._estimate(summary)
         if self.unit_covariates is None:
             return fitted
         covariates = read_covariates(self.unit_covariates, summary)

@@ -9,7 +9,7 @@ from sklearn.utils import check_scalar
 
 from .._base import check_option
 from .._bayesian import BayesianShrinker, Notes
-from .._input import Summary, Table
+from .._input import Summary
 from .._runtime import Floats, Ints, Seed, as_generator, warn
 from .._sampler import (
     WEIGHT,
@@ -173,7 +173,7 @@ class NIGMixtureShrinker(BayesianShrinker):
             elif value != "auto":
                 raise ValueError(f"{name} must be an integer or 'auto'; got {value!r}.")
 
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
+    def _estimate(self, summary: Summary) -> dict[str, Any]:
         adaptive, gibbs = self.prior == "adaptive", self.sampler == "gibbs"
         scaling = robust_scaling(summary) if adaptive else grand_scaling(summary)
         scaled, usable = scaling.apply(summary)

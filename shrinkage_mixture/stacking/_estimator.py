@@ -7,32 +7,31 @@ from sklearn.utils import check_scalar
 
 from .._bayesian import BayesianShrinker, Notes
 from .._covariates import Placing, place, read_covariates
-from .._input import Summary, Table
-from .._runtime import Floats, Seed, as_generator
+from .._input import Summary
+from .._runtime import Floats, Seed, as_generator, warn
 from ..posterior import Placement, describe_weights
+from ._findings import describe_skewness, doubt_about_exact_units
+from ._sampled import Running
 from ._stack import Settings, fit_stack
 
 
 class StackedShrinker(BayesianShrinker):
     """Blend several priors, by how well each predicts data that it did not see.
 
-    It needs no tuning. These candidates assume normal noise, and are weighed by how well
-    they predict each unit from the other units:
+    It needs no tuning. A model of the noise first moderates each unit's variance, and takes out
+    the error that skewed noise makes it share with the sample mean. These candidates build on it,
+    and let the means follow the variances and the numbers of observations:
+
+    - ``"normal"``: normal means, whose spread is integrated over;
+    - ``"flexible"``: means that may be sparse, heavy-tailed or clustered;
+    - ``"linear"``, with estimated variances: ``"normal"``, moved toward the best linear rule,
+      which assumes no distribution.
+
+    These assume normal noise, and are left out where the rows show otherwise:
 
     - ``"nig_mixture"``: clusters of mean and variance, as in `NIGMixtureShrinker`;
-    - ``"independent"``: means that may be sparse, heavy-tailed or clustered, whatever the
-      variances;
     - ``"trend"``: means that follow a power of the variance;
-    - ``"scaled"``, with known variances: means whose spread follows a power of the variance.
-
-    With three rows or more and unknown variances, two that assume no distribution join them,
-    and held-out rows adjust all the weights:
-
-    - ``"linear"``: one straight line for the means and one for the variances;
-    - ``"skew_linear"``: the same, allowing for skewed and heavy-tailed noise.
-
-    If the variances were computed from the estimates, as for proportions, and there are no
-    such rows, only ``"independent"`` is used.
+    - ``"scaled"``, with ``known_variance``: means whose spread follows a power of the variance.
 
     Parameters
     ----------
@@ -130,34 +129,33 @@ class StackedShrinker(BayesianShrinker):
         super()._check_params()
         check_scalar(self.point_null, "point_null", (bool, np.bool_))
 
-    def _estimate(self, summary: Summary, table: Table | None) -> dict[str, Any]:
-        settings = Settings(
-            as_generator(self.random_state),
-            vouched=self.known_variance is not None,
-            point_null=bool(self.point_null),
-            approximate=self.approximate,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
+    def _estimate(self, summary: Summary) -> dict[str, Any]:
+        running = Running(
+            as_generator(self.random_state), self.approximate, self.n_jobs, self.verbose
         )
+        settings = Settings(running, self.known_variance is not None, bool(self.point_null))
+        cautions = doubt_about_exact_units(summary, settings.vouched)
+        for caution in cautions:
+            warn(caution)
         fitted: dict[str, Any] = {}
         placement = None
         if self.unit_covariates is None:
-            stack = fit_stack(summary, table, settings)
+            stack = fit_stack(summary, settings)
         else:
             covariates = read_covariates(self.unit_covariates, summary)
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
                 covariates, summary, settings.vouched, settings.point_null
             )
             settings = settings._replace(null_log_odds=placement.null_log_odds)
-            stack = fit_stack(placement.standardize(summary), None, settings)
+            stack = fit_stack(placement.standardize(summary), settings)
         return {
             **fitted,
             **self._apply(stack.blend, summary, placement),
             "candidates_": stack.names,
             "mean_weights_": stack.mean_weights,
             "variance_weights_": stack.variance_weights,
-            "_noise_notes_": stack.noise_notes,
-            "_cautions_": stack.cautions,
+            "_noise_notes_": describe_skewness(stack.noise, summary),
+            "_cautions_": cautions,
         }
 
     def _placement_for(self, summary: Summary, unit_covariates: Any) -> Placement | None:

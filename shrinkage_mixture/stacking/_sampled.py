@@ -1,13 +1,14 @@
-"""Fit any mixture model as a candidate, and judge it on unseen data with no refit.
+"""The candidates that are fitted by MCMC, and their scores on unseen units.
 
-Weighting each draw of the prior by the inverse of the likelihood of some data gives the
-posterior without those data. One unit or row changes a prior little, so the weights are tame.
+Weighting each draw of the prior by the inverse of a unit's likelihood gives the posterior without
+that unit. One unit changes a prior little, so the weights are tame and no refit is needed.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from numpy.random import Generator
+from scipy.special import logsumexp
 
 from .._input import Summary
 from .._runtime import Floats
@@ -19,61 +20,62 @@ from .._sampler import (
     MixtureDraws,
     Model,
     Units,
-    as_units,
     candidate_schedule,
-    evenly,
-    guard_rows,
+    make_cells,
     run_chains,
     thin_for_units,
 )
 from ..posterior import block_slices
-from ._interface import LogScores, Problem
-
-# Draws × units in each prediction of held-out rows.
-_PREDICTION_WORK = 30_000
+from ._models import Recipe
 
 
-@dataclass(frozen=True, eq=False)
-class Sampled:
-    """A candidate that was fitted by MCMC."""
+class Running(NamedTuple):
+    """How to work."""
+
+    rng: Generator
+    approximate: bool = True
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+class Sampled(NamedTuple):
+    """Draws of a prior, and each unit's log predictive density under the prior of all others."""
 
     prior: MixtureDraws
-    log_scores: LogScores
-    few_draws: MixtureDraws
-
-    def predict(self, part: Summary, whole: Summary) -> tuple[Floats, Floats]:
-        """Estimate μ and σ² from some rows, under a prior that has not seen the others."""
-        draws = self.few_draws
-        atoms, seen = draws.tabulate(as_units(part))
-        weights = len(seen) * softmax(seen - draws.tabulate(as_units(whole))[1], axis=0)
-        atoms = atoms._replace(weight=atoms.weight * weights.repeat(np.diff(draws.starts), axis=0))
-        return part.mean + atoms.mean_shift(), atoms.mean_variance()
+    of_mean: Floats  # of its sample mean, given its variance
+    joint: Floats  # of both
 
 
-def sample(model: Model, problem: Problem) -> Sampled:
-    """Run the collapsed sampler on a model."""
-    cells, n_units = problem.cells, max(len(problem.summary), 1)
-    trace = run_chains(
-        model, cells, candidate_schedule(len(cells.mean)), problem.rng, n_jobs=problem.n_jobs,
-        progress=problem.progress,
-    )  # fmt: skip
-    draws = trace.reshape(-1, *trace.shape[2:])
-    kept = thin_for_units(trace, n_units, problem.approximate)
-    return Sampled(
-        MixtureDraws.from_trace(kept, model.form, guard_rows(model)),
-        _leave_one_unit_out(draws, model.form, cells),
-        MixtureDraws.from_trace(evenly(draws, max(_PREDICTION_WORK // n_units, 8)), model.form),
-    )
+def sample(
+    recipes: dict[str, Recipe], summary: Summary, running: Running, rounding: Floats | None = None
+) -> dict[str, Sampled]:
+    """Run the collapsed sampler on some models of standardised, observed units."""
+    cells = make_cells(summary, running.approximate, rounding)
+    fitted = {}
+    for name, recipe in recipes.items():
+        model, guards = recipe(cells.units)
+        trace = run_chains(
+            model, cells.units, candidate_schedule(len(cells.units.mean)), running.rng,
+            n_jobs=running.n_jobs, progress=name if running.verbose else None,
+        )  # fmt: skip
+        kept = thin_for_units(trace, len(summary), running.approximate)
+        scores = _leave_one_unit_out(trace.reshape(-1, *trace.shape[2:]), model, cells.units)
+        fitted[name] = Sampled(
+            MixtureDraws.from_trace(kept, model.form, guards),
+            *(cells.spread(score.astype(np.float32)) for score in scores),
+        )
+    return fitted
 
 
-def _leave_one_unit_out(draws: Floats, form: Form, cells: Units) -> LogScores:
+def _leave_one_unit_out(draws: Floats, model: Model, cells: Units) -> Floats:
     # Under a flat prior on μ the sample mean's density is constant, which leaves the variance's.
     flat = draws.copy()
     flat[..., SPREAD], flat[..., SLOPE] = FLAT_SPREAD, 0.0
-    full, blind = MixtureDraws.from_trace(draws, form), MixtureDraws.from_trace(flat, Form(False))
+    full = MixtureDraws.from_trace(draws, model.form)
+    blind = MixtureDraws.from_trace(flat, Form(False))
     scores = np.empty((2, len(cells.mean)))
     for block in block_slices(len(cells.mean), [full]):
         joint = full.tabulate(cells.take(block))[1]
         of_variance = blind.tabulate(cells.take(block))[1] + 0.5 * FLAT_SPREAD
         scores[:, block] = -logsumexp([of_variance - joint, -joint], axis=1)
-    return LogScores(*(scores + np.log(len(draws))))
+    return scores + np.log(len(draws))

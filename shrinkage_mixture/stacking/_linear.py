@@ -1,0 +1,75 @@
+"""Move the normal prior's posterior toward the best linear rule, as far as it finds plausible.
+
+The linear rule gives every unit the pooled variance, which is wrong for a precise or a far unit.
+The limit on the move protects those: it is a few of their own posterior standard deviations.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._input import Summary
+from .._noise import Variances
+from .._runtime import Floats, Ints
+from .._storage import storable
+from ..posterior import Atoms
+from ._moments import Moments, match_moments, ordinary_units
+from ._residual import ResidualPrior, with_variances
+
+# The most that μ moves, and that log σ² moves down and up, in posterior standard deviations.
+# A sample variance errs upward by more than normal theory allows, so the way down is longer.
+_MEAN_REACH, _VARIANCE_REACH = 1.0, (-3.0, 2.0)
+# The weight of the rule that allows for skewness. Its cumulants are noisy, so the plain one helps.
+_SKEWED_SHARE = 0.65
+# Moments need this many units.
+_FEWEST = 3
+
+
+@storable("linear_prior")
+@dataclass(frozen=True, eq=False)
+class LinearPrior:
+    """A posterior that is moved toward the average of two linear rules."""
+
+    base: ResidualPrior
+    plain: Moments
+    skewed: Moments
+
+    @property
+    def starts(self) -> Ints:
+        """Where each draw's atoms start."""
+        return self.base.starts
+
+    def atoms(self, summary: Summary) -> Atoms:
+        """Return the posteriors of units that are all observed."""
+        atoms = self.base.atoms(summary)
+        plain = self.plain.predict(summary)
+        shift, variance = plain + _SKEWED_SHARE * (self.skewed.predict(summary) - plain)
+        own = atoms.mean_shift()
+        # A unit whose variance is known has no use for a pooled one.
+        reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
+        moved = atoms.shift + np.clip(shift - own, -reach, reach)
+        variances = _toward(self.base.noise.variances(summary), variance)
+        return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
+
+    def blank_atoms(self) -> Atoms:
+        """Return the prior itself."""
+        return self.base.blank_atoms()
+
+    def joint_atoms(self) -> Atoms:
+        """Return the prior itself, with its link to the variance."""
+        return self.base.joint_atoms()
+
+
+def _toward(variances: Variances, mean: Floats) -> Variances:
+    down, up = (reach * np.sqrt(variances.doubt) for reach in _VARIANCE_REACH)
+    step = np.log(np.clip(mean / variances.mean, np.exp(down), np.exp(up)))
+    return variances._replace(log=variances.log + step)
+
+
+def fit_linear(summary: Summary, base: ResidualPrior) -> LinearPrior | None:
+    """Match moments, if enough units have sample variances. Only rows show the cumulants."""
+    units = ordinary_units(summary)
+    if len(units) < _FEWEST:
+        return None
+    plain = match_moments(units, skewed=False)
+    return LinearPrior(base, plain, plain if units.skewness is None else match_moments(units, True))
