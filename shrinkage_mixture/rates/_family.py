@@ -104,17 +104,20 @@ class Family:
         p[small] = special.betaincc(a[small], b[small], x[small])
         return p
 
-    def log_density(self, a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
-        """Return the log density of a `standard` variable, and its derivative."""
+    def log_peak(self, a: Floats, b: Floats) -> Floats:
+        """Return the log density of a `standard` variable at its mode."""
+        return _log_peak(a) if self.alpha == 0 else _log_peak(a) + _log_peak(b) - _log_peak(a + b)
+
+    def log_fall(self, a: Floats, b: Floats, t: Floats) -> tuple[Floats, Floats]:
+        """Return the log density of a `standard` variable less its peak, and the derivative."""
         if self.alpha == 0:
             gap = t - np.log(a)
             excess = a * np.expm1(np.minimum(gap, 300.0))
-            return a * gap - excess + _log_peak(a), -excess
+            return a * gap - excess, -excess
         # These are the logarithms of x and of 1 − x, over their values at the mode.
         below = -np.logaddexp(0.0, -t) + np.log1p(b / a)
         above = -np.logaddexp(0.0, t) + np.log1p(a / b)
-        peak = _log_peak(a) + _log_peak(b) - _log_peak(a + b)
-        return a * below + b * above + peak, a * special.expit(-t) - b * special.expit(t)
+        return a * below + b * above, a * special.expit(-t) - b * special.expit(t)
 
     def draw(self, mean: Floats, strength: Floats, rng: Generator) -> Floats:
         """Draw one rate from each conjugate distribution."""
