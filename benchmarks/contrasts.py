@@ -7,7 +7,7 @@ missing       as added, with a fifth of the cells missing
 normal        added effects, in independent normal noise
 mutant        yeast, wild type against mutant, judged by the other replicates
 spiked        the Golden Spike and the spiked proteins
-time          seconds for a fit and its table; never stored
+time          CPU seconds for a fit and its table; never stored
 
 "stack" is StackedShrinker on the plain differences. It and sva are slow, so they get only the
 first few splits.
@@ -164,10 +164,10 @@ def timings(options: Options) -> Iterator[Target]:
         y = np.arange(n_rows) % 2
         X = rng.standard_normal((n_rows, 5)) @ rng.normal(0, 0.4, (5, n_units))
         X += rng.standard_normal(X.shape) + np.outer(y, rng.random(n_units) < 0.1)
-        start = time.perf_counter()
+        start = time.process_time()
         ContrastShrinker(random_state=0).fit(X, y).to_frame()
-        seconds = Figure(time.perf_counter() - start, 0.0)
-        yield Target(f"Seconds for {n_units:,} units and {n_rows} rows", seconds, limit)
+        seconds = Figure(time.process_time() - start, 0.0)
+        yield Target(f"CPU seconds for {n_units:,} units and {n_rows} rows", seconds, limit)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

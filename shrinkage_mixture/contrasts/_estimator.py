@@ -262,7 +262,9 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             return Report(title, sections, found.cautions)
 
         raw, error = self.sample_effect_[found.teaching], self.standard_error_[found.teaching]
-        (middle, low, high), spread = population_moments(raw, error**2)
+        # An error is a t, whose variance exceeds its squared scale. The floor keeps it finite.
+        widening = 1 / (1 - 2 / np.maximum(self.df_[found.teaching], 3))
+        (middle, low, high), spread = population_moments(raw, widening * error**2)
         low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
         population = Estimate(middle, low, high), spread
         up = np.sum(self.sample_effect_[selected] > 0)

@@ -133,6 +133,10 @@ def test_the_report_counts_the_selected_and_sizes_the_effects(data, fit):
     assert report.spread[1] < data.effect.std() < report.spread[2]
 
 
+def test_the_report_finds_no_spread_where_nothing_differs():
+    assert simulate((3, 3), q=3000, share=0).fit().report().spread.low == 0
+
+
 def test_an_f_test_has_a_table_and_a_report_but_no_effects(data):
     fit = data.fit().fit(data.X, np.repeat(list("abc"), [4, 4, 8]))
     for name in ("effect_", "posterior_", "sample_effect_", "standard_error_"):
