@@ -53,7 +53,8 @@ class FittedPrior(Protocol):
     """A prior that has been learned, as equally likely draws, in standardised units.
 
     If its means follow its variances, it also has ``joint_atoms()``. That is `blank_atoms` in as
-    many rows as it takes to show the link: see ``_slices``.
+    many rows as it takes to show the link: see ``_slices``. If a draw's atoms hold the doubt about
+    its centre, it has that variance as ``shared_doubt``, so that joint draws can move together.
     """
 
     @property

@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from .._runtime import Floats, Ints
 from ._atoms import Atoms
+from ._blocks import Block
 from ._passes import Applied
 
 
@@ -17,12 +18,16 @@ def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, F
         for weights in (blend.mean_weights, blend.variance_weights)
     )
     draws = [rng.integers(len(prior.starts) - 1, size=size) for prior in blend.priors]
+    doubts = [getattr(prior, "shared_doubt", 0.0) for prior in blend.priors]
+    common = rng.standard_normal((size, 1)) if any(doubts) else np.zeros((size, 1))
     means, variances = np.empty((2, size, len(summary)))
     for block in blend.blocks(summary, placement):
         shift, variance = np.empty((2, size, len(block.origin)))
         for c, (prior, atoms) in enumerate(zip(blend.priors, block.parts, strict=True)):
             rows = np.flatnonzero((for_mean == c) | (for_variance == c))
             chosen = _choose(atoms, prior.starts, draws[c][rows], rng)
+            if doubts[c]:
+                chosen = _given_centre(chosen, block, summary.n, doubts[c], common[rows])
             new_shift, new_variance = draw_from(chosen, rng)
             shift[for_mean == c] = new_shift[for_mean[rows] == c]
             variance[for_variance == c] = new_variance[for_variance[rows] == c]
@@ -44,6 +49,16 @@ def _choose(atoms: Atoms, starts: Ints, draws: Ints, rng: Generator) -> Atoms:
     index = np.searchsorted(np.cumsum(atoms.weight.T), target) - units * n_atoms
     index = np.clip(index, starts[draws, None], starts[draws + 1, None] - 1)
     return Atoms(*(field[index, units] for field in atoms))
+
+
+def _given_centre(atoms: Atoms, block: Block, n: Floats, doubt: float, z: Floats) -> Atoms:
+    """Move the prior's centre by z deviations. Each unit follows as far as it is shrunk."""
+    noise = atoms.rate / np.maximum(atoms.shape - 1.0, 0.5) * (block.noise_scale / block.scale) ** 2
+    pull = np.clip(1.0 - atoms.squared_scale * n[block.units] / noise, 0.0, 1.0)
+    shared = np.minimum(pull**2 * doubt, atoms.squared_scale)
+    return atoms._replace(
+        shift=atoms.shift + np.sqrt(shared) * z, squared_scale=atoms.squared_scale - shared
+    )
 
 
 def draw_from(atoms: Atoms, rng: Generator) -> tuple[Floats, Floats]:
