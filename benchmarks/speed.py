@@ -141,7 +141,7 @@ def _table(bench: Bench) -> None:
     sizes = options.sizes or (_TABLE_SIZES[:1] if options.quick else _TABLE_SIZES)
     for q, effects, variances in product(sizes, options.effects, options.variances):
         names = _TABLE_METHODS[effects] + ["ashr"] * (q <= max(_OVER_ASHR))
-        case = {"effects": effects, "variances": variances, "q": q}
+        case = {"effects": effects, "variances": variances, "q": q, "cpu": options.cpu}
         repeats = options.replications if q <= 20_000 else 1
         found = dict(bench.measure(speed_cases.timed_table, names, **case, repeats=repeats))
         ashr = _figure(found.get("ashr", {})).value
@@ -157,7 +157,8 @@ def _table(bench: Bench) -> None:
                 ratio = _figure(measures).over(ashr)
                 targets.append(Target(f"{what}: time over ashr's", ratio, _OVER_ASHR[q]))
     header = ["q", "Effects", "Variances", "Method", "Fit", "to_frame", "In all", "Peak MB"]
-    report.table(f"Seconds from the data to the table, with n_jobs={options.jobs}", header, rows)
+    clock = "CPU seconds" if options.cpu else "Seconds"
+    report.table(f"{clock} from the data to the table, with n_jobs={options.jobs}", header, rows)
     report.targets("The table", targets)
 
 
@@ -260,6 +261,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         default=list(_TABLE_METHODS),
         help="for table",
     )
+    parser.add_argument("--cpu", action="store_true", help="for table: CPU time, not elapsed time")
     options = parser.read(arguments)
     for part in options.parts:
         with closing(Bench(options, part)) as bench:

@@ -2,7 +2,7 @@
 #
 # Both files hold doubles. For each data set the input has q, 1 if the variances are known, and then
 # q each of the counts, the sample means and the variances. The output has the seconds taken, the
-# peak memory in MB, and q of each thing that the peer returns.
+# peak memory in MB, the CPU seconds, and q of each thing that the peer returns.
 
 posterior_mean <- function(log_likelihood, estimate) {
   top <- log_likelihood[cbind(seq_len(nrow(log_likelihood)), max.col(log_likelihood, "first"))]
@@ -73,9 +73,11 @@ while (length(q <- readBin(input, "double"))) {
   x <- readBin(input, "double", q)
   variance <- readBin(input, "double", q)
   start <- Sys.time()
+  before <- proc.time()
   estimate <- peer(n, x, variance, known)
   seconds <- as.numeric(Sys.time() - start, units = "secs")
-  writeBin(c(seconds, peak_megabytes(), estimate), output)
+  processor <- sum((proc.time() - before)[1:2])
+  writeBin(c(seconds, peak_megabytes(), processor, estimate), output)
 }
 close(input)
 close(output)

@@ -25,6 +25,7 @@ class PeerFit(NamedTuple):
     megabytes: float
     s_value: Floats | None = None
     null_probability: Floats | None = None
+    processor_seconds: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,12 @@ class Peer:
             if done.returncode:
                 raise RuntimeError(f"{self.name} failed in R:\n{done.stderr}")
             values = np.fromfile(returned)
-        ends = np.cumsum([len(self.returns) * len(sample.mean) + 2 for sample in samples])
+        ends = np.cumsum([len(self.returns) * len(sample.mean) + 3 for sample in samples])
         return [self._read(part) for part in np.split(values, ends[:-1])]
 
     def _read(self, values: Floats) -> PeerFit:
-        columns = np.split(values[2:], len(self.returns))
-        return PeerFit(None, None, *values[:2])._replace(
+        columns = np.split(values[3:], len(self.returns))
+        return PeerFit(None, None, *values[:2], processor_seconds=values[2])._replace(
             **dict(zip(self.returns, columns, strict=True))
         )
 

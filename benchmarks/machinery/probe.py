@@ -104,15 +104,18 @@ def timed_fit(folder: Path, repeats: int = 1) -> Measures:
     return {"seconds": seconds, "megabytes": megabytes, "draws": draws}
 
 
-def timed_table(folder: Path, repeats: int = 1) -> Measures:
-    """The time of a fit, of its ``to_frame``, and of both."""
+def timed_table(folder: Path, repeats: int = 1, cpu: bool = False) -> Measures:
+    """The time of a fit, of its ``to_frame``, and of both. CPU time adds up all the threads."""
+    clock = time.process_time if cpu else time.perf_counter
     data = np.load(folder / "data.npy")
     estimator, fit, table = _warmed_up(folder, data, table=True), [], []
     for _ in range(repeats):
-        fit.append(_seconds(estimator, data))
-        start = time.perf_counter()
+        start = clock()
+        estimator.fit(data)
+        middle = clock()
         estimator.to_frame()
-        table.append(time.perf_counter() - start)
+        fit.append(middle - start)
+        table.append(clock() - middle)
     seconds = np.add(fit, table).tolist()
     return {"fit": fit, "table": table, "seconds": seconds, "megabytes": _peak_megabytes()}
 

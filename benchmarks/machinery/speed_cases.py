@@ -56,7 +56,7 @@ def timed(method: Any, seed: int, variances: str, q: int, repeats: int) -> Measu
 
 
 def timed_table(
-    method: Any, seed: int, effects: str, variances: str, q: int, repeats: int
+    method: Any, seed: int, effects: str, variances: str, q: int, repeats: int, cpu: bool
 ) -> Measures:
     """The time from the data to the finished table, on "sparse" effects or an "example"."""
     if effects == "sparse":
@@ -66,8 +66,9 @@ def timed_table(
         sample = _sample(variances, q, seed)
     if isinstance(method, Peer):
         fits = method.fit_all([sample] * repeats)
-        return {"seconds": [fit.seconds for fit in fits], "megabytes": fits[0].megabytes}
-    return _launch("timed_table", method, sample, seed, repeats=repeats)[0]
+        seconds = [fit.processor_seconds if cpu else fit.seconds for fit in fits]
+        return {"seconds": seconds, "megabytes": fits[0].megabytes}
+    return _launch("timed_table", method, sample, seed, repeats=repeats, cpu=cpu)[0]
 
 
 def timed_here(method: Any, seed: int, variances: str, q: int) -> Measures:
