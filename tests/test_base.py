@@ -20,7 +20,7 @@ class Fixed(_base.BaseShrinker):
         self.transform_to = transform_to
 
     def _estimate(self, summary):
-        extra = {} if table is None else {"rows_": table.shape[0]}
+        extra = {} if summary.known else {"rows_": summary.n.max()}
         ones = np.ones(len(summary))
         return {"mean_": self.mean * ones, "var_": self.var * ones, **extra}
 

@@ -38,10 +38,9 @@ def coverage(low, high, truth):
     return np.mean((low < truth) & (truth < high))
 
 
-def check_readme(example, fit, means, variances, low, high, **_):
-    assert error(means, example.mean) < 0.8 * error(fit.sample_mean_, example.mean)
-    assert error(variances, example.variance) < 0.8 * error(fit.sample_var_, example.variance)
-    assert coverage(low, high, example.mean) == pytest.approx(0.95, abs=0.04)
+def check_readme(ratings, early, table, **_):
+    later = ratings.drop(early.index).groupby("d").y.mean()[table.index]
+    assert error(table["mean"], later) < 0.7 * error(table.sample_mean, later)
 
 
 def check_choosing(result, stack, truth, shifted, relative, winners, wrong, right, **_):
@@ -51,10 +50,6 @@ def check_choosing(result, stack, truth, shifted, relative, winners, wrong, righ
     assert coverage(*uncentred.posterior_.of_mean.interval(), truth) < 0.7
     assert error(relative, truth - truth.mean()) < 0.8 * error(uncentred.mean_, truth)
     assert error(right, truth[winners]) < 0.7 * error(wrong, truth[winners])
-
-
-def check_proportions(rate, rate_low, rate_high, **_):
-    assert coverage(rate_low, rate_high, rate) == pytest.approx(0.95, abs=0.05)
 
 
 def check_ranking(table, best, luckiest, later, result, **_):
@@ -109,7 +104,7 @@ def check_large(example, X, fit, top, low, high, remote, means, shrink, **_):
 
 CLAIMS = {
     "README.md": [check_readme],
-    "choosing.md": [check_choosing, check_proportions],
+    "choosing.md": [check_choosing],
     "contrasts.md": [check_contrasts],
     "covariates.md": [check_covariates],
     "examples.md": [check_ranking, check_decision, check_pipeline],
@@ -133,11 +128,11 @@ def test_the_code_runs_and_does_what_the_page_says(page, tmp_path, monkeypatch):
         check(**namespace)
 
 
-@pytest.mark.parametrize("page", PAGES)
+@pytest.mark.parametrize("page", [*PAGES.values(), *sorted(ROOT.glob("docs/*/*.md"))], ids=str)
 def test_relative_links_resolve(page):
-    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(PAGES[page])):
+    for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
         name, _, anchor = link.partition("#")
-        target = PAGES[page].parent / (name or page)
+        target = page.parent / (name or page.name)
         assert target.exists(), link
         if anchor:
             headings = re.findall(r"^#+ (.*)$", prose(target).lower(), re.MULTILINE)

@@ -19,6 +19,8 @@ from ._residual import ResidualPrior, with_variances
 # The most that μ moves, and that log σ² moves down and up, in posterior standard deviations.
 # A sample variance errs upward by more than normal theory allows, so the way down is longer.
 _MEAN_REACH, _VARIANCE_REACH = 1.0, (-3.0, 2.0)
+# A move of this many reaches is half believed.
+_ABSURD = 3.0
 # The weight of the rule that allows for skewness. Its cumulants are noisy, so the plain one helps.
 _SKEWED_SHARE = 0.65
 # Moments need this many units.
@@ -39,6 +41,11 @@ class LinearPrior:
         """Where each draw's atoms start."""
         return self.base.starts
 
+    @property
+    def shared_doubt(self) -> float:
+        """The variance of the centre, which all units share."""
+        return self.base.shared_doubt
+
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
         atoms = self.base.atoms(summary)
@@ -47,7 +54,7 @@ class LinearPrior:
         own = atoms.mean_shift()
         # A unit whose variance is known has no use for a pooled one.
         reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
-        moved = atoms.shift + np.clip(shift - own, -reach, reach)
+        moved = atoms.shift + _limited(shift - own, reach)
         variances = _toward(self.base.noise.variances(summary), variance)
         return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
 
@@ -62,8 +69,16 @@ class LinearPrior:
 
 def _toward(variances: Variances, mean: Floats) -> Variances:
     down, up = (reach * np.sqrt(variances.doubt) for reach in _VARIANCE_REACH)
-    step = np.log(np.clip(mean / variances.mean, np.exp(down), np.exp(up)))
-    return variances._replace(log=variances.log + step)
+    wanted = np.log(np.maximum(mean / variances.mean, np.exp(down)))
+    step = np.where(wanted > 0, _limited(wanted, up), wanted)
+    # The two rules disagree by the step, which adds to the doubt.
+    return Variances.of_mean(variances.mean * np.exp(step), variances.doubt + 0.5 * step**2)
+
+
+def _limited(step: Floats, reach: Floats) -> Floats:
+    """Take a step as far as the reach. One that is many reaches long is absurd, and fades out."""
+    length = np.minimum(np.abs(step) / (_ABSURD * reach + 1e-300), 1e9)
+    return np.clip(step, -reach, reach) / (1.0 + length**4)
 
 
 def fit_linear(summary: Summary, base: ResidualPrior) -> LinearPrior | None:

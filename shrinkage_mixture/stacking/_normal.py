@@ -37,6 +37,11 @@ class NormalHierarchy:
         """It counts as one draw: the atoms of the draws, and one for a unit far from them all."""
         return np.array([0, len(self.centre) + 1])
 
+    @property
+    def shared_doubt(self) -> float:
+        """The variance of the centre, which all units share."""
+        return float(self.centre_doubt.mean())
+
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units whose variances are known."""
         noise, total = summary.variance / summary.n, self._total(summary)

@@ -56,6 +56,11 @@ class ResidualPrior:
         """Where each draw's atoms start."""
         return self.inner.starts
 
+    @property
+    def shared_doubt(self) -> float:
+        """The variance of the centre, where the draws do not carry it."""
+        return getattr(self.inner, "shared_doubt", 0.0)
+
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
         inner, variances, offsets, share = residuals(summary, self.noise, self.link, self.known)

@@ -18,7 +18,6 @@ from .._sampler import (
     SPREAD,
     Form,
     MixtureDraws,
-    Model,
     Units,
     candidate_schedule,
     make_cells,
@@ -59,7 +58,7 @@ def sample(
             n_jobs=running.n_jobs, progress=name if running.verbose else None,
         )  # fmt: skip
         kept = thin_for_units(trace, len(summary), running.approximate)
-        scores = _leave_one_unit_out(trace.reshape(-1, *trace.shape[2:]), model, cells.units)
+        scores = _leave_one_unit_out(trace.reshape(-1, *trace.shape[2:]), model.form, cells.units)
         fitted[name] = Sampled(
             MixtureDraws.from_trace(kept, model.form, guards),
             *(cells.spread(score.astype(np.float32)) for score in scores),
@@ -67,11 +66,11 @@ def sample(
     return fitted
 
 
-def _leave_one_unit_out(draws: Floats, model: Model, cells: Units) -> Floats:
+def _leave_one_unit_out(draws: Floats, form: Form, cells: Units) -> Floats:
     # Under a flat prior on μ the sample mean's density is constant, which leaves the variance's.
     flat = draws.copy()
     flat[..., SPREAD], flat[..., SLOPE] = FLAT_SPREAD, 0.0
-    full = MixtureDraws.from_trace(draws, model.form)
+    full = MixtureDraws.from_trace(draws, form)
     blind = MixtureDraws.from_trace(flat, Form(False))
     scores = np.empty((2, len(cells.mean)))
     for block in block_slices(len(cells.mean), [full]):

@@ -148,3 +148,14 @@ def test_blank_unit_gets_the_prior():
     mean = rng.normal(theta[0], np.sqrt(0.7 * variance))
     assert stats.kstest(mean, stats.t(df, shift, squared_scale**0.5).cdf).pvalue > 1e-3
     assert stats.kstest(variance, stats.invgamma(shape, scale=rate).cdf).pvalue > 1e-3
+
+
+def test_far_tails_follow_a_far_unit_more_closely():
+    theta, units = coordinates(1.0, 3.0), naive.summary_of(np.array([8.0, 15.0, 40.0]), 1.0, 4)
+    exact = integrated(theta, UNTIED, units)[0]
+    with_tails, without = (
+        np.abs(computed(theta, UNTIED._replace(far_tails=far), units)[0] - exact)
+        for far in (True, False)
+    )
+    assert np.all(with_tails < 0.2 * np.abs(exact))
+    assert np.all(with_tails < without)

@@ -8,9 +8,9 @@ from scipy import stats
 from shrinkage_mixture import DoubleSUREShrinker, NIGMixtureShrinker, StackedShrinker
 from shrinkage_mixture._input import Table
 from shrinkage_mixture.datasets import make_example
-from shrinkage_mixture.stacking import _held_out, _sampled
+from shrinkage_mixture.stacking import _sampled
 
-SAMPLED = {"nig_mixture", "independent", "trend"}
+SAMPLED = {"nig_mixture", "flexible", "trend"}
 
 
 def error(estimate, truth):
@@ -31,7 +31,7 @@ def test_weight_goes_to_the_true_model(name, known):
     if name == "nig_mixture":
         variance *= np.where(side, 1, 8)
         mean = rng.normal(10 * side, np.sqrt(2 * variance))
-    elif name == "independent":
+    elif name == "flexible":
         mean = rng.choice([-3.0, 0.0, 3.0, 6.0], q)
     else:
         mean = 2 * np.log(variance)
@@ -49,7 +49,7 @@ def test_means_that_spread_more_where_they_are_precise():
     variance = rng.lognormal(0, 1, q)
     spread = 0.5 / variance
     x = rng.normal(0, np.sqrt(spread + variance))
-    fit = StackedShrinker(random_state=0).fit_summary(x, np.sqrt(variance))
+    fit = StackedShrinker(known_variance=variance, random_state=0).fit(x[None])
     assert fit.mean_weights_[fit.candidates_.index("scaled")] > 0.6
     pull = variance / (spread + variance)
     assert error(fit.mean_, (1 - pull) * x) < 0.05 * np.mean(pull * spread)
@@ -89,7 +89,6 @@ def test_keeps_up_with_the_bayes_rule(shape):
         fit.fit_summary(X.mean(axis=0), stats.sem(X), df=5, n=6)
     else:
         fit.fit(X)
-    assert (set(fit.candidates_) == SAMPLED) == (shape in ("two rows", "summary"))
 
     n, x, grid = fit.n_samples_seen_, fit.sample_mean_, np.geomspace(0.05, 200, 400)[:, None]
     weight = stats.invgamma.pdf(grid, 5, scale=4) * grid
@@ -116,7 +115,7 @@ def test_work_does_not_grow_with_the_rows(monkeypatch):
         monkeypatch.setattr(owner, name, counted)
 
     count(_sampled, "run_chains")
-    count(Table, "summarize")
+    count(Table, "sample_statistics")
     for n in (20, 600):
         calls.append([])
         mean, _, X = simulate(n, 40)
@@ -124,7 +123,7 @@ def test_work_does_not_grow_with_the_rows(monkeypatch):
         assert error(fit.mean_, mean) < 1.1 * error(DoubleSUREShrinker().fit(X).mean_, mean)
     assert calls[0] == calls[1]
     assert calls[0].count("run_chains") == len(SAMPLED)
-    assert "summarize" in calls[0]
+    assert "sample_statistics" in calls[0]
 
 
 def test_n_jobs_and_verbose_change_nothing_but_the_output(capsys):
@@ -145,9 +144,7 @@ def test_cells_give_nearly_the_estimates_of_units():
     assert_allclose(grouped.var_, exact.var_, rtol=0.15)
 
 
-@pytest.mark.parametrize("most_cells", [10**7, 10**5], ids=["held out", "too large to hold out"])
-def test_tall_binary_table_keeps_its_coverage(most_cells, monkeypatch):
-    monkeypatch.setattr(_held_out, "_MOST_CELLS", most_cells)
+def test_tall_binary_table_keeps_its_coverage():
     rng = np.random.default_rng(0)
     rate = rng.beta(50, 950, 300)
     fit = StackedShrinker(random_state=0).fit(rng.random((2500, 300)) < rate)

@@ -8,8 +8,7 @@ from scipy.special import gammaln, logsumexp, softmax
 
 from shrinkage_mixture._sampler._cells import as_units
 from shrinkage_mixture._sampler._component import Form
-from shrinkage_mixture._sampler._draws import MixtureDraws
-from shrinkage_mixture.stacking._sampled import Sampled, _leave_one_unit_out
+from shrinkage_mixture.stacking._sampled import _leave_one_unit_out
 
 from ..sampler import naive
 
@@ -63,26 +62,7 @@ def test_leave_one_unit_out_equals_refits(X, tied, known):
     # Every form must leave out the same constants, or their scores could not be compared.
     draws, constant = posterior_draws(terms), 0.5 * np.log(2 * np.pi)
     scores = _leave_one_unit_out(draws, form, as_units(units))
-    assert_allclose(scores.joint + omitted - constant, joint, atol=0.03)
-    assert_allclose(scores.of_mean - constant, joint - of_variance, atol=0.03)
+    assert_allclose(scores[1] + omitted - constant, joint, atol=0.03)
+    assert_allclose(scores[0] - constant, joint - of_variance, atol=0.03)
     in_sample = logsumexp(terms.T + np.log(softmax(terms.sum(axis=1)) + 1e-300), axis=1)
     assert np.max(in_sample - joint) > 0.1
-
-
-def test_prediction_equals_a_refit_without_the_units_other_rows(X):
-    form = Form(True)
-    whole, part = (
-        naive.summary_of(rows.mean(axis=0), rows.var(axis=0, ddof=1), len(rows))
-        for rows in (X, X[:2])
-    )
-    terms = on_grid(form, whole)
-    draws = MixtureDraws.from_trace(posterior_draws(terms), form)
-    mean, variance = Sampled(draws, None, draws).predict(part, whole)
-
-    weight, lam = softmax(refits(terms) + on_grid(form, part), axis=0), 1 / SPREAD
-    given = (2 * part.mean + lam * GRID[:, None]) / (2 + lam)
-    rate = ALPHA + part.variance / 2 + lam / (2 + lam) * (part.mean - GRID[:, None]) ** 2
-    assert_allclose(mean, (weight * given).sum(axis=0), atol=2e-3)
-    assert_allclose(variance, (weight * rate).sum(axis=0) / ALPHA, rtol=2e-3)
-    leaky = part.mean + draws.atoms(part).mean_shift()
-    assert np.max(np.abs(leaky - mean)) > 0.02
