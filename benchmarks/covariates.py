@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import shrinkage_mixture as sm
 
@@ -28,11 +29,13 @@ from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import Scores
 
+_USELESS = {count: f"informed_by_{count}" for count in (1, 10, 100)}
 METHODS: dict[str, Method] = {
     **select(["sample", "eb_mle", "double_sure", "sure_m", "stack"]),
     "limma_trend": LIMMA_TREND,
     "fay_herriot": sm.NormalPriorShrinker(unit_covariates=problems.GIVEN),
     "informed": sm.StackedShrinker(unit_covariates=problems.GIVEN),
+    **{name: sm.StackedShrinker(unit_covariates=slice(count)) for count, name in _USELESS.items()},
 }
 _COMPARED = ("stack", "fay_herriot", "informed")
 
@@ -122,9 +125,8 @@ def real_rows(options: Options) -> Iterator[Target]:
 
 
 def _make_useless(seed: int, case: Case, rng: np.random.Generator) -> Sample:
-    return problems.useless_problem(seed, case["replication"], case["units"], case["count"]).draw(
-        rng
-    )
+    problem = problems.useless_problem(seed, case["replication"], case["units"], max(_USELESS))
+    return problem.draw(rng)
 
 
 def _score_useless(sample: Sample, fit: Any) -> Scores:
@@ -133,18 +135,16 @@ def _score_useless(sample: Sample, fit: Any) -> Scores:
 
 def useless(options: Options) -> Iterator[Target]:
     """Covariates of pure noise. Each replication is another random problem."""
-    counts, sizes = (1, 10, 100), {30: 10.0, 300: 2.0, 3000: 0.5}
+    counts, sizes = list(_USELESS), {30: 5.0, 300: 1.5, 3000: 0.5}
     cases = [
         case
         for units, more in sizes.items()
-        for case in _cases(max(round(more * options.replications), 2), units=[units], count=counts)
+        for case in _cases(max(round(more * options.replications), 2), units=[units])
     ]
     study = Study("covariates_useless", partial(_make_useless, options.seed), _score_useless)
-    error = partial(scores, _run(study, cases, ["stack", "informed"], options), "error")
+    error = partial(scores, _run(study, cases, ["stack", *_USELESS.values()], options), "error")
     figures = {
-        (units, count): average(
-            error("informed", units=units, count=count) / error("stack", units=units, count=count)
-        )
+        (units, count): average(error(_USELESS[count], units=units) / error("stack", units=units))
         for units, count in product(sizes, counts)
     }
     rows = ([units, *(figures[units, count] for count in counts)] for units in sizes)
@@ -220,13 +220,14 @@ def _seconds(n_units: int, levels: int, informed: bool, options: Options) -> flo
         table["group"], mean = level.astype(str), mean + rng.standard_normal(levels)[level]
     noise = 2.0 * np.exp(0.3 * table["z2"].to_numpy()) * rng.standard_normal((4, n_units))
     stack = sm.StackedShrinker(unit_covariates=table if informed else None, random_state=0)
-    start = time.perf_counter()
-    stack.fit(mean.to_numpy() + noise)
-    return time.perf_counter() - start
+    with threadpool_limits(1):
+        start = time.process_time()
+        stack.fit(mean.to_numpy() + noise)
+        return time.process_time() - start
 
 
 def speed(options: Options) -> Iterator[Target]:
-    """Wall-clock times, which are never stored. Run it alone, for the sake of the memory."""
+    """Seconds of one core, which are never stored. Run it alone, for the sake of the memory."""
     _seconds(100, 5, True, options)
     for n_units in (500,) if options.quick else (50, 500, 5000, 50_000):
         plain, informed = (

@@ -11,8 +11,8 @@ from numpy.random import Generator
 from .random_problems import MEANS, Problem, random_problem
 from .sample import Floats, Sample
 
-# An estimator with this word as its ``unit_covariates`` is given those of the data set.
-GIVEN = "given"
+# An estimator with a slice as its ``unit_covariates`` is given those columns of the data set's.
+GIVEN = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +24,8 @@ class Informed(Sample):
 
     def fit(self, estimator: Any) -> Any:
         """Fit an estimator by the sample's own route, with the covariates if it asks for them."""
-        if isinstance(estimator.get_params().get("unit_covariates"), str):
-            estimator.set_params(unit_covariates=self.covariates)
+        if isinstance(columns := estimator.get_params().get("unit_covariates"), slice):
+            estimator.set_params(unit_covariates=self.covariates.iloc[:, columns])
         return self.plain.fit(estimator)
 
 
