@@ -6,6 +6,7 @@ missing_null  as null, with a fifth of the cells missing
 missing       as added, with a fifth of the cells missing
 normal        added effects, in independent normal noise
 mutant        yeast, wild type against mutant, judged by the other replicates
+tissues       two tissues, judged likewise
 spiked        the Golden Spike and the spiked proteins
 time          CPU seconds for a fit and its table; never stored
 
@@ -44,16 +45,18 @@ SHARES = {
     "missing": {"contrasts": 0.2, "limma_trend": 0.2},
     "normal": {"contrasts": 0.4, "limma": 0.4},
     "mutant": {"contrasts": 0.4, "limma_trend": 0.4, "limma_ashr": 0.4},
+    "tissues": {"contrasts": 0.6, "limma_trend": 0.6, "limma_ashr": 0.6},
     "spiked": {"contrasts": 0, "limma": 0, "limma_trend": 0},
 }
 BLADDER = Peer("the bladder tumours", "bladderbatch", "on Debian, r-bioc-bladderbatch")
+_OWN_MATRICES = {"normal": ["normal"], "mutant": ["yeast"], "tissues": ["tissue"], "spiked": SPIKED}
 _BATCH = 30
 
 
 def cases(part: str, method: str, options: Options) -> Iterator[Case]:
     """The experiments of one part on which a method runs."""
     count = max(round(SHARES[part][method] * options.replications), 1)
-    matrices = {"normal": ["normal"], "mutant": ["yeast"], "spiked": SPIKED}.get(part, MATRICES)
+    matrices = _OWN_MATRICES.get(part, MATRICES)
     rows = ROWS[:1] if part == "spiked" else ROWS[1:2] if options.quick else ROWS
     for matrix, n, replication in product(matrices, rows, range(count)):
         if matrix != "bladder" or options.has_bladder:
@@ -107,6 +110,7 @@ def show(part: str, results: pd.DataFrame) -> None:
     names = {
         "normal": ["false_share", "true_calls"],
         "mutant": ["calls", "error"],
+        "tissues": ["calls", "error"],
         "spiked": ["precision", "false_share"],
     }.get(part, ["any_call"] if part.endswith("null") else ["false_share", "true_calls", "error"])
     methods = list(results.method.unique())

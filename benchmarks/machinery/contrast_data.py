@@ -93,9 +93,10 @@ def draw(case: Case, rng: np.random.Generator, folder: Folder) -> Experiment:
     if part == "spiked":
         return load_spiked(case["matrix"], folder)
     if part == "mutant":
-        wild, mutant = map(rng.permutation, load_yeast(folder))
-        truth = mutant[n:].mean(axis=0) - wild[n:].mean(axis=0)
-        return Experiment(np.vstack([wild[:n], mutant[:n]]), truth)
+        return _judged_by_the_rest(*map(rng.permutation, load_yeast(folder)), n)
+    if part == "tissues":
+        names = rng.choice(_TISSUES, 2, replace=False)
+        return _judged_by_the_rest(*(rng.permutation(_tissue(name)) for name in names), n)
 
     if part == "normal":
         sd = np.sqrt(5 / rng.chisquare(5, _NORMAL_UNITS))
@@ -113,6 +114,11 @@ def draw(case: Case, rng: np.random.Generator, folder: Folder) -> Experiment:
     if part.startswith("missing"):
         X[rng.random(X.shape) < _SHARE_MISSING] = np.nan
     return Experiment(X, truth)
+
+
+def _judged_by_the_rest(first: Floats, second: Floats, n: int) -> Experiment:
+    truth = second[n:].mean(axis=0) - first[n:].mean(axis=0)
+    return Experiment(np.vstack([first[:n], second[:n]]), truth)
 
 
 def _one_condition(name: str, replication: int, folder: Folder) -> Floats:

@@ -18,11 +18,13 @@ from ._variances import Variances, moderate
 class Analysis(NamedTuple):
     """The final evidence, and the steps that led to it.
 
-    ``teaching`` marks the units that have an estimate and are not constant. ``common_error`` is
-    the half-width of a 95% interval for the noise that moves all units' effects alike.
+    ``plain`` is the evidence before any allowance for shared noise. ``teaching`` marks the units
+    that have an estimate and are not constant. ``common_error`` is the half-width of a 95%
+    interval for the noise that moves all units' effects alike.
     """
 
     evidence: Evidence
+    plain: Evidence
     n_seen: Floats
     average: Floats
     fits: UnitFits
@@ -59,20 +61,21 @@ def analyse(
     )
     common_error = float(stdtrit(d, 0.975) * design.scale * common_sd)
     del residuals
-    evidence = Evidence(
+    plain = Evidence(
         design.scale * fits.coefficient,
         design.scale**2 * fits.unscaled * variances.variance,
         fits.explained / variances.variance,
         variances.df,
     )
-    allowance = None
+    evidence, allowance = plain, None
     if shared_noise:
-        evidence, allowance = allow_for_shared_noise(design, cells, fits, evidence, pool)
+        evidence, allowance = allow_for_shared_noise(design, cells, fits, plain, pool)
     n_seen = cells.seen.sum(axis=0).astype(float)
     average = np.where(n_seen > 0, cells.average, np.nan)
     teaching = ~np.isnan(fits.coefficient) & cells.values.any(axis=0)
     return Analysis(
         evidence,
+        plain,
         n_seen,
         average,
         fits,

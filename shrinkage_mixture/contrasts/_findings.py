@@ -8,6 +8,7 @@ from .._input import describe
 from .._runtime import Floats, Mask
 from .._storage import storable
 from ._analysis import Analysis
+from ._evidence import benjamini_hochberg
 from ._question import Question, list_some
 from ._shared import Allowance
 
@@ -17,6 +18,8 @@ _SLIGHT = 0.05
 _WIDE_RANGE = 30.0
 # Effects are lopsided if one sign leads by this share of the units, and so many standard errors.
 _LOPSIDED, _SIGN_ERRORS = 0.4, 3.0
+# The allowance decides the answer if it halves the selection at this rate, and by so many units.
+_USUAL_RATE, _MANY_CALLS = 0.05, 10
 
 
 @storable("contrast_findings")
@@ -45,12 +48,7 @@ def gather(
     cautions = [*question.cautions, *_about_rows(analysis, row_index), *_about_scale(analysis)]
     if question.design.n_tested == 1:
         cautions += _about_direction(analysis)
-    if allowance is not None and allowance.suspect and allowance.trust > _SLIGHT:
-        cautions.append(
-            "The conditions differ along a pattern of the shared noise by more than chance would "
-            "explain, and that part was removed, as a batch should be. If the conditions "
-            "themselves may cause it, compare with shared_noise=False."
-        )
+    cautions += _about_removal(analysis, question.design.n_tested)
     return Findings(
         question.name,
         analysis.n_seen,
@@ -128,6 +126,31 @@ def _about_balance(allowance: Allowance | None) -> list[str]:
         f"The rows that weigh most in the contrast are {np.sqrt(allowance.imbalance):.1f} times as "
         "noisy as the average row, in standard deviation. The standard errors allow for that."
     ]
+
+
+def _about_removal(analysis: Analysis, n_tested: int) -> list[str]:
+    """Real effects along the noise's patterns cannot be told from a hidden batch."""
+    allowance = analysis.allowance
+    if allowance is None or allowance.trust <= _SLIGHT:
+        return []
+    kept, plain = (
+        np.sum(benjamini_hochberg(evidence.pvalues(n_tested)) <= _USUAL_RATE)
+        for evidence in (analysis.evidence, analysis.plain)
+    )
+    if plain - kept >= max(kept, _MANY_CALLS):
+        return [
+            f"The allowance for shared noise cut the selection at a rate of {_USUAL_RATE:.0%} from "
+            f"{plain:,} units to {kept:,}, since the conditions differ much as their replicates "
+            "do. Chance or a hidden batch can do that, but so can real effects, which were then "
+            "removed. If you expect widespread effects, compare with shared_noise=False."
+        ]
+    if allowance.suspect:
+        return [
+            "The conditions differ along a pattern of the shared noise by more than chance would "
+            "explain, and that part was removed, as a batch should be. If the conditions "
+            "themselves may cause it, compare with shared_noise=False."
+        ]
+    return []
 
 
 def _about_rows(analysis: Analysis, row_index: Any) -> list[str]:

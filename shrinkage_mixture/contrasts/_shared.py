@@ -99,8 +99,7 @@ def allow_for_shared_noise(
 
     # The square of the t statistic between the conditions and the pattern that was removed.
     alignment = adjusted.removed / imbalance / adjusted.predicted
-    limit = max(d * _CONFOUNDED / (1 - _CONFOUNDED), fdtri(1, d, 0.999))
-    confounded = adjusted.removed * (1 - limit / max(alignment, limit))
+    confounded = adjusted.removed * (1 - 1 / max(alignment / _most_alignment(d), 1.0))
     signal = (adjusted.excess + confounded) / imbalance
 
     allowance = Allowance(
@@ -113,6 +112,11 @@ def allow_for_shared_noise(
         bool(alignment > fdtri(1, d, 0.99)),
     )
     return plain.noisier(allowance.imbalance).blend(adjusted.evidence, allowance.trust), allowance
+
+
+def _most_alignment(d: int) -> float:
+    """Return the largest t² between the conditions and a pattern that may still be noise."""
+    return float(max(d * _CONFOUNDED / (1 - _CONFOUNDED), fdtri(1, d, 0.999)))
 
 
 def _adjust(
@@ -136,12 +140,16 @@ def _adjust(
 
     # However little noise is typically left, b may keep as much as independent rows would give,
     # or as much as the prediction brings in with the residuals' own.
-    ceilings = design.weighted_covariance(rows.of_each_row), typical * predictor.T @ predictor
+    independent = design.weighted_covariance(rows.of_each_row)
+    # Removing a pattern multiplies the units' own noise by 1 + t²/d. A prediction that needs more
+    # is imitating real effects with faint directions, and must not excuse what it leaves of them.
+    most_gain = 1 + _most_alignment(design.residual_df) / design.residual_df
     axes = principal_axes(standard[:, teaching])
     standard = axes.T @ standard
     noise, excess = np.empty(standard.shape), 0.0
     for i, axis in enumerate(axes.T):
-        most = max(typical * np.exp(_PLAUSIBLE * spread), *(axis @ one @ axis for one in ceilings))
+        gain = min(np.sum((predictor @ axis) ** 2), most_gain)
+        most = max(typical * np.exp(_PLAUSIBLE * spread), axis @ independent @ axis, typical * gain)
         noise[i], beyond = noise_left(standard[i], sd, df, teaching, typical, most)
         excess = max(excess, beyond)
 
