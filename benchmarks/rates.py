@@ -32,7 +32,7 @@ _REAL = {
     "kidney": (real_counts.kidney, 0.97),
     "upworthy": (real_counts.upworthy, 0.60),
 }
-_REAL_SEEDS, _RARE_SEEDS = 2, 100
+_REAL_SEEDS, _RARE_SEEDS = 2, 400
 # The stack is slow beside the others, so it sees only the first data sets of a problem.
 _STACK_DATA_SETS, _STACK_RARE_SEEDS = 1, 20
 

@@ -26,14 +26,16 @@ LENGTH = SWITCHES + TERMS
 _CENTRE_SD = 2.0
 # It leans away from a rate of 0 or 1 by a third of an event, so that zeros still leave room.
 _LEAN = 1 / 3
-# τ is half a t: flat near 0, which keeps intervals honest, with room for any spread.
-_DF, _SPREAD_SCALE = 3.0, 0.7
+# τ's density is that of a t, which has room for any spread, times this power of τ. Without that
+# factor, rare events that happen to look alike get intervals that are too narrow.
+_DF, _SPREAD_SCALE, _SPREAD_POWER = 3.0, 0.6, 0.5
 # The slope and the bend are t too, in units of τ up to 1: size explains a part of the spread.
 _SLOPE_SCALE, _BEND_SCALE = 0.7, 0.35
-# A spread that falls with the root of the size is typically a fan of this size.
-_FAN_SCALE = 0.7
+# The spread follows a power of the size, which is normal with the root as one standard deviation.
+# A heavier tail would let a tiny τ hide a huge spread among the smallest units.
+_FAN_POWER, _MOST_FAN_SCALE = 0.5, 0.7
 # The chance that a switch is on is small, so that what is not needed costs little.
-_CHANCE_ON = 0.2
+_CHANCE_OF_LINK, _CHANCE_OF_COMPONENT = 0.1, 0.2
 # The spread is unlikely to follow the size, unless the centre does.
 _CHANCE_OF_FAN = (0.05, 0.8)
 
@@ -48,7 +50,8 @@ def simplest() -> Floats:
 def draw_terms(size: int, rng: Generator) -> Floats:
     """Draw rows of standard values for `redraw`, in the places that the terms have in a state."""
     values, shape = np.zeros((size, LENGTH)), (size, COMPONENTS)
-    values[:, LINK:SHAPE] = rng.standard_t(_DF, (size, FIRST_COMPONENT))
+    values[:, LINK : LINK + FAN] = rng.standard_t(_DF, (size, FAN))
+    values[:, LINK + FAN] = rng.standard_normal(size)
     values[:, SHAPE:SWITCHES:3] = rng.standard_t(_DF, shape)
     values[:, SHAPE + 1 : SWITCHES : 3] = np.log(rng.standard_exponential(shape))
     values[:, SHAPE + 2 : SWITCHES : 3] = np.log(rng.standard_gamma(0.5, shape))
@@ -65,11 +68,12 @@ def entries(term: int) -> tuple[int, int]:
 
 
 @helper
-def redraw(state: Floats, term: int, values: Floats) -> None:
+def redraw(state: Floats, term: int, values: Floats, size_std: float) -> None:
     """Give a term values from its prior."""
     start, stop = entries(term)
+    scale = _link_scale(state, term, size_std) if term < FIRST_COMPONENT else 1.0
     for j in range(start, stop):
-        state[j] = values[j] * (_link_scale(state, term) if term < FIRST_COMPONENT else 1.0)
+        state[j] = values[j] * scale
 
 
 @helper
@@ -84,9 +88,9 @@ def _log_t(x: float, scale: float) -> float:
 
 
 @helper
-def _link_scale(state: Floats, term: int) -> float:
+def _link_scale(state: Floats, term: int, size_std: float) -> float:
     if term == FAN:
-        return _FAN_SCALE
+        return min(_FAN_POWER * size_std, _MOST_FAN_SCALE)
     return math.tanh(math.exp(state[LOG_TAU])) * (_BEND_SCALE if term == BEND else _SLOPE_SCALE)
 
 
@@ -105,17 +109,20 @@ def _standardise(state: Floats) -> tuple[float, float, float]:
 
 
 @helper
-def log_prior(state: Floats, tilt: float, sloped: bool, switched: int) -> float:
+def log_prior(state: Floats, tilt: float, sloped: bool, size_std: float, switched: int) -> float:
     """Return the log density of a state, without the values of terms that are off.
 
     It also leaves out those of the term ``switched``, which a move has drawn from their prior.
-    ``sloped`` says whether the centre already follows the size, through the offsets.
+    ``sloped`` says whether the centre already follows the size, through the offsets, and
+    ``size_std`` is the standard deviation of the log sizes.
     """
     total = _LEAN * tilt * state[MU] - 0.5 * (state[MU] / _CENTRE_SD) ** 2
-    total += state[LOG_TAU] + _log_t(math.exp(state[LOG_TAU]), _SPREAD_SCALE)
+    total += (1.0 + _SPREAD_POWER) * state[LOG_TAU]
+    total += _log_t(math.exp(state[LOG_TAU]), _SPREAD_SCALE)
     _, mean, unit = _standardise(state)
     for term in range(TERMS):
-        on, chance, j = state[SWITCHES + term], _CHANCE_ON, entries(term)[0]
+        on, j = state[SWITCHES + term], entries(term)[0]
+        chance = _CHANCE_OF_LINK if term < FIRST_COMPONENT else _CHANCE_OF_COMPONENT
         if term == FAN:
             chance = _CHANCE_OF_FAN[1 if sloped or state[SWITCHES + SLOPE] else 0]
         total += math.log(chance if on else 1.0 - chance)
@@ -125,8 +132,10 @@ def log_prior(state: Floats, tilt: float, sloped: bool, switched: int) -> float:
             total -= 0.5 * (unit * (state[j] - mean) / _CENTRE_SD) ** 2
         if not on or term == switched:
             continue
-        if term < FIRST_COMPONENT:
-            total += _log_t(state[j], _link_scale(state, term))
+        if term == FAN:
+            total -= 0.5 * (state[j] / _link_scale(state, term, size_std)) ** 2
+        elif term < FIRST_COMPONENT:
+            total += _log_t(state[j], _link_scale(state, term, size_std))
         else:  # Places are t, widths exponential, and masses Gamma(½), so weights are Dirichlet.
             total += _log_t(state[j], 1.0) + state[j + 1] - math.exp(state[j + 1])
             total += 0.5 * state[j + 2] - math.exp(state[j + 2])

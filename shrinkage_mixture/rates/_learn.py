@@ -75,7 +75,7 @@ def learn_prior(
         family.alpha,
         tilt if abs(tilt) > _LEAST_TILT else _LEAST_TILT,
         stray_odds,
-        size_link.varies,
+        float(size_link.std * size_link.varies),
         sloped,
         units.capped(family),
         count,

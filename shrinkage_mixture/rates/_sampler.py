@@ -51,7 +51,7 @@ class Problem(NamedTuple):
     alpha: float
     tilt: float  # the rate is locally an exponential of the link times this
     stray_odds: float
-    linked: bool  # whether sizes differ
+    size_std: float  # of the log sizes; 0 if they are equal
     sloped: bool  # whether the offsets already follow the size
     units: Units
     members: Floats
@@ -161,8 +161,8 @@ def _try(
         return False
     switched, log_likelihood = term if j >= SWITCHES else _NO_TERM, _log_likelihood(problem, chain)
     change = power * (log_likelihood - chain.log_likelihood[0])
-    change += log_prior(proposal, problem.tilt, problem.sloped, switched)
-    change -= log_prior(state, problem.tilt, problem.sloped, switched)
+    change += log_prior(proposal, problem.tilt, problem.sloped, problem.size_std, switched)
+    change -= log_prior(state, problem.tilt, problem.sloped, problem.size_std, switched)
     if not change > noise[_THRESHOLD, j]:
         return False
     for entry in range(LENGTH):
@@ -204,14 +204,14 @@ def _run(
         numbers = noise[sweep]
         for term in range(_NO_TERM, TERMS):
             switch = SWITCHES + term
-            if 0 <= term < FIRST_COMPONENT and not problem.linked:
+            if 0 <= term < FIRST_COMPONENT and problem.size_std == 0:
                 continue
             # Standardising leaves nothing of a lone component's values.
             lone = term == FIRST_COMPONENT and state[switch:].sum() == 1
             if term == _NO_TERM or (state[switch] and not lone):
                 _walk(problem, chain, term, power[sweep], gain[sweep], numbers)
             else:
-                redraw(state, term, numbers[_FRESH])
+                redraw(state, term, numbers[_FRESH], problem.size_std)
             if term not in (_NO_TERM, FIRST_COMPONENT):
                 _try(problem, chain, term, switch, 1.0 - state[switch], power[sweep], numbers)
         unpack(state, problem.tilt, links[sweep], mixtures[sweep])

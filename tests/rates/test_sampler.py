@@ -13,17 +13,17 @@ from . import exact
 
 EVENTS, SIZE = np.array([0.0, 1, 0, 3, 9, 5, 30]), np.array([4.0, 8, 15, 20, 30, 50, 90])
 LINE = np.linspace(-1.5, 1.5, 7)
-CURVE, OFFSET, TILT = LINE**2 - 1, -1.8, 0.7
+CURVE, OFFSET, TILT, SIZE_STD = LINE**2 - 1, -1.8, 0.7, 1.1
 BATCHES = 40
 
 
 def prior_draws(size, rng):
     """Links and components, from the manual's hyperprior without its factor for distance."""
     mu, tau = rng.normal(4 * TILT / 3, 2, size), spreads(size, rng)
-    slope, bend = rng.random((2, size)) < 0.2
+    slope, bend = rng.random((2, size)) < 0.1
     fan = rng.random(size) < np.where(slope, 0.8, 0.05)
-    scales = [0.7 * np.tanh(tau) * slope, 0.35 * np.tanh(tau) * bend, 0.7 * fan]
-    links = np.transpose(scales) * rng.standard_t(3, (size, 3))
+    scales = [0.7 * np.tanh(tau) * slope, 0.35 * np.tanh(tau) * bend, 0.5 * SIZE_STD * fan]
+    links = np.transpose(scales) * rng.standard_t([3, 3, 1e9], (size, 3))
 
     weight = rng.gamma(0.5, size=(size, 5)) * (rng.random((size, 5)) < [1, 0.2, 0.2, 0.2, 0.2])
     weight /= weight.sum(axis=1, keepdims=True)
@@ -40,7 +40,8 @@ def prior_draws(size, rng):
 
 
 def spreads(size, rng):
-    return 0.7 * np.abs(rng.standard_t(3, size))
+    """Draw from the density √τ·(1 + (τ/0.6)²/3)⁻², under which (τ/0.6)²/3 is beta prime."""
+    return 0.6 * np.sqrt(3 * stats.betaprime(0.75, 1.25).rvs(size, rng))
 
 
 def likelihood(alpha, links, parts):
@@ -81,7 +82,7 @@ def worst_z(reference, **changes):
     ones, family = np.ones(len(SIZE)), Family(alpha)
     units = Units(EVENTS, SIZE, OFFSET * ones, ones, 0 * ones, LINE, CURVE)
     stray = as_strays(family, units).log_marginal
-    problem = Problem(alpha, TILT, 1e-300, True, False, units, ones, stray, 0.15 * SIZE)
+    problem = Problem(alpha, TILT, 1e-300, SIZE_STD, False, units, ones, stray, 0.15 * SIZE)
     draws = sample_prior(problem._replace(**changes), np.random.default_rng(1), kept=20_000)
     batches = features(*draws).reshape(BATCHES, -1, len(mean)).mean(axis=1)
     error = np.sqrt(variance + batches.var(axis=0, ddof=1) / BATCHES)
