@@ -77,6 +77,13 @@ class NoiseModel:
         log = moderated.log + self.log_calibration
         return moderated._replace(log=np.where(np.isinf(df), np.log(self._own(summary)), log))
 
+    def components(self, summary: Summary) -> tuple[Floats, Floats, Floats]:
+        """Return the shares, shapes and rates of the inverse gammas that `variances` sums up."""
+        share, shapes, log_rates, _ = self.prior._update(
+            self._cleaned(summary), 0.5 * self._df(summary)
+        )
+        return share, shapes.repeat([len(share) - 1, 1], axis=0), np.exp(log_rates)
+
     def blank_variance(self) -> Variances:
         """Return the distribution of σ² for a unit with no data."""
         blank = self.prior.given(np.ones(1), np.zeros(1))

@@ -9,6 +9,7 @@ from .._noise import Moderated, NoiseModel
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import Atoms
+from ._errors import errors_about_zero
 from ._normals import NORMAL_DF
 from ._prior import MeanAtoms, PointNullPrior
 
@@ -37,7 +38,7 @@ class FittedPointNull:
             df = np.where(summary.df > 0, summary.df, 1.0)
             units = Moderated(summary.mean, summary.variance / summary.n, df)
         else:
-            units = self.noise.moderate(summary)
+            units = errors_about_zero(summary, self.noise)
         variance = units.error_variance * summary.n
         return _with_variances(self.means.posterior(units), summary.mean, variance, units.df)
 

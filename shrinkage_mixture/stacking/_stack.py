@@ -7,7 +7,7 @@ import numpy as np
 
 from .._input import Summary
 from .._noise import NoiseModel, fit_noise
-from .._point_null import FittedPointNull, fit_point_null
+from .._point_null import FittedPointNull, errors_about_zero, fit_point_null
 from .._runtime import Floats
 from .._sampler import hidden_by_rounding
 from ..posterior import Blend, FittedPrior, robust_scaling
@@ -92,7 +92,8 @@ def _without_point_null(
 def _with_point_null(
     units: Summary, noise: NoiseModel, running: Running, log_odds: Floats | None
 ) -> dict[str, _Weighed]:
-    prior = FittedPointNull(fit_point_null(noise.moderate(units), running.rng, log_odds), noise)
+    errors = errors_about_zero(units, noise)
+    prior = FittedPointNull(fit_point_null(errors, running.rng, log_odds), noise)
     if units.known:
         return {"point_null": _Weighed(prior, 1.0, 1.0)}
     normal = fit_normal(units, noise)
