@@ -71,5 +71,5 @@ def match_t(share: Floats, shape: Floats, rate: Floats, at: Floats) -> tuple[Flo
 
 
 def _squared_height(shape: Floats) -> Floats:
-    """Return (Γ(shape + ½)/Γ(shape))², to within 0.3%."""
+    """Return (Γ(shape + ½)/Γ(shape))², to within 1%."""
     return shape - 0.25 + 1.0 / (32.0 * shape - 1.4)

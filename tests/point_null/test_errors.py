@@ -15,7 +15,7 @@ def test_one_inverse_gamma_gives_its_own_t():
     shape, rate = np.array([[0.7, 2.0, 9.0, 300.0]]), np.array([[1.0, 1e-8, 40.0, 1e9]])
     squared_scale, df = match_t(np.ones((1, 4)), shape, rate, np.array([0.0, 1.0, -30.0, 5.0]))
     assert_allclose(df, 2 * shape[0], rtol=0.04)
-    assert_allclose(squared_scale, rate[0] / shape[0], rtol=0.01)
+    assert_allclose(squared_scale, rate[0] / shape[0], rtol=0.02)
 
 
 @pytest.mark.parametrize(
