@@ -134,7 +134,7 @@ def _about_removal(analysis: Analysis, n_tested: int) -> list[str]:
     if allowance is None or allowance.trust <= _SLIGHT:
         return []
     kept, plain = (
-        np.sum(benjamini_hochberg(evidence.pvalues(n_tested)) <= _USUAL_RATE)
+        int(np.sum(benjamini_hochberg(evidence.pvalues(n_tested)) <= _USUAL_RATE))
         for evidence in (analysis.evidence, analysis.plain)
     )
     if plain - kept >= max(kept, _MANY_CALLS):
