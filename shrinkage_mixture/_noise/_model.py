@@ -53,8 +53,6 @@ class NoiseModel:
         The posterior mean and variance of the noise's skewness.
     centre, spread
         The mean and variance of the means, which say how much of a unit's distance is error.
-    log_calibration
-        It makes the moderated variances add up to the sample variances, whatever the noise.
     """
 
     prior: VariancePrior
@@ -64,7 +62,6 @@ class NoiseModel:
     skewness_doubt: float = 0.0
     centre: float = 0.0
     spread: float = 0.0
-    log_calibration: float = 0.0
 
     def count(self, summary: Summary) -> Floats:
         """Return how many observations stand behind each variance: infinite if it is known."""
@@ -74,8 +71,8 @@ class NoiseModel:
         """Return the posteriors of σ², each from its own unit's data."""
         df = self._df(summary)
         moderated = self.prior.given(self._cleaned(summary), df)
-        log = moderated.log + self.log_calibration
-        return moderated._replace(log=np.where(np.isinf(df), np.log(self._own(summary)), log))
+        log = np.where(np.isinf(df), np.log(self._own(summary)), moderated.log)
+        return moderated._replace(log=log)
 
     def components(self, summary: Summary) -> tuple[Floats, Floats, Floats]:
         """Return the shares, shapes and rates of the inverse gammas that `variances` sums up."""
@@ -86,8 +83,7 @@ class NoiseModel:
 
     def blank_variance(self) -> Variances:
         """Return the distribution of σ² for a unit with no data."""
-        blank = self.prior.given(np.ones(1), np.zeros(1))
-        return blank._replace(log=blank.log + self.log_calibration)
+        return self.prior.given(np.ones(1), np.zeros(1))
 
     def moderate(self, summary: Summary) -> Moderated:
         """Apply the model to observed units, each by itself."""
@@ -116,7 +112,7 @@ class NoiseModel:
 
     def _rough_noise(self, summary: Summary, variance: Floats) -> Floats:
         """Return squared standard errors that are moderated in a straight line."""
-        blank = self.prior.given(np.ones(1), np.zeros(1))
+        blank = self.blank_variance()
         pull = blank.shape / (blank.shape + 0.5 * self._df(summary))
         return ((1.0 - pull) * variance + pull * np.exp(blank.log)) / summary.n
 
@@ -155,11 +151,7 @@ def fit_noise(summary: Summary, vouched: bool = False) -> NoiseModel:
     skewness, doubt = pooled_skewness(some, model.count(some), model._errors(some, some.variance))
     model = replace(model, skewness=skewness, skewness_doubt=doubt)
     model = replace(model, prior=fit_variance_prior(model._cleaned(units), model._df(units)))
-    model = _with_first_shrinkage(model, units)
-    # Weights of 1/σ keep the noisiest units from deciding for all.
-    root = np.sqrt(model.variances(some).mean)
-    ratio = np.sum(some.variance / root) / root.sum()
-    return replace(model, log_calibration=float(np.clip(np.log(ratio), -1.0, 1.0)))
+    return _with_first_shrinkage(model, units)
 
 
 def _with_first_shrinkage(model: NoiseModel, units: Summary) -> NoiseModel:

@@ -15,8 +15,9 @@ from .._noise import NoiseModel, Variances, integrate_spread, tamed
 from .._runtime import Floats
 from .._storage import storable
 
-# A link that exists is expected to explain this share of the variance of the means.
-_EXPLAINED = 0.5
+# A link that exists is expected to explain this share of the variance of the means, which may
+# exceed its estimate by the second share of the noise's.
+_EXPLAINED, _UNSEEN = 0.5, 0.1
 # The log odds of each link before any data. A false one costs a few units about 5% in error.
 _LOG_ODDS = (-1.0, -4.0)
 # The percentage of the units at each end beyond which the lines are flat.
@@ -74,7 +75,7 @@ def fit_link(summary: Summary, noise: NoiseModel) -> Link:
     for _ in range(2):
         total = error + slope[0] ** 2 * variances.doubt
         spread = integrate_spread(x - predictors @ slope, total).typical
-        whole, weight = whole or spread, 1.0 / (spread + total)
+        whole, weight = whole or spread + _UNSEEN * np.median(error), 1.0 / (spread + total)
         centre = np.average(predictors, axis=0, weights=weight)
         for i in np.flatnonzero(high - low > 1e-6):
             u, rest = predictors[:, i] - centre[i], x - predictors[:, 1 - i] * slope[1 - i]

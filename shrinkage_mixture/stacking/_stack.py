@@ -10,7 +10,7 @@ from .._noise import NoiseModel, fit_noise
 from .._point_null import FittedPointNull, errors_about_zero, fit_point_null
 from .._runtime import Floats
 from .._sampler import hidden_by_rounding
-from ..posterior import Blend, FittedPrior, robust_scaling
+from ..posterior import Blend, FittedPrior, Scaling, robust_scaling
 from ._candidates import fit_mixtures, fit_normal
 from ._linear import fit_linear
 from ._sampled import Running
@@ -47,7 +47,7 @@ class _Weighed(NamedTuple):
 
 def fit_stack(summary: Summary, settings: Settings) -> Stack:
     """Learn a prior from the units."""
-    scaling = robust_scaling(summary)
+    scaling = _allowing_for_ties(robust_scaling(summary), summary)
     if settings.point_null:
         scaling = replace(scaling, location=0.0)
     units, usable = scaling.apply(summary)
@@ -69,6 +69,13 @@ def fit_stack(summary: Summary, settings: Settings) -> Stack:
     blend = Blend(scaling, priors, for_means, for_variances, point_null=settings.point_null)
     blend = blend.restricted(for_means + for_variances > 0)
     return Stack(blend, tuple(weighed), for_means, for_variances, noise)
+
+
+def _allowing_for_ties(scaling: Scaling, summary: Summary) -> Scaling:
+    """The commoner ties are, the less a tie says: its stand-in goes toward the typical variance."""
+    share = scaling.tied(summary).sum() / max(np.sum(summary.df > 0), 1)
+    # The stand-in is the sum of squares of four rows.
+    return replace(scaling, tied_squares=max(scaling.tied_squares, 3.0 * float(share)))
 
 
 def _without_point_null(
