@@ -32,9 +32,7 @@ def errors_about_zero(summary: Summary, noise: NoiseModel) -> Moderated:
 
 def _errors(summary: Summary, noise: NoiseModel) -> tuple[Floats, Floats]:
     share, shape, rate = noise.components(summary)
-    # The calibration is for the variances' means. Lists can afford it only where it adds noise.
-    rate = rate * (np.exp(max(noise.log_calibration, 0.0)) / summary.n)
-    squared_scale, df = match_t(share, shape, rate, summary.mean)
+    squared_scale, df = match_t(share, shape, rate / summary.n, summary.mean)
     # The noise may have heavy tails of its own, even if σ² is beyond doubt.
     sure = Variances(np.zeros(1), np.full(1, 1.0 / _MOST_SHAPE))
     df = np.minimum(df, noise.tail_df(summary, sure))
