@@ -16,12 +16,13 @@ from ..posterior import Atoms
 from ._moments import Moments, match_moments, ordinary_units
 from ._residual import ResidualPrior, with_variances
 
-# The most that μ moves, and that log σ² moves down and up, in posterior standard deviations.
-# A sample variance errs upward by more than normal theory allows, so the way down is longer.
-_MEAN_REACH, _VARIANCE_REACH = 1.0, (-3.0, 2.0)
+# The most that μ and log σ² move, in posterior standard deviations. A sample variance errs by more
+# than normal theory allows, so its reach is longer.
+_MEAN_REACH, _VARIANCE_REACH = 1.0, 4.0
 # A move of this many reaches is half believed.
 _ABSURD = 3.0
-# The weight of the rule that allows for skewness. Its cumulants are noisy, so the plain one helps.
+# The weight, for μ, of the rule that allows for skewness. Its cumulants are noisy, so the plain one
+# helps. For σ² they are noisier still, and the two rules count alike.
 _SKEWED_SHARE = 0.65
 # Moments need this many units.
 _FEWEST = 3
@@ -49,8 +50,9 @@ class LinearPrior:
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
         atoms = self.base.atoms(summary)
-        plain = self.plain.predict(summary)
-        shift, variance = plain + _SKEWED_SHARE * (self.skewed.predict(summary) - plain)
+        plain, skewed = self.plain.predict(summary), self.skewed.predict(summary)
+        shift = plain[0] + _SKEWED_SHARE * (skewed[0] - plain[0])
+        variance = 0.5 * (plain[1] + skewed[1])
         own = atoms.mean_shift()
         # A unit whose variance is known has no use for a pooled one.
         reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
@@ -68,9 +70,9 @@ class LinearPrior:
 
 
 def _toward(variances: Variances, mean: Floats) -> Variances:
-    down, up = (reach * np.sqrt(variances.doubt) for reach in _VARIANCE_REACH)
-    wanted = np.log(np.maximum(mean / variances.mean, np.exp(down)))
-    step = np.where(wanted > 0, _limited(wanted, up), wanted)
+    reach = _VARIANCE_REACH * np.sqrt(variances.doubt)
+    wanted = np.log(np.maximum(mean / variances.mean, np.exp(-reach)))
+    step = np.where(wanted > 0, _limited(wanted, reach), wanted)
     # The two rules disagree by the step, which adds to the doubt.
     return Variances.of_mean(variances.mean * np.exp(step), variances.doubt + 0.5 * step**2)
 
