@@ -3,7 +3,7 @@
 real   held-out deviance on baseball, kidney cancer and Upworthy, and baseball's TSE
 sweep  squared error and coverage on random problems
 rare   coverage with 2 to 15 trials at a rate of 8%
-time   3,000 units and a million
+time   CPU time on one thread, for 3,000 units and a million
 """
 
 from collections.abc import Iterator, Sequence
@@ -190,7 +190,7 @@ def time(options: Options) -> None:
         for binomial in (True, False):
             counts, _ = CountProblem(binomial, units, 20, 0.05, 1, "clustered", 0.5, 0.2).draw(rng)
             (keyword,) = counts.keyword
-            estimator = RateShrinker(n_jobs=options.jobs, random_state=options.seed)
+            estimator = RateShrinker(random_state=options.seed)
             found, _ = launch("timed_counts", estimator, np.array(counts[1:]), keyword=keyword)
             name = f"{units:,} units with {keyword}"
             targets.append(Target(f"{name}: fit, s", Figure(found["fit"]), seconds))

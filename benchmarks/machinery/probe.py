@@ -121,15 +121,15 @@ def timed_table(folder: Path, repeats: int = 1, cpu: bool = False) -> Measures:
 
 
 def timed_counts(folder: Path, keyword: str) -> Measures:
-    """The time of ``fit_counts`` and of its ``to_frame``. The data are two rows: events, sizes."""
+    """The CPU time of ``fit_counts`` and of its ``to_frame``. The rows are events and sizes."""
     events, size = np.load(folder / "data.npy")
     few = slice(_WARM_UP_TABLE)
     _estimator(folder).fit_counts(events[few], **{keyword: size[few]}).to_frame()
-    start = time.perf_counter()
+    start = time.process_time()
     estimator = _estimator(folder).fit_counts(events, **{keyword: size})
-    middle = time.perf_counter()
+    middle = time.process_time()
     estimator.to_frame()
-    seconds = {"fit": middle - start, "table": time.perf_counter() - middle}
+    seconds = {"fit": middle - start, "table": time.process_time() - middle}
     return seconds | {"megabytes": _peak_megabytes()}
 
 

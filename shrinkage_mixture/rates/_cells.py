@@ -1,4 +1,4 @@
-"""A few thousand weighted units that stand for any number, when the prior is learned."""
+"""A thousand or two weighted units that stand for any number, when the prior is learned."""
 
 import numpy as np
 from scipy.special import logit
@@ -7,7 +7,7 @@ from .._runtime import Floats, Ints
 from ._family import Family
 from ._model import Units
 
-_MOST_UNITS = 3000
+_MOST_UNITS = 1500
 _SIZE_BINS, _RANK_BINS = 24, 64
 # Counts up to this one differ too much to share a cell.
 _SMALL_COUNT = 5

@@ -115,9 +115,11 @@ class Family:
             excess = a * np.expm1(np.minimum(gap, 300.0))
             return a * gap - excess, -excess
         # These are the logarithms of x and of 1 − x, over their values at the mode.
-        below = -np.logaddexp(0.0, -t) + np.log1p(b / a)
-        above = -np.logaddexp(0.0, t) + np.log1p(a / b)
-        return a * below + b * above, a * special.expit(-t) - b * special.expit(t)
+        odds = np.exp(-np.abs(t))
+        shared = np.log1p(odds)
+        below = np.minimum(t, 0.0) - shared + np.log1p(b / a)
+        above = np.minimum(-t, 0.0) - shared + np.log1p(a / b)
+        return a * below + b * above, np.where(t > 0, a * odds - b, a - b * odds) / (1.0 + odds)
 
     def draw(self, mean: Floats, strength: Floats, rng: Generator) -> Floats:
         """Draw one rate from each conjugate distribution."""
@@ -133,8 +135,8 @@ BINOMIAL, POISSON = Family(-1.0), Family(0.0)
 
 def _log_peak(a: Floats) -> Floats:
     """Return a·log a − a − log Γ(a), by Stirling's series where its terms would cancel."""
-    series = 0.5 * np.log(a / (2.0 * np.pi)) - 1.0 / (12.0 * a)
-    small = a < 1e3
+    u, small = 1.0 / np.maximum(a, 10.0), np.flatnonzero(a < 10.0)
+    series = -0.5 * np.log(2.0 * np.pi * u) - u * (1 / 12 - u * u * (1 / 360 - u * u / 1260))
     series[small] = a[small] * (np.log(a[small]) - 1.0) - special.gammaln(a[small])
     return series
 

@@ -22,7 +22,7 @@ _STRONGEST_PULL = 3.0
 # A count's information is capped as if rates differed with this variance on the link's scale.
 _USUAL_VARIANCE = 0.25
 # The more units, the less doubt about the prior, and the fewer draws are applied to each.
-_DRAWS_TIMES_UNITS, _FEWEST_DRAWS, _MOST_DRAWS = 2e6, 16, 200
+_DRAWS_TIMES_UNITS, _FEWEST_DRAWS, _MOST_DRAWS = 2e6, 10, 200
 # Beside a rate of ½ the link is nearly linear, but the tilt is a divisor.
 _LEAST_TILT = 1e-3
 

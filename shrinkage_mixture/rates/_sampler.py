@@ -31,7 +31,9 @@ from ._hyperprior import (
 )
 from ._model import BEND, FAN, SLOPE, WEIGHT, Units, weigh
 
-_WARM_UP, _KEPT, _ROUND = 150, 600, 25
+_WARM_UP, _ROUND = 150, 25
+# With more units a sweep takes longer, and the doubt about the prior matters less to each.
+_KEPT_TIMES_UNITS, _FEWEST_KEPT, _MOST_KEPT = 400_000, 250, 600
 # The warm-up starts as if there were this many units, at which the chain moves freely. It takes
 # this share of its sweeps to reach the whole likelihood.
 _FIRST_UNITS, _COOLING = 30, 0.7
@@ -70,9 +72,11 @@ class _Chain(NamedTuple):
 
 
 def sample_prior(
-    problem: Problem, rng: Generator, verbose: int = 0, kept: int = _KEPT
+    problem: Problem, rng: Generator, verbose: int = 0, kept: int | None = None
 ) -> tuple[Floats, Floats]:
     """Return draws of the link, (draws, 3), and of the components, (draws, components, 3)."""
+    if kept is None:
+        kept = min(max(_KEPT_TIMES_UNITS // len(problem.members), _FEWEST_KEPT), _MOST_KEPT)
     sweeps = np.arange(_WARM_UP + kept)
     links, mixtures = np.empty((len(sweeps), 3)), np.empty((len(sweeps), COMPONENTS, 3))
     work = np.empty((COMPONENTS + 1, 3, len(problem.members)))
