@@ -139,7 +139,7 @@ def fit_noise(summary: Summary, vouched: bool = False) -> NoiseModel:
     Variances without degrees of freedom are known only if the user has ``vouched`` for them.
     """
     positive = summary.variance > 0
-    units = summary.take(positive | (summary.ties & (summary.df > 0))).glance(_MOST_UNITS)
+    units = summary.take(positive | ((summary.df > 0) & ~summary.is_known)).glance(_MOST_UNITS)
     least = float(np.min(summary.variance[positive]))
     units = replace(units, variance=np.where(units.variance > 0, units.variance, least))
     least_count = _PLENTY if summary.known and not vouched else np.inf

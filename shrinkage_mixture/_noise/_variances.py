@@ -24,6 +24,8 @@ _FLAT_SHAPE, _FLAT_LOG_RATE, _FLAT_LOG_WEIGHT = 0.02, -100.0, -4.0
 _EXPECTED, _LEEWAY = np.array([2.0, -1.0, 0.0]), np.array([1.5, 1.2, 1.0])
 # Beyond these the sums lose their precision, and a variance is as good as known.
 _MOST_HALF_DF, _MOST_LOG = 1e7, 8.0
+# The doubt that two observations leave by themselves. A prior in two minds leaves no heavier tail.
+_MOST_DOUBT = 2.5
 
 
 class Variances(NamedTuple):
@@ -66,9 +68,12 @@ class VariancePrior:
         """Update the prior by sample variances. With no degrees of freedom it stays as it is."""
         share, shapes, log_rates, _ = self._update(variance, 0.5 * df)
         log = np.einsum("kj,kj->j", share, log_rates - _spread(digamma(shapes)))
-        # The geometric mean exceeds the harmonic one by half the variance of the logarithm.
-        precision = np.einsum("kj,kj->j", share, _spread(shapes) * np.exp(log - log_rates))
-        return Variances(log, np.clip(2.0 * np.log(precision), 1.0 / _MOST_HALF_DF, _MOST_LOG))
+        # A component's mean is taken to lie as far above its geometric mean as its harmonic one
+        # lies below. The mixture's is not: a small chance of a tiny σ² must not raise the mean.
+        log_means = log_rates + _spread(np.log(shapes) - 2.0 * digamma(shapes))
+        mean = np.einsum("kj,kj->j", share, np.exp(np.where(share > 0, log_means, 0.0)))
+        doubt = np.clip(2.0 * (np.log(mean) - log), 1.0 / _MOST_HALF_DF, _MOST_DOUBT)
+        return Variances.of_mean(mean, doubt)
 
     def _update(self, variance: Floats, half_df: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the components' shares, both shapes, the log rates, and the log likelihoods."""

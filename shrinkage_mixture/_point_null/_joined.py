@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._input import Summary
-from .._noise import Moderated, NoiseModel
+from .._noise import Moderated, NoiseModel, Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import Atoms
@@ -43,8 +43,12 @@ class FittedPointNull:
         return _with_variances(self.means.posterior(units), summary.mean, variance, units.df)
 
     def blank_atoms(self) -> Atoms:
-        """Return the prior itself, with a vague variance of the standardised size."""
-        return _with_variances(self.means.blank(), np.zeros(1), np.ones(1), np.full(1, 4.0))
+        """Return the prior itself, with an inverse gamma that has the variances' mean."""
+        vague = Variances(np.zeros(1), np.ones(1))
+        blank = vague if self.noise is None else self.noise.blank_variance()
+        shape = blank.shape + 1.0
+        variance = blank.mean * blank.shape / shape
+        return _with_variances(self.means.blank(), np.zeros(1), variance, 2.0 * shape)
 
 
 def _with_variances(means: MeanAtoms, origin: Floats, variance: Floats, df: Floats) -> Atoms:

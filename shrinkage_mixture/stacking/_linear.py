@@ -16,9 +16,9 @@ from ..posterior import Atoms
 from ._moments import Moments, match_moments, ordinary_units
 from ._residual import ResidualPrior, with_variances
 
-# The most that μ and log σ² move, in posterior standard deviations. A sample variance errs by more
-# than normal theory allows, so its reach is longer.
-_MEAN_REACH, _VARIANCE_REACH = 1.0, 4.0
+# The most that μ and log σ² move, in posterior standard deviations. The variance of a few rows errs
+# by more than normal theory allows, so its reach is longer, over the root of their number.
+_MEAN_REACH, _VARIANCE_REACH = 1.0, 8.0
 # A move of this many reaches is half believed.
 _ABSURD = 3.0
 # The weight, for μ, of the rule that allows for skewness. Its cumulants are noisy, so the plain one
@@ -57,7 +57,7 @@ class LinearPrior:
         # A unit whose variance is known has no use for a pooled one.
         reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
         moved = atoms.shift + _limited(shift - own, reach)
-        variances = _toward(self.base.noise.variances(summary), variance)
+        variances = _toward(self.base.noise.variances(summary), variance, summary.df + 1.0)
         return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
 
     def blank_atoms(self) -> Atoms:
@@ -69,8 +69,8 @@ class LinearPrior:
         return self.base.joint_atoms()
 
 
-def _toward(variances: Variances, mean: Floats) -> Variances:
-    reach = _VARIANCE_REACH * np.sqrt(variances.doubt)
+def _toward(variances: Variances, mean: Floats, rows: Floats) -> Variances:
+    reach = _VARIANCE_REACH * np.sqrt(variances.doubt / rows)
     wanted = np.log(np.maximum(mean / variances.mean, np.exp(-reach)))
     step = np.where(wanted > 0, _limited(wanted, reach), wanted)
     # The two rules disagree by the step, which adds to the doubt.
@@ -79,8 +79,9 @@ def _toward(variances: Variances, mean: Floats) -> Variances:
 
 def _limited(step: Floats, reach: Floats) -> Floats:
     """Take a step as far as the reach. One that is many reaches long is absurd, and fades out."""
-    length = np.minimum(np.abs(step) / (_ABSURD * reach + 1e-300), 1e9)
-    return np.clip(step, -reach, reach) / (1.0 + length**4)
+    with np.errstate(over="ignore"):
+        absurdity = (step / (_ABSURD * reach + 1e-300)) ** 4
+    return np.clip(step, -reach, reach) / (1.0 + absurdity)
 
 
 def fit_linear(summary: Summary, base: ResidualPrior) -> LinearPrior | None:

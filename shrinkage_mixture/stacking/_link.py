@@ -50,7 +50,8 @@ class Link:
     def offsets(self, summary: Summary, variances: Variances) -> Offsets:
         """Apply the links. They are flat beyond the units that they were learned from."""
         inside = np.clip(_predictors(summary, variances), self.low, self.high) - self.centre
-        doubt = np.sum(inside**2 * self.slope_doubt, axis=1) + self.slope[0] ** 2 * variances.doubt
+        blur = np.minimum(variances.doubt, (0.5 * (self.high[0] - self.low[0])) ** 2)
+        doubt = np.sum(inside**2 * self.slope_doubt, axis=1) + self.slope[0] ** 2 * blur
         return Offsets(np.sum(inside * self.slope, axis=1), doubt)
 
 

@@ -67,7 +67,7 @@ class ResidualPrior:
         atoms = self.inner.atoms(inner)
         pull = np.clip(1.0 - atoms.squared_scale * (inner.n / inner.variance), 0.0, 1.0)
         misfit = _MISFIT * (1.0 + self.noise.skewness**2) / self.noise.count(summary)
-        squared_scale = atoms.squared_scale + pull**2 * (misfit * variances.mean / summary.n)
+        squared_scale = atoms.squared_scale + pull**2 * misfit * np.exp(variances.log) / summary.n
         # The doubt about σ² matters only as far as a unit relies on its own data.
         df = 2.0 * variances.shape / (1.0 - pull + 1e-9) if self.known else atoms.df
         squared_scale = share**2 * squared_scale + share * offsets.doubt

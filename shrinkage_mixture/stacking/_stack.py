@@ -48,7 +48,7 @@ class _Weighed(NamedTuple):
 def fit_stack(summary: Summary, settings: Settings) -> Stack:
     """Learn a prior from the units."""
     scaling = _allowing_for_ties(robust_scaling(summary), summary)
-    if settings.point_null:
+    if settings.point_null and not scaling.noiseless:
         scaling = replace(scaling, location=0.0)
     units, usable = scaling.apply(summary)
     units = units if usable.all() else units.take(usable)

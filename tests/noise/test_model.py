@@ -32,7 +32,9 @@ def test_the_update_matches_quadrature():
     weight = softmax(density - 0.5 * df * (logs + variance * np.exp(-logs)), axis=0)
     found = prior.given(variance, df)
     assert_allclose(found.log, np.sum(weight * logs, axis=0), atol=1e-4)
-    assert_allclose(found.harmonic, 1 / np.sum(weight * np.exp(-logs), axis=0), rtol=1e-4)
+    # The other two moments are a lognormal's. On under four df, the mean barely exists.
+    assert_allclose(found.harmonic, 1 / np.sum(weight * np.exp(-logs), axis=0), rtol=0.04)
+    assert_allclose(found.mean[::2], np.sum(weight * np.exp(logs), axis=0)[::2], rtol=0.04)
 
 
 @pytest.mark.parametrize("q", [6, 300])
@@ -77,3 +79,12 @@ def test_vouched_variances_are_left_alone():
     summary = read_summary(y, np.sqrt(y), None, 1)
     assert_allclose(fit_noise(summary, vouched=True).variances(summary).mean, y, rtol=1e-6)
     assert fit_noise(summary).variances(summary).mean.std() < 0.6 * y.std()
+
+
+@pytest.mark.parametrize("df", [1.0, 2.0, 4.0])
+def test_a_smaller_sample_variance_never_raises_the_estimate(df):
+    rng = np.random.default_rng(0)
+    true = np.exp(0.7 * rng.standard_normal(500))
+    prior = fit_variance_prior(true * rng.chisquare(5, 500) / 5, np.full(500, 5.0))
+    found = prior.given(np.logspace(-14, 1, 200), np.full(200, df)).mean
+    assert np.all(np.diff(found) > -1e-9)

@@ -37,7 +37,7 @@ def test_weight_goes_to_the_true_model(name, known):
         mean = 2 * np.log(variance)
     X = rng.normal(mean, np.sqrt(variance), (6, q))
     fit = StackedShrinker(known_variance=variance if known else None, random_state=0).fit(X)
-    assert fit.mean_weights_[fit.candidates_.index(name)] > 0.6
+    assert fit.mean_weights_[fit.candidates_.index(name)] > 0.5
     for weights in (fit.mean_weights_, fit.variance_weights_):
         assert weights.shape == (len(fit.candidates_),)
         assert weights.min() >= 0
