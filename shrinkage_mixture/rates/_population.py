@@ -5,6 +5,7 @@ from numpy.random import Generator
 
 from .._runtime import Floats
 from ..posterior import Estimate
+from ._mixtures import Mixtures
 from ._prior import Evidence, RatePrior
 
 
@@ -28,16 +29,20 @@ def population(
 
     # The units' sizes and covariates are a sample too, and the covariates' effects are estimated.
     centre_doubt, variance_doubt = explained / q, np.var((expected - level) ** 2 / total) / q
+    correction = np.arcsinh((explained - few.var()) / total)
     if np.ptp(observed.offset) > 0:
         noise = observed.excess * family.variance(expected) / observed.size
         precision = np.sum(total / (noise + total - explained))
         variance_doubt += 4.0 * explained / total / precision
+        # The prior's tail, times the largest offsets, is a poor guide. The counts correct it.
+        mean, std = prior.ask(observed, Mixtures.moments)
+        correction = np.log((mean.var() + np.mean(std**2)) / np.median(variance))
     first, second = rng.standard_normal((2, len(centre)))
     move = (level - few.mean() + np.sqrt(centre_doubt) * first) / family.slope(level)
-    stretch = (explained - few.var()) / total + np.sqrt(variance_doubt) * second
+    stretch = correction + np.arcsinh(np.sqrt(variance_doubt) * second)
     # Both act on scales that keep the results in range; arcsinh tames only a large change.
     centre = family.rate(family.link(centre) + np.arcsinh(move))
-    return _estimate(centre), _estimate(np.sqrt(variance * np.exp(np.arcsinh(stretch))))
+    return _estimate(centre), _estimate(np.sqrt(variance * np.exp(stretch)))
 
 
 def _moments(draws: RatePrior, typical: Evidence) -> tuple[Floats, Floats]:

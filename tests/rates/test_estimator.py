@@ -185,8 +185,21 @@ def test_baseball(shared):
 
 
 def test_no_empty_component_carries_the_mean_rate():
-    for seed in range(20):
-        events = np.random.default_rng(seed).poisson(400, 30)
-        fit = RateShrinker(random_state=seed).fit_counts(events, exposure=1)
-        assert fit.prior_mean_[0] == pytest.approx(400, rel=0.05)
-        assert fit.report().spread[2] < 200
+    # Thirty units cannot rule out a rare, far kind, so a few draws have one. They must stay few.
+    samples = np.random.default_rng(0).poisson(400, (20, 30))
+    fits = [RateShrinker(random_state=0).fit_counts(events, exposure=1) for events in samples]
+    misses = np.abs([fit.prior_mean_[0] / 400 - 1 for fit in fits])
+    assert misses.max() < 0.15
+    assert np.median(misses) < 0.02
+    assert max(fit.report().spread.estimate for fit in fits) < 25
+
+
+def test_the_spread_holds_when_the_highest_rates_vary_least():
+    rng = np.random.default_rng(0)
+    group = rng.integers(30, size=1500)
+    level = np.linspace(-2, 2, 30)[group]
+    truth = np.exp(level + 0.25 * (2.5 - level) * rng.standard_normal(1500))
+    fit = RateShrinker(unit_covariates=group.astype(str), random_state=0)
+    spread = fit.fit_counts(rng.poisson(3 * truth), exposure=3).report().spread
+    assert spread.low < truth.std() < spread.high
+    assert spread.estimate == pytest.approx(truth.std(), rel=0.05)
