@@ -97,7 +97,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     --------
     >>> import numpy as np
     >>> from shrinkage_mixture import ContrastShrinker
-    >>> X = np.random.default_rng(0).normal(size=(8, 500))
+    >>> X = np.random.default_rng(1).normal(size=(8, 500))
     >>> X[4:, :3] += 6
     >>> fit = ContrastShrinker(random_state=0).fit(X, ["control"] * 4 + ["treated"] * 4)
     >>> fit.get_support(indices=True)

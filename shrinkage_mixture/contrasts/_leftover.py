@@ -42,6 +42,22 @@ def _doubt_about_tails(design: Design, rows: RowCovariance, white: Floats, seen:
     return float(max(kurtosis * imbalance, 0.0))
 
 
+def own_leftover(rows: RowCovariance, white: Floats, df: Floats, teaching: Mask) -> Floats:
+    """Return how many times the typical share of its noise each unit keeps, at least 1.
+
+    A unit whose residuals lie in the faint directions has little in common with the others, so
+    they predict less of it. That is believed as far as the units differ by more than chance.
+    """
+    precisions, squares = 1 / rows.variances[rows.ordinary], white[rows.ordinary] ** 2
+    usual = precisions.mean() * squares.sum(axis=0)
+    ratio = np.divide(precisions @ squares, usual, out=np.ones(len(usual)), where=usual > 0)
+    # Missing cells leave fewer residuals, whose mix varies more.
+    chance = rows.leftover()[1] ** 2 * np.mean(len(white) / df[teaching])
+    found = ratio[teaching].var()
+    real = 1 - chance / found if found > chance else 0.0
+    return 1 + real * np.maximum(ratio - 1, 0.0)
+
+
 def principal_axes(standard: Floats) -> Floats:
     """Return the axes among the tested columns along which the units' directions spread."""
     lengths = np.linalg.norm(standard, axis=0)

@@ -1,5 +1,7 @@
 """Predicting the noise in the tested coefficients from the residuals, across units."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._runtime import Floats, Mask
@@ -14,17 +16,29 @@ _TINY = 1e-12
 _MOST_LEVERAGE = 0.9
 
 
-def regress(
-    tested: Floats, white: Floats, rows: RowCovariance, teaching: Mask
-) -> tuple[Floats, Floats]:
-    """Return the robust ridge slopes of each tested row on ``white``, and the units' leverages.
+class Regression(NamedTuple):
+    """The slopes, and for each unit its leverage and a factor of its variance.
+
+    Units that are nearly copies teach the rows' covariance their own pattern, which makes their
+    whitened residuals small. That is right only if they also teach the slopes. So ``doubt`` is how
+    many times less the robust weights leave known about a unit's pattern than equal weights would.
+    """
+
+    slopes: Floats
+    leverage: Floats
+    doubt: Floats
+
+
+def regress(tested: Floats, white: Floats, rows: RowCovariance, teaching: Mask) -> Regression:
+    """Fit the robust ridge slopes of each tested row on ``white``.
 
     Units that do not teach are 0 in both. The ridge is the one that the rows' covariance has.
     """
     gram = white @ white.T
     penalty = gram.trace() * rows.ridge / (rows.variances * np.sum(rows.measured / rows.variances))
     inverse = np.linalg.inv(gram + np.diag(penalty))
-    slopes = np.zeros((len(tested), len(white)))
+    # From slopes of 0, a block of units whose noise is nearly all shared would look like outliers.
+    slopes = tested @ white.T @ inverse
     for _ in range(_REGRESSION_STEPS):
         left = tested - slopes @ white
         size = np.sum(left**2, axis=0)
@@ -33,8 +47,13 @@ def regress(
         weight = (_ROBUST_DF * usual + _TINY) / (_ROBUST_DF * usual + _TINY + size)
         weight /= weight[teaching].mean()
         slopes += ((left * weight) @ white.T - slopes * penalty) @ inverse
-    leverage = weight * np.sum(inverse @ white * white, axis=0)
-    return slopes, np.minimum(leverage, _MOST_LEVERAGE)
+    equal = np.sum(inverse @ white * white, axis=0)
+    inverse = np.linalg.inv((white * weight) @ white.T + np.diag(penalty))
+    robust = np.sum(inverse @ white * white, axis=0)
+    leverage = np.minimum(weight * robust, _MOST_LEVERAGE)
+    # Each is taken without the unit itself, so that a lone effect casts no doubt on itself.
+    doubt = robust / (1 - leverage) * (1 - np.minimum(equal, _MOST_LEVERAGE)) / (equal + _TINY)
+    return Regression(slopes, leverage, np.maximum(doubt, 1.0))
 
 
 def standardize(

@@ -5,7 +5,7 @@ only their direction, so no unit counts for more than another. Missing cells ent
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,12 +37,15 @@ class RowCovariance:
         The eigenvalues as measured, with a mean of 1, and as shrunk toward each other.
     ridge
         What was added to the measured ones before rescaling.
+    strongest
+        The first principal component's share of the residuals, with every unit scaled alike.
     """
 
     directions: Floats
     measured: Floats
     variances: Floats
     ridge: float
+    strongest: float = 0.0
 
     @cached_property
     def whitener(self) -> Floats:
@@ -71,18 +74,23 @@ class RowCovariance:
         return float(np.mean(self.measured > _EMPTY * self._middle))
 
     @property
+    def ordinary(self) -> Mask:
+        """The directions that a contrast may resemble."""
+        return self.measured >= _BETWEEN_COPIES * self._middle
+
+    @property
     def _middle(self) -> float:
         return float(np.quantile(self.measured, 0.5, method="lower"))
 
     def leftover(self) -> tuple[float, float]:
         """Say how much noise a random direction keeps, once the others have predicted it.
 
-        With K the inverse of S, direction u keeps u′K·S·Ku / (u′Ku)². Return its typical
-        value, and the standard deviation of its logarithm.
+        With K the inverse of S, direction u keeps 1 / u′Ku. Return its typical value, and the
+        standard deviation of its logarithm. The measured eigenvalues would give less, by averaging
+        in any block of near copies, which keeps nothing.
         """
-        ordinary = self.measured >= _BETWEEN_COPIES * self._middle
-        precisions = 1 / self.variances[ordinary]
-        typical = np.mean(self.measured[ordinary] * precisions**2) / precisions.mean() ** 2
+        precisions = 1 / self.variances[self.ordinary]
+        typical = 1 / precisions.mean()
         spread = np.sqrt(2 / (len(precisions) + 2)) * precisions.std() / precisions.mean()
         return float(typical), float(spread)
 
@@ -120,18 +128,20 @@ def fit_rows(residual_basis: Floats, cells: Cells, df: Floats) -> RowCovariance:
     rows = RowCovariance(residual_basis, np.ones(d), np.ones(d), np.inf)
     # A unit with missing cells shows fewer pairs of residuals.
     n_units = np.sum((df / d) ** 2)
-    for _ in range(_MOST_STEPS):
+    for step in range(_MOST_STEPS):
         filled, doubt = rows.fill(cells)
         white = rows.whitener @ filled
         white /= np.sqrt(np.sum(white**2, axis=0) / df)
         scatter = (white @ white.T + rows.whitener @ doubt @ rows.whitener.T) / len(df)
         root = np.sqrt(rows.variances)
         measured, turn = np.linalg.eigh(scatter * root * root[:, None])
+        if step == 0:
+            strongest = float(measured[-1] / measured.sum())
         previous, rows = rows, _shrink(rows.directions @ turn, measured, n_units)
         change = previous.whitener @ rows.directions * np.sqrt(rows.variances)
         if np.sum((change @ change.T - np.eye(d)) ** 2) < d * _TOLERANCE**2:
             break
-    return rows
+    return replace(rows, strongest=strongest)
 
 
 def _shrink(directions: Floats, measured: Floats, n_units: float) -> RowCovariance:

@@ -19,7 +19,7 @@ from .._runtime import Floats
 from ._design import Design
 from ._evidence import Evidence
 from ._least_squares import Cells, UnitFits
-from ._leftover import doubt_about_scale, noise_left, principal_axes
+from ._leftover import doubt_about_scale, noise_left, own_leftover, principal_axes
 from ._prediction import regress, standardize
 from ._rows import RowCovariance, fit_rows
 from ._variances import Variances
@@ -45,7 +45,7 @@ class Allowance(NamedTuple):
         The trust that the number of units allows, and that the effects allow. Each is 0 to 1.
     structure, strongest
         The shares of the residual dimensions that correlation takes away, and of the residual
-        variance that the strongest pattern holds.
+        variance that the strongest pattern holds when every unit is scaled alike.
     noise_left
         The typical unit's adjusted error variance, over that of the plain analysis.
     imbalance
@@ -106,7 +106,7 @@ def allow_for_shared_noise(
         by_units,
         float(np.exp(-((signal / _SIGNAL_SCALE) ** 2))),
         rows.structure,
-        float(rows.measured.max() / d),
+        rows.strongest,
         float(np.median((adjusted.evidence.error_variance / plain.error_variance)[teaching])),
         imbalance**by_units,
         bool(alignment > fdtri(1, d, 0.99)),
@@ -131,12 +131,14 @@ def _adjust(
     df = 1 / (1 / variances.df + doubt_about_scale(design, rows, white, cells.seen))
 
     precision = np.where(teaching, 1 / (sd * np.sqrt(fits.unscaled)), 0.0)
-    slopes, leverage = regress(tested * precision, white * precision, rows, teaching)
+    slopes, leverage, doubt = regress(tested * precision, white * precision, rows, teaching)
     left = (tested - slopes @ white) / (1 - leverage)
     typical, spread = rows.leftover()
     typical /= (1 - leverage[teaching].mean()) ** 2
     predictor = design.tested - rows.whitener.T @ slopes.T
     standard, inflation = standardize(left / sd, predictor / np.sqrt(typical), rows, cells.seen)
+    own = doubt * own_leftover(rows, white, fits.df, teaching)
+    standard, inflation = standard / np.sqrt(own), inflation * own
 
     # However little noise is typically left, b may keep as much as independent rows would give,
     # or as much as the prediction brings in with the residuals' own.

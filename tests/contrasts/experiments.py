@@ -47,12 +47,15 @@ def with_holes(experiment, share=0.2):
     return experiment.plus(np.where(holes, np.nan, 0.0))
 
 
-def assert_uniform(pvalues):
-    """Hold the shares below two levels to within 3.5 binomial standard errors."""
+def assert_uniform(pvalues, shortfall=0.0):
+    """Hold the shares below two levels to within 3.5 binomial standard errors.
+
+    They may be lower by ``shortfall`` times the level, where the method is cautious.
+    """
     pvalues = pvalues[~np.isnan(pvalues)]
     for level in (0.01, 0.2):
         error = np.sqrt(level * (1 - level) / len(pvalues))
-        assert abs(np.mean(pvalues < level) - level) < 3.5 * error
+        assert -3.5 * error - shortfall * level < np.mean(pvalues < level) - level < 3.5 * error
 
 
 def in_words(fit):

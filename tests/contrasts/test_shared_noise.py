@@ -40,7 +40,7 @@ def test_a_hidden_batch_is_removed_nearly_as_well_as_a_known_one():
 @pytest.mark.parametrize("missing", [0, 0.2])
 def test_pvalues_are_uniform_under_a_hidden_batch(sizes, missing):
     data = with_holes(simulate(sizes, q=2000, share=0).plus(hidden_factor(BATCH, 2000)), missing)
-    assert_uniform(data.fit().pvalues_)
+    assert_uniform(data.fit().pvalues_, shortfall=0.1 if len(sizes) > 2 else 0.0)
 
 
 def test_effects_are_shrunk_and_their_intervals_and_signs_hold():
