@@ -140,6 +140,15 @@ def test_eight_studies_are_covered():
     assert np.mean(shares) > 0.95 - 3 * np.std(shares) / np.sqrt(80)
 
 
+@pytest.mark.parametrize("spread", [0.3, 1, 4])
+def test_five_to_fifteen_units_are_covered(spread):
+    rng, shares = np.random.default_rng(0), []
+    for q in rng.integers(5, 16, 40):
+        truth, se = rng.normal(0, spread, q), rng.lognormal(0, 0.3, q)
+        shares.append(covered(stack().fit(rng.normal(truth, 2 * se, (4, q))), truth).mean())
+    assert np.mean(shares) > 0.95 - 3 * np.std(shares) / np.sqrt(40)
+
+
 def test_a_slice_of_the_sweep():
     regrets, coverage = [], []
     for number in range(30):
