@@ -24,6 +24,9 @@ _ABSURD = 3.0
 # The weight, for μ, of the rule that allows for skewness. Its cumulants are noisy, so the plain one
 # helps. For σ² they are noisier still, and the two rules count alike.
 _SKEWED_SHARE = 0.65
+# In units of 1/rows: the most doubt that heavy tails leave about log σ², and a spread of the true
+# variances that light tails could hide.
+_HEAVIEST, _UNSEEN = 8.0, 0.3
 # Moments need this many units.
 _FEWEST = 3
 
@@ -52,12 +55,13 @@ class LinearPrior:
         atoms = self.base.atoms(summary)
         plain, skewed = self.plain.predict(summary), self.skewed.predict(summary)
         shift = plain[0] + _SKEWED_SHARE * (skewed[0] - plain[0])
-        variance = 0.5 * (plain[1] + skewed[1])
+        variance, error = 0.5 * (plain[1:] + skewed[1:])
         own = atoms.mean_shift()
         # A unit whose variance is known has no use for a pooled one.
         reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
         moved = atoms.shift + _limited(shift - own, reach)
-        variances = _toward(self.base.noise.variances(summary), variance, summary.df + 1.0)
+        doubt = np.log1p(error / self.plain.variance**2)
+        variances = _toward(self.base.noise.variances(summary), variance, doubt, summary.df + 1.0)
         return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
 
     def blank_atoms(self) -> Atoms:
@@ -69,12 +73,13 @@ class LinearPrior:
         return self.base.joint_atoms()
 
 
-def _toward(variances: Variances, mean: Floats, rows: Floats) -> Variances:
+def _toward(variances: Variances, mean: Floats, doubt: Floats, rows: Floats) -> Variances:
     reach = _VARIANCE_REACH * np.sqrt(variances.doubt / rows)
     wanted = np.log(np.maximum(mean / variances.mean, np.exp(-reach)))
     step = np.where(wanted > 0, _limited(wanted, reach), wanted)
-    # The two rules disagree by the step, which adds to the doubt.
-    return Variances.of_mean(variances.mean * np.exp(step), variances.doubt + 0.5 * step**2)
+    # The linear rule's doubt counts as far as the rows leave room, and so does the disagreement.
+    doubt = np.maximum(variances.doubt, np.minimum(doubt, _HEAVIEST / rows)) + _UNSEEN / rows
+    return Variances.of_mean(variances.mean * np.exp(step), doubt + 0.5 * step**2)
 
 
 def _limited(step: Floats, reach: Floats) -> Floats:

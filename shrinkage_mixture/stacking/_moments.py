@@ -36,7 +36,7 @@ class Moments:
     fourth: float
 
     def predict(self, summary: Summary) -> Floats:
-        """Return two rows: the shift of each sample mean, and each σ².
+        """Return three rows: the shift of each sample mean, each σ², and its squared error.
 
         They are regressed on (x, S²), whose covariance is theirs plus that of the errors.
         """
@@ -48,7 +48,9 @@ class Moments:
         xs = np.clip(c + self.third / np.sqrt(n * (df + 1.0)), -limit, limit)
         dx, ds = summary.mean - self.mean, np.nan_to_num(summary.variance - self.variance)
         by_x, by_s = np.array([ss * dx - xs * ds, xx * ds - xs * dx]) / (xx * ss - xs * xs)
-        return np.array([t * by_x + c * by_s - dx, self.variance + c * by_x + u * by_s])
+        explained = (c * c * ss - 2.0 * c * u * xs + u * u * xx) / (xx * ss - xs * xs)
+        variance = self.variance + c * by_x + u * by_s
+        return np.array([t * by_x + c * by_s - dx, variance, np.maximum(u - explained, 0.0)])
 
 
 def ordinary_units(summary: Summary) -> Summary:

@@ -42,7 +42,7 @@ def test_moments_are_recovered(skewed, missing):
 def test_predictions_rival_a_regression_on_the_truth(skewed):
     *truths, X = simulate(skewed)
     moments, summary = fit(X, skewed)
-    shift, variance = moments.predict(summary)
+    shift, variance, _ = moments.predict(summary)
     design = np.column_stack([np.ones(len(summary)), summary.mean, summary.variance])
     for predicted, truth in zip((summary.mean + shift, variance), truths, strict=True):
         least = np.linalg.lstsq(design, truth, rcond=None)[1][0]
