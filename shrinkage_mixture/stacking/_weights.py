@@ -21,6 +21,10 @@ _BEFORE = {"flexible": 3.0, "nig_mixture": 1.2, "trend": 2.5, "scaled": 5.0}
 _UNITS_FOR_A_SHAPE = 50.0
 # No one unit may count against a candidate by more than this, in log density.
 _WORST_SCORE = 10.0
+# A unit counts by its noise, up to this many times that quantile of it.
+_MOST_NOISE, _NOISY = 2.0, 0.9
+# Scores count in full up to this many units, and then fall by this power to this share.
+_UNTEMPERED, _TEMPERING, _LEAST_TEMPER = 20.0, 0.1, 0.5
 # Noise of unknown shape may have this excess kurtosis, beyond twice its squared skewness. The
 # squared correlation of its errors in x and in log S² may be as high as the second number.
 _KURTOSIS, _MOST_SHARED = 3.0, 0.9
@@ -57,7 +61,7 @@ def mean_weights(evidence: Evidence) -> Floats:
     names, units, noise, normal, of_mean, _, shifts, pull, link_size, scale = evidence
     error, count = noise.variances(units).mean / units.n, noise.count(units)
     # The cost of a wrong prior is proportional to a unit's noise, but a few must not decide.
-    capped = np.minimum(error, 2.0 * np.quantile(error, 0.9))
+    capped = np.minimum(error, _MOST_NOISE * np.quantile(error, _NOISY))
     importance = _temper(evidence) * scale * capped * capped.sum() / (capped @ capped)
     before = [(_UNITS_FOR_A_SHAPE / (scale * len(units))) ** 2, *(_BEFORE[n] for n in names[1:])]
     log_weight = np.log(before) + _relative(of_mean) @ importance
@@ -100,7 +104,8 @@ def _relative(scores: Floats) -> Floats:
 
 def _temper(evidence: Evidence) -> float:
     """A true lead grows with the units, while a lucky one does not: ask more of many units."""
-    return float(np.clip((20.0 / (evidence.scale * len(evidence.units))) ** 0.1, 0.5, 1.0))
+    count = evidence.scale * len(evidence.units)
+    return float(np.clip((_UNTEMPERED / count) ** _TEMPERING, _LEAST_TEMPER, 1.0))
 
 
 def _gain_by_shared_noise(units: Summary, noise: NoiseModel, pull: Floats) -> Floats:
