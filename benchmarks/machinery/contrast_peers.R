@@ -10,10 +10,11 @@ methods <- list(
   limma = function(x, design) answer(moderated(x, design, trend = FALSE)),
   limma_trend = function(x, design) answer(moderated(x, design)),
   limma_sva = function(x, design) {
-    found <- sva::sva(x, design, design[, 1, drop = FALSE])
-    # One residual degree of freedom must remain.
-    used <- seq_len(min(found$n.sv, ncol(x) - 3))
-    answer(moderated(x, cbind(design, if (length(used)) as.matrix(found$sv)[, used])))
+    # sva fails on a constant unit, and unless one residual degree of freedom remains.
+    varying <- x[apply(x, 1, sd) > 0, ]
+    count <- min(sva::num.sv(varying, design), ncol(x) - 3)
+    found <- if (count > 0) sva::sva(varying, design, design[, 1, drop = FALSE], n.sv = count)$sv
+    answer(moderated(x, cbind(design, found)))
   },
   limma_ashr = function(x, design) {
     fit <- moderated(x, design)
