@@ -54,6 +54,12 @@ class Variances(NamedTuple):
         """The shape of the inverse gamma that has this harmonic and this geometric mean."""
         return 1.0 / self.doubt + 1.0 / 6.0
 
+    @property
+    def inverse_gamma(self) -> tuple[Floats, Floats]:
+        """The shape and the rate of an inverse gamma that has this `mean`."""
+        shape = self.shape + 1.0
+        return shape, self.mean * (shape - 1.0)
+
 
 @storable("variance_prior")
 @dataclass(frozen=True, eq=False)
@@ -67,10 +73,11 @@ class VariancePrior:
     def given(self, variance: Floats, df: Floats) -> Variances:
         """Update the prior by sample variances. With no degrees of freedom it stays as it is."""
         share, shapes, log_rates, _ = self._update(variance, 0.5 * df)
-        log = np.einsum("kj,kj->j", share, log_rates - _spread(digamma(shapes)))
+        digammas = digamma(shapes)
+        log = np.einsum("kj,kj->j", share, log_rates - _spread(digammas))
         # A component's mean is taken to lie as far above its geometric mean as its harmonic one
         # lies below. The mixture's is not: a small chance of a tiny σ² must not raise the mean.
-        log_means = log_rates + _spread(np.log(shapes) - 2.0 * digamma(shapes))
+        log_means = log_rates + _spread(np.log(shapes) - 2.0 * digammas)
         mean = np.einsum("kj,kj->j", share, np.exp(np.where(share > 0, log_means, 0.0)))
         doubt = np.clip(2.0 * (np.log(mean) - log), 1.0 / _MOST_HALF_DF, _MOST_DOUBT)
         return Variances.of_mean(mean, doubt)

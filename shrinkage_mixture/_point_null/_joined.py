@@ -46,9 +46,8 @@ class FittedPointNull:
         """Return the prior itself, with an inverse gamma that has the variances' mean."""
         vague = Variances(np.zeros(1), np.ones(1))
         blank = vague if self.noise is None else self.noise.blank_variance()
-        shape = blank.shape + 1.0
-        variance = blank.mean * blank.shape / shape
-        return _with_variances(self.means.blank(), np.zeros(1), variance, 2.0 * shape)
+        shape, rate = blank.inverse_gamma
+        return _with_variances(self.means.blank(), np.zeros(1), rate / shape, 2.0 * shape)
 
 
 def _with_variances(means: MeanAtoms, origin: Floats, variance: Floats, df: Floats) -> Atoms:

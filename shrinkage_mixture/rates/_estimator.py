@@ -13,7 +13,6 @@ from .._runtime import Floats, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
 from ._counts import Counts, count_observations, read_counts
 from ._fit import RateFit, fit_rates
-from ._mixtures import Mixtures
 from ._posterior import LearnedRates, RatePosterior
 from ._report import size_word, write_report
 
@@ -157,10 +156,9 @@ class RateShrinker(UnitEstimator):
                 f"and some {size_word(binomial)}."
             )
         rng = as_generator(self.random_state)
-        fit, evidence, expected = fit_rates(
-            counts, binomial, self.unit_covariates, rng, self.verbose
+        fit, evidence, expected, mean = fit_rates(
+            counts, binomial, self.unit_covariates, rng, self.n_jobs, self.verbose
         )
-        mean = fit.prior.ask(evidence, Mixtures.moments, n_jobs=self.n_jobs)[0]
         return {
             "mean_": mean,
             "var_": evidence.excess * fit.prior.family.variance(mean),

@@ -14,6 +14,7 @@ from ._counts import Counts
 from ._dispersion import Dispersion, fit_dispersion
 from ._family import BINOMIAL, Family
 from ._learn import learn_prior, link_to_size, thinned, typical_link
+from ._mixtures import Mixtures
 from ._population import population
 from ._prior import Evidence, RatePrior
 from ._regression import RateRegression, regress_rates
@@ -52,11 +53,16 @@ class RateFit:
 
 
 def fit_rates(
-    counts: Counts, binomial: bool, unit_covariates: Any, rng: Generator, verbose: int
-) -> tuple[RateFit, Evidence, Floats]:
+    counts: Counts,
+    binomial: bool,
+    unit_covariates: Any,
+    rng: Generator,
+    n_jobs: int | None,
+    verbose: int,
+) -> tuple[RateFit, Evidence, Floats, Floats]:
     """Learn the prior of units, of which at least one is observed.
 
-    It also returns their evidence, and their rates as they are expected without their counts.
+    It also returns their evidence, and their expected rates without and then with their counts.
     """
     summary, seen = counts.summary, counts.summary.observed
     dispersion = Dispersion() if binomial else fit_dispersion(summary)
@@ -76,9 +82,13 @@ def fit_rates(
     typical = observed.take(order[spread_out(len(order), _TYPICAL_UNITS)])
     prior = thinned(draws, observed.size, rng)
     expected = prior.expected(evidence)
-    center, spread = population(draws, prior, typical, observed, expected[seen], rng)
+    moments = prior.ask(evidence, Mixtures.moments, n_jobs=n_jobs)
+    center, spread = population(
+        draws, prior, typical, observed, expected[seen], moments[:, seen], rng
+    )
     findings = Findings(center, spread, describe_prior(draws, regression))
-    return RateFit(prior, dispersion, level, regression, typical, findings), evidence, expected
+    fit = RateFit(prior, dispersion, level, regression, typical, findings)
+    return fit, evidence, expected, moments[0]
 
 
 def _evidence(counts: Counts, dispersion: Dispersion, level: float) -> Evidence:

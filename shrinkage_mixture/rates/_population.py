@@ -5,7 +5,6 @@ from numpy.random import Generator
 
 from .._runtime import Floats
 from ..posterior import Estimate
-from ._mixtures import Mixtures
 from ._prior import Evidence, RatePrior
 
 
@@ -15,12 +14,14 @@ def population(
     typical: Evidence,
     observed: Evidence,
     expected: Floats,
+    moments: Floats,
     rng: Generator,
 ) -> tuple[Estimate, Estimate]:
     """Summarise the draws of the prior, for a population like the observed units.
 
     The draws are applied to the few ``typical`` units. ``expected`` has all units' rates as
-    the thinned ``prior`` predicts them, which correct for that.
+    the thinned ``prior`` predicts them, which correct for that. ``moments`` has their
+    posterior means and standard deviations, in two rows.
     """
     family, q = draws.family, len(expected)
     centre, variance = _moments(draws, typical)
@@ -35,7 +36,7 @@ def population(
         precision = np.sum(total / (noise + total - explained))
         variance_doubt += 4.0 * explained / total / precision
         # The prior's tail, times the largest offsets, is a poor guide. The counts correct it.
-        mean, std = prior.ask(observed, Mixtures.moments)
+        mean, std = moments
         correction = np.log((mean.var() + np.mean(std**2)) / np.median(variance))
     first, second = rng.standard_normal((2, len(centre)))
     move = (level - few.mean() + np.sqrt(centre_doubt) * first) / family.slope(level)

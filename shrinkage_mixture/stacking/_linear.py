@@ -52,7 +52,7 @@ class LinearPrior:
 
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
-        atoms = self.base.atoms(summary)
+        atoms, moderated = self.base.atoms_and_variances(summary)
         plain, skewed = self.plain.predict(summary), self.skewed.predict(summary)
         shift = plain[0] + _SKEWED_SHARE * (skewed[0] - plain[0])
         variance, error = 0.5 * (plain[1:] + skewed[1:])
@@ -61,7 +61,7 @@ class LinearPrior:
         reach = _MEAN_REACH * np.sqrt(atoms.variance_of_mean(own)) * ~summary.is_known
         moved = atoms.shift + _limited(shift - own, reach)
         doubt = np.log1p(error / self.plain.variance**2)
-        variances = _toward(self.base.noise.variances(summary), variance, doubt, summary.df + 1.0)
+        variances = _toward(moderated, variance, doubt, summary.df + 1.0)
         return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
 
     def blank_atoms(self) -> Atoms:

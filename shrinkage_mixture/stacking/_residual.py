@@ -63,6 +63,10 @@ class ResidualPrior:
 
     def atoms(self, summary: Summary) -> Atoms:
         """Return the posteriors of units that are all observed."""
+        return self.atoms_and_variances(summary)[0]
+
+    def atoms_and_variances(self, summary: Summary) -> tuple[Atoms, Variances]:
+        """Return the posteriors, and the moderated variances that they rest on."""
         inner, variances, offsets, share = residuals(summary, self.noise, self.link, self.known)
         atoms = self.inner.atoms(inner)
         pull = np.clip(1.0 - atoms.squared_scale * (inner.n / inner.variance), 0.0, 1.0)
@@ -71,7 +75,8 @@ class ResidualPrior:
         # The doubt about σ² matters only as far as a unit relies on its own data.
         df = 2.0 * variances.shape / (1.0 - pull + 1e-9) if self.known else atoms.df
         squared_scale = share**2 * squared_scale + share * offsets.doubt
-        return with_variances(atoms.weight, share * atoms.shift, squared_scale, df, variances)
+        shift = share * atoms.shift
+        return with_variances(atoms.weight, shift, squared_scale, df, variances), variances
 
     def blank_atoms(self) -> Atoms:
         """Return the prior itself, for a unit of the usual size."""
@@ -97,6 +102,4 @@ def with_variances(
     weight: Floats, shift: Floats, squared_scale: Floats, df: Floats, variances: Variances
 ) -> Atoms:
     """Give every atom of a unit the same inverse gamma, which has the variances' mean."""
-    shape = variances.shape + 1.0
-    fields = weight, shift, squared_scale, df, shape, variances.mean * (shape - 1.0)
-    return Atoms(*np.broadcast_arrays(*fields))
+    return Atoms(*np.broadcast_arrays(weight, shift, squared_scale, df, *variances.inverse_gamma))
