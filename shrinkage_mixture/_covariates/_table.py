@@ -1,8 +1,6 @@
 """Reading ``unit_covariates``, and matching its rows to the units."""
 
-import re
 from collections.abc import Hashable, Sequence
-from datetime import UTC, datetime, timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,19 +13,15 @@ from .._input import (
     Summary,
     describe,
     find_labels,
+    identifiers,
     is_instance,
     match_labels,
     read_column,
     read_columns,
-    read_labels,
-    spread_out,
 )
 from .._runtime import Floats, Ints, warn
 
 _NAME = "unit_covariates"
-# Text is taken for measurements if it has over this many levels, and most of so many are decimals.
-_MANY_LEVELS = 10
-_DECIMAL = re.compile(r"\s*[-+]?\d*[.,]\d+([eE][-+]?\d+)?\s*%?")
 
 
 class Covariate(NamedTuple):
@@ -44,10 +38,7 @@ class Covariate(NamedTuple):
 
     def numbers(self) -> Floats:
         """Return each unit's value, or NaN."""
-        if self.column.kind != "time":
-            return self.column.numbers()[self.rows]
-        codes, times = self.factor()
-        return np.append(_seconds(times), np.nan)[codes]
+        return self.column.continuous()[self.rows]
 
     def factor(self) -> Factor:
         """Return each unit's label."""
@@ -113,8 +104,6 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
             f"{_NAME} has the wrong length: it needs one row for each of the {len(units)} units, "
             f"but has {frame.n_rows} rows.{advice if len(columns) == len(units) else ''}"
         )
-    for column in columns:
-        _warn_of_numbers_in_text(column)
     keys = (i if column.name is None else column.name for i, column in enumerate(columns))
     return Covariates(len(units), tuple(map(Covariate, columns, keys, [rows] * len(columns))))
 
@@ -126,7 +115,7 @@ def _row_labels(frame: Frame, units: Summary) -> tuple[Any, list[Column]]:
     names: Any = units.label_name if several else (units.label_name,)
     if not all(name in by_name for name in names):
         return frame.index, frame.columns
-    codes, levels = read_labels({name: by_name[name].cells for name in names}, _NAME)[0]
+    codes, levels = identifiers([by_name[name] for name in names]).factor
     if (codes < 0).any():
         raise ValueError(f"Row {codes.argmin()} of {_NAME} has no label in {units.label_name!r}.")
     return levels[codes], [column for column in frame.columns if column.name not in names]
@@ -155,34 +144,5 @@ def _warn_of_row_numbers(index: Any) -> None:
         )
 
 
-def _warn_of_numbers_in_text(column: Column) -> None:
-    """One cell such as "?" turns a file's column into text, whose levels would say nothing."""
-    if column.kind != "label":
-        return
-    levels = column.factor().levels
-    some = levels[spread_out(len(levels), _MANY_LEVELS)]
-    decimals = sum(isinstance(level, str) and bool(_DECIMAL.fullmatch(level)) for level in some)
-    if decimals > _MANY_LEVELS / 2 and len(levels) > _MANY_LEVELS:
-        warn(
-            f"{column.place} holds numbers as text, so its {len(levels):,} values are taken as "
-            "labels of groups. If they are measurements, convert them to numbers, with NaN for "
-            "the missing."
-        )
-
-
 def _are_names(keys: Sequence[Hashable]) -> bool:
     return len(set(keys)) == len(keys) and not any(isinstance(key, int) for key in keys)
-
-
-def _seconds(times: NDArray[Any]) -> Floats:
-    if times.dtype == object:
-        return np.array([_seconds_of(time) for time in times])
-    origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
-    return (times - origin) / np.timedelta64(1, "s")
-
-
-def _seconds_of(time: Any) -> float:
-    if isinstance(time, datetime):  # NumPy has no time zones.
-        return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-    is_duration = isinstance(time, timedelta | np.timedelta64)
-    return float(_seconds(np.array(time, dtype="m8[us]" if is_duration else "M8[us]")))

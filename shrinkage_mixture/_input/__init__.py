@@ -1,6 +1,15 @@
 """The input rules: whatever a user brings becomes a `Summary`, or a clear error."""
 
-from ._columns import Column, Frame, read_column, read_columns, read_labels
+from ._columns import (
+    Column,
+    Frame,
+    Rows,
+    check_paired,
+    identifiers,
+    read_column,
+    read_columns,
+    read_labels,
+)
 from ._estimates import read_summary
 from ._factors import Factor
 from ._frames import like_frame, take_rows
@@ -31,13 +40,16 @@ __all__ = [
     "LongTable",
     "Observations",
     "PlaceholderRule",
+    "Rows",
     "Summary",
     "Table",
     "align",
     "as_array",
+    "check_paired",
     "describe",
     "find_labels",
     "fit_placeholder_rule",
+    "identifiers",
     "import_pandas",
     "is_instance",
     "like_frame",

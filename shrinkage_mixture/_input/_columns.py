@@ -1,179 +1,89 @@
-"""Any array, list, Series or data frame, as named columns of numbers or of labels.
+"""The one column reader: any array, list, Series or data frame as numbers, times or labels."""
 
-pandas is read directly, for the sake of its index. Other libraries are read through narwhals.
-"""
-
-import sys
-from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from datetime import date, timedelta
-from decimal import Decimal
-from numbers import Real
-from typing import Any, Literal, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import narwhals.stable.v2 as nw
 import numpy as np
-from numpy.typing import NDArray
 
-from .._runtime import Floats
-from ._factors import (
-    Factor,
-    batches,
-    crossed,
-    factorize_array,
-    factorize_objects,
-    one_entry_of_each,
-)
-from ._labels import as_objects, find_labels, is_instance, is_missing
-from ._numbers import REAL_KINDS, as_array, as_real, text_found, wrong_type
-
-Kind = Literal["number", "time", "label"]
+from .._runtime import Floats, warn
+from ._cells import ArrayCells, Cells, Kind, as_series, cells_of, other_frame
+from ._factors import Factor, crossed
+from ._labels import as_objects, is_instance
+from ._numbers import as_array
+from ._text import warn_of_lookalikes, warn_of_numbers_as_text
 
 
 @dataclass(frozen=True, eq=False)
-class Column(ABC):
-    """One column, whose cells may be the user's own memory.
+class Column:
+    """One column of an argument.
 
     Attributes
     ----------
+    cells
+        Its entries, which may be the user's own memory.
+    argument
+        The name of the argument, such as "adjust_for".
+    place
+        The words for the column in a message, such as "Column 'age' of adjust_for".
     name
         Its name in a frame or a Series, or None.
-    place
-        The words for it in a message, such as "Column 'age' of adjust_for".
+    index
+        Its pandas index, or None.
     """
 
-    cells: Any
-    name: Hashable
+    cells: Cells
+    argument: str
     place: str
+    name: Hashable = None
+    index: Any = None
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.cells.data)
 
-    @property
-    @abstractmethod
+    @cached_property
     def kind(self) -> Kind:
-        """Booleans are numbers, dates and durations are times, and categoricals are labels."""
-
-    @abstractmethod
-    def real(self) -> NDArray[Any]:
-        """Return the cells in any real dtype, with NaN if missing, and no needless copy."""
-
-    @abstractmethod
-    def _factor(self) -> Factor: ...
+        """Booleans are numbers; dates, periods and durations are times; the rest are labels."""
+        return self.cells.kind()
 
     def numbers(self) -> Floats:
-        """Return the cells as a new array, with NaN if missing. Other kinds are an error."""
-        return self.real().astype(np.float64)
+        """Return a new array, with NaN if missing. Times and text are an error."""
+        return self.cells.real(self.place).astype(np.float64)
+
+    def continuous(self) -> Floats:
+        """Return `numbers`, or times in seconds: dates since 1970 UTC, periods by their start."""
+        return self.cells.seconds() if self.kind == "time" else self.numbers()
 
     def factor(self) -> Factor:
-        """Return the labels that occur, sorted or in a categorical's order, and their codes."""
+        """Return each entry's code, and the levels: sorted, or in a categorical's order.
+
+        The first call warns of labels that look alike, and of numbers or dates held as text.
+        """
+        return self._predictor
+
+    @cached_property
+    def _predictor(self) -> Factor:
+        factor = self._identifiers()
+        # A categorical whose levels repeat was meant as labels, whatever they spell.
+        if not (self.cells.is_categorical() and 2 * len(factor.levels) <= len(self)):
+            warn_of_numbers_as_text(factor.levels, self.place)
+        return factor
+
+    def _identifiers(self) -> Factor:
         try:
-            return self._factor()
+            factor = self.cells.factor()
         except TypeError as error:
             raise TypeError(
                 f"{self.place} cannot be read as labels ({error}). Use strings, numbers, dates "
                 "or tuples."
             ) from error
-
-
-class _ArrayColumn(Column):
-    @property
-    def kind(self) -> Kind:
-        if self.cells.dtype != object:
-            return _kind_of(self.cells.dtype)
-        cells = np.ma.compressed(self.cells)
-        numeric = Real | Decimal | np.bool_
-        if all(isinstance(cell, numeric) or is_missing(cell) for cell in cells):
-            return "number"
-        times = date | timedelta | np.datetime64 | np.timedelta64
-        return "time" if all(isinstance(c, times) or is_missing(c) for c in cells) else "label"
-
-    def real(self) -> NDArray[Any]:
-        real = as_real(self.cells[:, None], lambda _: self.place)[:, 0]
-        return np.ma.filled(real.astype(np.float64), np.nan) if np.ma.isMaskedArray(real) else real
-
-    def _factor(self) -> Factor:
-        return factorize_array(self.cells)
-
-
-class _PandasColumn(Column):
-    @property
-    def kind(self) -> Kind:
-        if self.cells.dtype == object:
-            return self._as_objects().kind
-        return _kind_of(self.cells.dtype)
-
-    def real(self) -> NDArray[Any]:
-        dtype = self.cells.dtype
-        if dtype.kind in "cmM":
-            raise wrong_type(self.place, dtype)
-        if dtype.kind not in REAL_KINDS:
-            return self._as_objects().real()
-        if isinstance(dtype, np.dtype):
-            return self.cells.to_numpy()
-        return self.cells.to_numpy(dtype=np.float64, na_value=np.nan)
-
-    def _factor(self) -> Factor:
-        if self.cells.dtype == "category":
-            levels = self.cells.cat.categories.to_numpy()
-            return Factor(self.cells.cat.codes.to_numpy(), levels).without_unused()
-        codes, levels = self.cells.factorize()
-        return Factor(codes, levels.to_numpy()).sorted()
-
-    def _as_objects(self) -> Column:
-        return _ArrayColumn(self.cells.astype(object).to_numpy(), self.name, self.place)
-
-
-class _NarwhalsColumn(Column):
-    @property
-    def kind(self) -> Kind:
-        dtype = self.cells.dtype
-        # An empty column of a file is read as text, but it is only missing.
-        if dtype.is_numeric() or dtype == nw.Boolean or self.cells.null_count() == len(self):
-            return "number"
-        return "time" if dtype in (nw.Date, nw.Datetime, nw.Duration) else "label"
-
-    def real(self) -> NDArray[Any]:
-        cells = self.cells
-        if cells.null_count() == len(cells):
-            return np.full(len(cells), np.nan)
-        if cells.dtype == nw.String:
-            raise text_found(self.place, cells.drop_nulls().to_list())
-        if self.kind != "number":
-            raise wrong_type(self.place, cells.dtype)
-        if cells.dtype in (nw.Boolean, nw.Decimal, nw.Int128, nw.UInt128):
-            cells = cells.cast(nw.Float64)
-        return cells.to_numpy()
-
-    def _factor(self) -> Factor:
-        cells, dtype = self.cells, self.cells.dtype
-        if dtype == nw.Struct:
-            fields = (cells.struct.field(field.name) for field in dtype.fields)
-            return crossed([_NarwhalsColumn(field, None, self.place).factor() for field in fields])
-        if dtype.is_integer() or dtype.is_float() or self.kind == "time":
-            # With nulls among them, integers would become floats.
-            present = factorize_array(cells.drop_nulls().to_numpy())
-            codes = np.full(len(cells), -1)
-            codes[~cells.is_null().to_numpy()] = present.codes
-            if getattr(dtype, "time_zone", None):
-                return Factor(codes, as_objects(cells[one_entry_of_each(codes)].to_list()))
-            return Factor(codes, present.levels)
-        if any(isinstance(cell, str) for cell in cells.drop_nulls()[:1].to_list()):
-            factor = _factorize_strings(cells.cast(nw.String))
-        else:
-            factor = factorize_objects(cells[part].to_list() for part in batches(len(cells)))
-        if dtype == nw.Enum:
-            categories = dtype.categories
-        elif dtype == nw.Categorical and not cells.implementation.is_polars():
-            categories = cells.cat.get_categories().to_list()
-        else:  # polars sorts its Categorical as it does strings.
-            return factor
-        return factor.select(np.argsort(find_labels(as_objects(categories), factor.levels)))
+        warn_of_lookalikes(factor.levels, self.place)
+        return factor
 
 
 class Frame(NamedTuple):
-    """Columns of one length, and their pandas index if they came with one."""
+    """Columns of one length, and the first pandas index among them."""
 
     columns: list[Column]
     index: Any = None
@@ -184,105 +94,117 @@ class Frame(NamedTuple):
         return len(self.columns[0]) if self.columns else 0
 
 
-def other_frame(data: Any) -> Any:
-    """Return a narwhals view of a data frame that is not pandas', or None."""
-    if is_instance(data, "pyarrow", "RecordBatch"):
-        data = sys.modules["pyarrow"].Table.from_batches([data])
-    if is_instance(data, "pandas", "DataFrame") or not nw.dependencies.is_into_dataframe(data):
-        return None
-    return nw.from_native(data, eager_only=True)
+class Rows(NamedTuple):
+    """An argument's name, its number of rows and its pandas index, for `check_paired`."""
+
+    argument: str
+    size: int
+    index: Any = None
+
+
+class Identifiers(NamedTuple):
+    """Each entry's unit or group, the name or names of their columns, and those columns."""
+
+    factor: Factor
+    name: Hashable
+    columns: list[Column]
 
 
 def read_columns(data: Any, name: str) -> Frame:
     """Read a data frame, a Series, a dict of columns, or a 1-D or 2-D array or list."""
+    columns = _split(data, name)
+    if len({len(column) for column in columns if column.index is None}) > 1:
+        raise ValueError(f"The columns of {name} have different lengths.")
+    return Frame(columns, next((c.index for c in columns if c.index is not None), None))
 
+
+def _split(data: Any, name: str) -> list[Column]:
     def named(pairs: Any) -> list[Column]:
-        return [_column(cells, key, f"Column {key!r} of {name}") for key, cells in pairs]
+        return [_column(cells, name, f"Column {key!r} of {name}", key) for key, cells in pairs]
 
     if is_instance(data, "pandas", "MultiIndex"):
-        return Frame(named((key, data.get_level_values(i)) for i, key in enumerate(data.names)))
-    if is_instance(data, "pandas", "DataFrame"):
-        return Frame(named(data.items()), data.index)
+        return named((key, data.get_level_values(i)) for i, key in enumerate(data.names))
+    if is_instance(data, "pandas", "DataFrame") or isinstance(data, Mapping):
+        return named(data.items())
     if (frame := other_frame(data)) is not None:
-        return Frame(named((key, frame.get_column(key)) for key in frame.columns))
-    if isinstance(data, Mapping):
-        columns = named(data.items())
-        if len(set(map(len, columns))) > 1:
-            raise ValueError(f"The columns of {name} have different lengths.")
-        return Frame(columns)
-    if _as_series(data) is None:
+        return named((key, frame.get_column(key).to_native()) for key in frame.columns)
+    if as_series(data) is None:
         array = as_array(data, name)
         if array.dtype.names and array.ndim == 1:
-            return Frame(named((key, array[key]) for key in array.dtype.names))
+            return named((key, array[key]) for key in array.dtype.names)
         if array.ndim == 2:
-            return Frame([_column(x, None, f"Column {i} of {name}") for i, x in enumerate(array.T)])
+            return [_column(x, name, f"Column {i} of {name}") for i, x in enumerate(array.T)]
         data = array if array.ndim else data
-    index = data.index if is_instance(data, "pandas", "Series") else None
-    return Frame([_column(data, None, name)], index)
+    return [_column(data, name, name)]
+
+
+def _column(data: Any, argument: str, place: str, name: Hashable = None) -> Column:
+    series = as_series(data)
+    if series is not None:
+        index = data.index if is_instance(data, "pandas", "Series") else None
+        if name is None and series.name != "":
+            name = series.name
+        return Column(cells_of(series), argument, place, name, index)
+    array = as_array(data, place)
+    if array.ndim != 1:
+        found = f"has the shape {array.shape}" if array.ndim else f"is a {type(data).__name__}"
+        raise ValueError(f"{place} must be a Series, an array or a list, but it {found}.")
+    return Column(ArrayCells(array), argument, place, name)
 
 
 def read_column(data: Any, name: str) -> Column:
     """Read a Series, a 1-D array or list, or a table of one column."""
-    columns = read_columns(data, name).columns
+    columns = _split(data, name)
     if len(columns) != 1:
         raise ValueError(f"{name} must be one column, but it has {len(columns)}.")
     return columns[0]
 
 
-def read_labels(data: Any, name: str) -> tuple[Factor, Hashable]:
-    """Read a label for each entry, and the name of its column. Several columns make tuples."""
+def read_labels(data: Any, name: str) -> Identifiers:
+    """Read the label of each entry's unit or group. Several columns make tuples."""
     # NumPy would take tuples for rows, and turn the integers among floats into floats.
-    columns = (
-        [_ArrayColumn(as_objects(data), None, name)]
-        if isinstance(data, list | tuple)
-        else read_columns(data, name).columns
-    )
-    if len(columns) == 1:
-        return columns[0].factor(), columns[0].name
+    columns = _split(as_objects(data) if isinstance(data, list | tuple) else data, name)
     if not columns:
         raise ValueError(f"{name} has no column.")
+    return identifiers(columns)
+
+
+def identifiers(columns: list[Column]) -> Identifiers:
+    """Join columns into one label for each entry. Such labels may well spell numbers or dates."""
+    if len(columns) == 1:
+        return Identifiers(columns[0]._identifiers(), columns[0].name, columns)
+    check_paired(*columns)
     names = tuple(column.name for column in columns)
-    return crossed([column.factor() for column in columns]), None if None in names else names
+    factor = crossed([column._identifiers() for column in columns])
+    return Identifiers(factor, None if None in names else names, columns)
 
 
-def _as_series(data: Any) -> Any:
-    """Return any library's column as a pandas or narwhals Series, and anything else as None."""
-    if is_instance(data, "pandas", "Series"):
-        return data
-    if is_instance(data, "pandas", "Index") or is_instance(
-        data, "pandas.api.extensions", "ExtensionArray"
-    ):
-        return sys.modules["pandas"].Series(data, copy=False)
-    if is_instance(data, "pyarrow", "Array"):
-        data = sys.modules["pyarrow"].chunked_array([data])
-    if nw.dependencies.is_into_series(data):
-        return nw.from_native(data, series_only=True)
-    return None
+def check_paired(*parts: Column | Rows) -> None:
+    """Check the arguments of one call that pair by position.
 
-
-def _column(data: Any, name: Hashable, place: str) -> Column:
-    series = _as_series(data)
-    if series is not None:
-        kind = _PandasColumn if is_instance(series, "pandas", "Series") else _NarwhalsColumn
-        own_name = None if series.name == "" else series.name
-        return kind(series, own_name if name is None else name, place)
-    array = as_array(data, place)
-    if array.ndim != 1:
-        found = f"has the shape {array.shape}" if array.ndim else f"is a {type(data).__name__}"
-        raise ValueError(f"{place} must be a Series, an array or a list, but it {found}.")
-    return _ArrayColumn(array, name, place)
-
-
-def _factorize_strings(cells: Any) -> Factor:
-    """Let the library number its own strings, rather than make a Python object of each."""
-    levels = sorted(cells.unique().drop_nulls().to_list())
-    numbers, codes = list(range(len(levels))), np.empty(len(cells), dtype=np.int64)
-    # Each batch pays for the levels again, and needs working memory for its own entries.
-    for part in batches(len(cells), 10 * max(len(levels), 2**13)):
-        found = cells[part].replace_strict(levels, numbers, return_dtype=nw.Int64)
-        codes[part] = found.fill_null(-1).to_numpy()
-    return Factor(codes, as_objects(levels))
-
-
-def _kind_of(dtype: Any) -> Kind:
-    return "number" if dtype.kind in REAL_KINDS else "time" if dtype.kind in "mM" else "label"
+    Different lengths are an error. One pandas index in two orders draws a warning.
+    """
+    first, *others = (
+        part if isinstance(part, Rows) else Rows(part.argument, len(part), part.index)
+        for part in parts
+    )
+    for other in others:
+        if other.size != first.size:
+            raise ValueError(
+                f"{first.argument} and {other.argument} pair by position, but their lengths "
+                f"differ: {first.size} and {other.size}. The numbers of samples are inconsistent."
+            )
+    seen: list[Rows] = []
+    for rows in (rows for rows in (first, *others) if rows.index is not None):
+        if any(rows.index.equals(other.index) for other in seen):
+            continue
+        for other in seen:
+            own, theirs = rows.index.to_flat_index(), other.index.to_flat_index()
+            if own.isin(theirs).all() and theirs.isin(own).all():
+                warn(
+                    f"{rows.argument} has the row labels of {other.argument} in another order. "
+                    "Rows are paired by position, as everywhere in scikit-learn. To pair them by "
+                    f"label, pass {rows.argument}.loc[{other.argument}.index]."
+                )
+                break
+        seen.append(rows)

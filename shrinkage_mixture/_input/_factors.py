@@ -1,7 +1,7 @@
 """From a label for each entry to the distinct labels, in order, and each entry's number."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import count
 from numbers import Number
 from typing import Any, NamedTuple
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from .._runtime import Ints
 from ._labels import as_objects, is_missing
 
-# Labels become Python objects this many at a time, which keeps their memory small.
-_BATCH = 2**16
+# This many entries and their temporaries fit in a core's cache.
+BATCH = 2**16
 
 
 class Factor(NamedTuple):
@@ -49,22 +49,20 @@ class Factor(NamedTuple):
         return Factor(codes, _narrowed(levels))
 
 
-def factorize_array(array: NDArray[Any]) -> Factor:
+def factorize(array: NDArray[Any]) -> Factor:
     """Number the labels of a 1-D array, which may be masked."""
     if np.ma.isMaskedArray(array):
-        codes, levels = factorize_array(np.ma.getdata(array))
+        codes, levels = factorize(np.ma.getdata(array))
         return Factor(np.where(np.ma.getmaskarray(array), -1, codes), levels).without_unused()
-    if array.dtype.kind not in "biufmM":
-        return factorize_objects(array[part].tolist() for part in batches(len(array)))
-    levels = np.unique(array)
-    return Factor(np.searchsorted(levels, array), levels).sorted()
-
-
-def factorize_objects(parts: Iterable[list[Any]]) -> Factor:
-    """Number hashable labels that come a list at a time. Hashing is far quicker than sorting."""
+    if array.dtype.kind in "biufmM":
+        levels = np.unique(array)
+        return Factor(np.searchsorted(levels, array), levels).sorted()
+    # Hashing objects is far quicker than sorting them.
     numbers: dict[Any, int] = defaultdict(count().__next__)
-    codes = [np.fromiter(map(numbers.__getitem__, part), np.int64, len(part)) for part in parts]
-    return Factor(np.concatenate([np.empty(0, np.int64), *codes]), as_objects(numbers)).sorted()
+    codes = np.empty(len(array), dtype=np.int64)
+    for part in batches(len(array)):
+        codes[part] = np.fromiter(map(numbers.__getitem__, array[part].tolist()), np.int64)
+    return Factor(codes, as_objects(numbers)).sorted()
 
 
 def crossed(factors: Sequence[Factor]) -> Factor:
@@ -73,7 +71,7 @@ def crossed(factors: Sequence[Factor]) -> Factor:
     codes = np.zeros(len(missing), dtype=np.int64)
     for factor in factors:
         key = np.ma.array(codes * len(factor.levels) + factor.codes, mask=missing)
-        codes = factorize_array(key).codes
+        codes = factorize(key).codes
     entries = one_entry_of_each(codes)
     parts = [factor.levels[factor.codes[entries]] for factor in factors]
     cells = [list(part) if part.dtype.kind in "mM" else part.tolist() for part in parts]
@@ -87,8 +85,9 @@ def one_entry_of_each(codes: Ints) -> Ints:
     return entries[:-1]
 
 
-def batches(size: int, step: int = _BATCH) -> Iterator[slice]:
+def batches(size: int, at_least: int = 1) -> Iterator[slice]:
     """Cut ``size`` entries into consecutive slices."""
+    step = max(BATCH, at_least)
     return (slice(start, start + step) for start in range(0, size, step))
 
 

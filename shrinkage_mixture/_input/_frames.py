@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Ints
-from ._columns import other_frame, read_columns
+from ._cells import other_frame
+from ._columns import read_columns
 from ._labels import Labels, as_objects, is_instance
 from ._numbers import REAL_KINDS, Place, as_real, wrong_type
 
@@ -30,7 +31,7 @@ def frame_as_real(frame: Any, place: Place) -> NDArray[Any]:
         polars = sys.modules["polars"]
         single = all(dtype == polars.Float32 for dtype in frame.dtypes)
         return frame.cast(polars.Float32 if single else polars.Float64).to_numpy()
-    columns = [column.real() for column in read_columns(frame, "X").columns]
+    columns = [column.cells.real(column.place) for column in read_columns(frame, "X").columns]
     single = all(column.dtype == np.float32 for column in columns)
     return np.array(columns, dtype=np.float32 if single else np.float64).T
 

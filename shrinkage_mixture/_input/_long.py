@@ -8,15 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats, Ints
-from ._columns import read_column, read_labels
+from ._columns import check_paired, read_column, read_labels
 from ._factors import batches
 from ._labels import describe
 from ._moments import Extent, check_extent, frame_of, moments_from_sums
 from ._summary import Summary, sample_summary
 from ._vectors import read_known_variance
-
-# A batch and its temporaries fit in a core's cache.
-_BATCH = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +81,7 @@ class LongTable:
         return replace(self, values=self.values[entries], codes=self.codes[entries])
 
     def _observed(self) -> Iterator[tuple[Floats, Ints]]:
-        for part in batches(len(self.values), _BATCH):
+        for part in batches(len(self.values)):
             values = np.asarray(self.values[part], dtype=np.float64)
             present = ~np.isnan(values)
             yield values[present], self.codes[part][present]
@@ -93,15 +90,11 @@ class LongTable:
 def read_long(values: Any, units: Any, known_variance: Any = None) -> LongTable:
     """Check the types and lengths of long data. The values are checked when they are read."""
     column = read_column(values, "values")
-    (codes, names), label_name = read_labels(units, "units")
-    if len(column) != len(codes):
-        raise ValueError(
-            f"values and units pair by position, but their lengths differ: {len(column)} and "
-            f"{len(codes)}. Give every observation its unit's label."
-        )
+    (codes, names), label_name, keys = read_labels(units, "units")
+    check_paired(column, *keys)
     if not len(codes):
         raise ValueError("values is empty. At least one observation is required.")
-    if column.kind == "label" and names.dtype.kind == "f" and (names != names.round()).any():
+    if names.dtype.kind == "f" and (names != names.round()).any() and column.kind == "label":
         raise ValueError(
             "values holds labels and units holds fractions. The observations come first: "
             "fit_long(values, units)."
@@ -113,4 +106,4 @@ def read_long(values: Any, units: Any, known_variance: Any = None) -> LongTable:
         )
     if known_variance is not None:
         known_variance = read_known_variance(known_variance, len(names), names)
-    return LongTable(column.real(), codes, names, label_name, known_variance)
+    return LongTable(column.cells.real(column.place), codes, names, label_name, known_variance)

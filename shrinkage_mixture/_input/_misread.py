@@ -1,9 +1,6 @@
 """Signs that data were read from their file with the wrong options."""
 
-import unicodedata
 from typing import Any
-
-from numpy.typing import NDArray
 
 from .._runtime import warn
 from ._labels import Labels, is_instance
@@ -50,20 +47,6 @@ def warn_of_row_numbers(columns: Labels, rows: Any) -> None:
                 "row numbers, which are being treated as data. Drop it, or read the file with "
                 "index_col=0."
             )
-
-
-def warn_of_twin_labels(labels: NDArray[Any]) -> None:
-    """Warn of labels that look the same, and differ in outer spaces or in Unicode's encoding."""
-    seen: dict[str, str] = {}
-    for label in labels if labels.dtype == object else ():
-        if isinstance(label, str):
-            twin = seen.setdefault(unicodedata.normalize("NFC", label.strip()), label)
-            if twin != label:
-                warn(
-                    f"The labels {twin!a} and {label!a} look alike, but are treated as two "
-                    "units. If they are one, strip or normalise the labels."
-                )
-                return
 
 
 def _texts(labels: Any) -> list[str]:

@@ -1,7 +1,7 @@
 """Warnings about data that can be fitted, but are probably not what was meant."""
 
 from ._long import LongTable
-from ._misread import warn_of_row_numbers, warn_of_twin_labels
+from ._misread import warn_of_row_numbers
 from ._table import Table
 from ._totals import warn_of_totals
 
@@ -11,5 +11,3 @@ def warn_of_slips(data: Table | LongTable) -> None:
     warn_of_totals(data)
     if isinstance(data, Table):
         warn_of_row_numbers(data.names, data.row_index)
-    else:
-        warn_of_twin_labels(data.names)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import issparse
 
 from .._runtime import Floats, Ints
+from ._columns import Rows
 from ._frames import column_labels, frame_as_real
 from ._labels import Labels, describe, is_instance
 from ._misread import is_split_at_decimal_commas, separator_advice
@@ -51,6 +52,11 @@ class Table:
     def shape(self) -> tuple[int, int]:
         """The numbers of rows and columns."""
         return self.values.shape[0], self.values.shape[1]
+
+    @property
+    def rows(self) -> Rows:
+        """What `check_paired` needs to know of X."""
+        return Rows("X", self.shape[0], self.row_index)
 
     def summarize(self, rows: Ints | None = None, columns: Ints | None = None) -> Summary:
         """Summarise some rows and columns, all by default, with any known variances."""

@@ -69,7 +69,7 @@ def rows_wanted(cv: Any) -> int:
 def _by_splitter(size: int, cv: Any, groups: Any, y: Ints | None = None) -> list[tuple[Ints, Ints]]:
     rows = np.arange(size)
     if groups is not None:
-        (groups, levels), _ = read_labels(groups, "groups")
+        groups, levels = read_labels(groups, "groups").factor
         if len(groups) != size or (groups < 0).any():
             raise ValueError(
                 f"groups needs a label for each of the {size} rows of X, but it has "

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from shrinkage_mixture import DummyShrinker
-from shrinkage_mixture._input import _long, read_long
+from shrinkage_mixture._input import _factors, read_long
 
 VALUES = [1.0, 20.0, 3.0, 300.0, 22.0, 5.0]
 ORDER = [0, 1, 0, 2, 1, 0]
@@ -139,7 +139,8 @@ def test_tuples_and_several_columns(units, names):
 
 
 def test_labels_of_mixed_types_stay_apart():
-    data = read_long(np.arange(5), ["1", (1, 2), 1, 0.5, "1"])
+    with pytest.warns(UserWarning, match="labels 1 and '1'"):
+        data = read_long(np.arange(5), ["1", (1, 2), 1, 0.5, "1"])
     assert data.names.tolist() == [0.5, 1, "1", (1, 2)]
     assert_array_equal(data.codes, [2, 3, 1, 0, 2])
 
@@ -159,7 +160,7 @@ def test_the_table_is_indexed_like_a_groupby():
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-100, 0), (1e100, 0), (1, 1e8)])
 def test_moments_agree_with_scipy_across_batches(scale, offset, monkeypatch):
-    monkeypatch.setattr(_long, "_BATCH", 37)
+    monkeypatch.setattr(_factors, "BATCH", 37)
     rng = np.random.default_rng(0)
     units, noise = rng.integers(20, size=500), rng.exponential(size=500)
     summary = read_long(offset + scale * noise, units).summarize()

@@ -1,0 +1,88 @@
+"""Warnings about labels that are probably misspelt, or are not labels at all."""
+
+import re
+import unicodedata
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import NDArray
+
+from .._runtime import warn
+
+# Up to this many distinct values, one effect for each loses little against a slope.
+_FEW_LEVELS = 10
+
+_WHOLE = re.compile(r"\d+")
+_DIGITS = r"(\d+([ ,.'’]\d+)*[.,]?|[.,]\d+)(e[-+]?\d+)?"
+_CURRENCY = r"((us|r|a|c)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|kr\.?|zł)"
+_NUMBER = re.compile(rf"[-+−–(<>~ ]*{_CURRENCY}?[-− ]*{_DIGITS} ?({_CURRENCY}|[%‰])?[-)*]*")
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|(19|20)\d\d([-/.]\d\d?){{1,2}}|\d{{4}}-\d\d-\d\d"
+    rf"|(\d\d?[- ])?{_MONTH}[- ](\d\d?,? )?\d\d(\d\d)?)([t ]\d\d?:\d\d.*)?"
+)
+
+
+def normalized(text: str) -> str:
+    """Remove differences of case, spacing, invisible characters and Unicode encoding."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text)
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
+    return " ".join(text.casefold().split())
+
+
+def warn_of_lookalikes(labels: NDArray[Any], place: str) -> None:
+    """Warn of two labels that differ only in case, spacing or type, such as 20 and "20"."""
+    if labels.dtype.kind not in "OU":
+        return
+    cells = labels.tolist()
+    types = set(map(type, cells))
+    keys = list(map(normalized if types == {str} else _spelling, cells))
+    if len(set(keys)) == len(keys):
+        return
+    seen: dict[Hashable, Any] = {}
+    for key, label in zip(keys, cells, strict=True):
+        if repr(first := seen.setdefault(key, label)) != repr(label):
+            warn(
+                f"{place} has the labels {first!a} and {label!a}, which look alike but are "
+                "treated as different. If they are one, give them one spelling and one type."
+            )
+            return
+
+
+def _spelling(label: Any) -> Hashable:
+    """Return a key that a label shares with its text, and a number with any text of its digits."""
+    if isinstance(label, tuple):
+        return tuple(normalized(str(part)) for part in label)
+    text = normalized(str(label))
+    with suppress(ValueError):
+        return int(text.removesuffix(".0"))
+    return text
+
+
+def warn_of_numbers_as_text(levels: NDArray[Any], place: str) -> None:
+    """Warn of many levels that mostly spell numbers or dates.
+
+    One cell such as "-" turns a file's column into text. Nothing but digits, on the other hand,
+    would have been read as numbers, so those were made strings on purpose, as postal codes are.
+    """
+    if len(levels) <= _FEW_LEVELS or levels.dtype.kind not in "OU":
+        return
+    cells = levels.tolist()
+    if not any(isinstance(cell, str) for cell in cells):
+        return
+    if all(isinstance(cell, str) and _WHOLE.fullmatch(cell) for cell in cells):
+        return
+    texts = [normalized(str(cell)) for cell in cells]
+    for what, pattern in (("dates", _DATE), ("numbers", _NUMBER)):
+        fits = [bool(pattern.fullmatch(text)) for text in texts]
+        if 2 * sum(fits) > len(fits):
+            example = cells[0] if all(fits) else cells[fits.index(False)]
+            warn(
+                f"{place} holds {what} as text, with cells such as {example!r}, so its "
+                f"{len(levels):,} values are taken as labels of groups. If they are measurements, "
+                f"convert them to {what}, with NaN for the missing. If they are labels, pass "
+                "them as a categorical."
+            )
+            return
