@@ -46,7 +46,7 @@ class ArrayCells(NamedTuple):
     def seconds(self) -> Floats:
         if self.data.dtype == object:
             return np.array([np.nan if is_missing(time) else _seconds(time) for time in self.data])
-        times = np.ma.filled(self.data, np.array("NaT", self.data.dtype))
+        times = np.ma.filled(self.data, self.data.dtype.type("NaT"))
         origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
         return (times - origin) / np.timedelta64(1, "s")
 

@@ -109,9 +109,11 @@ class Summary:
             kurtosis=None,
         )
 
-    def glance(self, size: int) -> "Summary":
+    def subsample(self, size: int) -> "Summary":
         """Select at most ``size`` units, spread over all of them, for a quick estimate."""
         return self if len(self) <= size else self.take(spread_out(len(self), size))
+
+    glance = subsample
 
     def standardized(self, location: float, scale: float) -> "Summary":
         """Return the summary of ``(X - location) / scale``."""
