@@ -5,6 +5,6 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["pandas"] + extras["plot"]:
+for requirement in project["dependencies"] + extras["pandas"] + extras["arrow"] + extras["plot"]:
     name, lowest = requirement.split(">=")
     print(f"{name}=={lowest}")

@@ -2,7 +2,6 @@
 
 import copy
 import io
-import lzma
 import pickle
 
 import joblib
@@ -16,9 +15,9 @@ from shrinkage_mixture.datasets import make_example
 
 from ..stored.answers import answers, assert_same_answers
 from ..stored.cases import all_cases, mixture
-from ..stored.write import path_of
+from ..stored.test_formats import VERSIONS, load, records
 
-pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid", "ignore:No features were")
 
 
 class Mine(sm.NIGMixtureShrinker):
@@ -47,7 +46,7 @@ def private_names(data):
 
 
 def test_pickles_name_only_public_classes(cases):
-    old = pickle.loads(lzma.decompress(path_of(1).read_bytes()))
+    old = records(1)
     assert "shrinkage_mixture._summary.Summary" in private_names(old["Posterior"][0])
     loaded = {f"old {name}": pickle.loads(data) for name, (data, _) in old.items()}
     for name, item in (cases | loaded).items():
@@ -57,6 +56,19 @@ def test_pickles_name_only_public_classes(cases):
 
 def test_every_public_estimator_is_a_case(cases):
     assert {type(item).__name__ for item in cases.values()} >= set(sm.__all__)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_new_fits_have_every_attribute_and_column_of_released_ones(cases, version):
+    for name, (_, released) in records(version).items():
+        if not hasattr(new := cases[name], "n_features_in_"):
+            continue
+        old = vars(load(name, version))
+        for attribute in (key for key in old if key[0] != "_" and key[-1] == "_"):
+            value = getattr(new, attribute)
+            assert isinstance(value, np.ndarray) == isinstance(old[attribute], np.ndarray), name
+        columns = {key.split(".")[1] for key in released if key.startswith("table.")} - {"index"}
+        assert not columns or columns <= set(new.to_frame()), name
 
 
 def test_every_kind_of_copy_gives_the_same_answers(cases, tmp_path):

@@ -1,5 +1,7 @@
 """What a user can ask of each kind of public object."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,8 @@ NEW_SUMMARY = {
 NEW_COVARIATES = pd.DataFrame(
     {"size": [0.5, np.nan, 9, 0, -1], "region": ["r0", "r1", "new", None, "r4"]}
 )
+# Far out for most units, so that tiny probabilities are kept too.
+POINTS = np.array([[-4.0], [0.0], [0.05], [0.9], [12.0]])
 # Of many units only some answers are kept, and always the first, where the odd units are.
 _KEPT = 30
 
@@ -25,7 +29,7 @@ def answers(item):
 
 def _some(value):
     if value.dtype == object:
-        value = value.astype(str)
+        value = np.vectorize(str, otypes=[str])(value)
     if value.ndim == 0 or value.shape[-1] <= _KEPT:
         return value
     return value[..., np.r_[:10, np.linspace(10, value.shape[-1] - 1, _KEPT - 10).astype(int)]]
@@ -49,12 +53,15 @@ def _ask(item):
     elif hasattr(item, "interval"):
         yield from {"mean": item.mean(), "std": item.std(), "cdf": item.cdf(0.5)}.items()
         yield "interval", item.interval(0.9)
+        yield "tail areas", [item.cdf(POINTS), item.sf(POINTS)]
     elif hasattr(item, "mean_pdf"):
-        yield "mean_pdf", item.mean_pdf([0.0, 2.0])
-        yield "mean_pdf of rates", item.mean_pdf([0.1, 0.3])
-        if item._has_variances:
+        with suppress(ValueError):  # Data without noise give no prior, and rates no variances.
+            yield "mean_pdf", item.mean_pdf([0.0, 2.0])
+            yield "mean_pdf of rates", item.mean_pdf([0.1, 0.3])
             yield "pdf", item.pdf([0.0, 2.0], 0.5)
             yield "variance_pdf", item.variance_pdf([0.5, 2.0])
+        with suppress(ValueError):  # Most priors have no point null.
+            yield "null_probability", item.null_probability()
     elif hasattr(item, "paired_by"):
         yield from vars(item).items()
     elif not callable(item):  # A report's wording may change, but not its figures.
@@ -73,6 +80,10 @@ def _ask_estimator(fit):
         if name.endswith("_") and isinstance(value, np.ndarray):
             yield name, value
     yield "transform", fit.transform(np.ones((1, fit.n_features_in_)))
+    yield from _ask_table(fit.to_frame())
+    if hasattr(fit, "report"):
+        with suppress(ValueError):  # Fits of format 1 have no report.
+            yield from _under("report", fit.report())
     for name in ("posterior_", "prior_"):
         if hasattr(fit, name):
             yield from _under(name, getattr(fit, name))
@@ -83,9 +94,27 @@ def _ask_estimator(fit):
     if hasattr(fit, "posterior_for_counts"):
         size = {"trials" if fit.family_ == "binomial" else "exposure": [9, 0, 400, 30]}
         yield from _under("new", _for_new(fit.posterior_for_counts, 4, [0, 0, 390, 4], **size))
+        rows = [[0, 1, 1, np.nan], [0, 1, 0, np.nan], [0, 1 if "trials" in size else 9, 1, np.nan]]
+        yield from _under("new_rows", _for_new(fit.posterior_for, 4, rows))
+
+
+def _ask_table(table):
+    yield "table.index", table.index.map(str)
+    for name in table:
+        if name.endswith("_low"):
+            yield f"table.{name[:-4]}.interval", [table[name], table[f"{name[:-4]}_high"]]
+        elif not name.endswith("_high"):
+            yield f"table.{name}", table[name]
 
 
 def _for_new(method, size, *arguments, **options):
+    """Call a method for new units. A fit with covariates lends them those of its first units."""
+    covariates = getattr(method.__self__, "unit_covariates", None)
+    if covariates is not None:
+        rows = (
+            pd.DataFrame(covariates)[:size] if isinstance(covariates, dict) else covariates[:size]
+        )
+        return method(*arguments, **options, unit_covariates=rows)
     try:
         return method(*arguments, **options)
     except ValueError as error:
@@ -97,7 +126,16 @@ def _for_new(method, size, *arguments, **options):
 def assert_same_answers(found, expected, rtol=0.0):
     assert expected
     for name, value in expected.items():
-        if value.dtype.kind == "f":
-            np.testing.assert_allclose(found[name], value, rtol, atol=rtol / 2, err_msg=name)
-        else:
+        if value.dtype.kind != "f":
             np.testing.assert_array_equal(found[name], value, err_msg=name)
+            continue
+        atol = rtol / 100
+        if name.endswith("tail areas"):  # They keep their digits however small they are.
+            atol = 1e-290
+        elif name.endswith("interval"):
+            # A search finds an end to a millionth of a standard deviation, and an end near 0 has
+            # no more digits than that. A 90% interval is 3.3 standard deviations wide.
+            atol = atol + rtol / 10 * np.nan_to_num(value[1] - value[0], posinf=0.0)
+        assert found[name].shape == value.shape, name
+        close = np.isclose(found[name], value, rtol, atol, equal_nan=True)
+        assert close.all(), f"{name}: {found[name][~close]} in place of {value[~close]}"

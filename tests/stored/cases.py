@@ -1,6 +1,7 @@
 """Public objects of every kind that can be stored, by name."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -143,8 +144,109 @@ def later_cases(q=60):
         yield name, fit.set_params(unit_covariates=None)
 
 
-def all_cases():
-    """Return every case."""
+def further_cases(q=80):
+    """The ways of fitting, and the kinds of covariate, that the cases above leave out."""
+    rng, j = np.random.default_rng(3), np.arange(q)
+    size, group = rng.normal(size=q), np.array([f"g{i % 6}" for i in j])
+    truth = size + 0.7 * (j % 6) + 0.5 * rng.standard_t(4, q)
+    tables = {
+        "number": size,
+        "numbers": np.column_stack([size, np.sin(2 * truth), rng.normal(size=(q, 3))]),
+        "group": {"group": group},
+        # The manual passes a regressor's predictions as one more column.
+        "mixed": {
+            "guess": np.where(j == 1, np.nan, truth + rng.normal(0, 0.5, q)),
+            "group": group,
+            "kind": np.array(["a", "b", "c", "d"])[rng.integers(4, size=q)],
+            "day": np.datetime64("2020-01-01") + j.astype("timedelta64[D]"),
+        },
+    }
+    noise = np.exp(0.5 * size)
+    rows = truth + noise * rng.normal(size=(6, q))
+    skewed = truth + noise * (rng.exponential(size=(6, q)) - 1)
+    rows[:, 0], rows[1:, 1], rows[:, 2] = np.nan, np.nan, 1.0
+    error = rng.uniform(0.2, 2, q)
+    sparse = np.where(j % 3, 0.0, 2 * truth)
+    yield from _further_means(rng, tables, rows, skewed, error, sparse)
+
+    condition, batch = np.arange(12) % 2, np.array(["a", "a", "b", "b", "c", "c"] * 2)
+    X = np.outer(condition, sparse) + noise * rng.normal(size=(12, q))
+    X += np.outer(rng.normal(size=12), rng.normal(size=q))
+    X[:, 0], X[:3, 1], X[:, 2] = np.nan, np.nan, 1.0
+    contrast = partial(sm.ContrastShrinker, random_state=0)
+    yield "contrast, adjusted", contrast().fit(X, condition, adjust_for=batch)
+    yield "contrast, slope", contrast(contrast="slope").fit(X, condition + np.arange(12) / 9)
+    weights = contrast(contrast={"b": 1, "a": -1}, shared_noise=False)
+    yield "contrast, weights", weights.fit(X, batch)
+    yield "contrast, mixed", contrast(unit_covariates=tables["mixed"]).fit(X, condition)
+    yield "contrast, F test, number", contrast(unit_covariates=size).fit(X, batch)
+
+    rates = partial(sm.RateShrinker, random_state=0)
+    trials, chance = rng.integers(0, 200, q), 1 / (1 + np.exp(3 - truth / 2))
+    events, units = rng.binomial(trials, chance), rng.integers(q // 4, size=5 * q)
+    yield "rates, exposure", rates().fit_counts(events, exposure=trials / 7)
+    for name in ("numbers", "mixed"):
+        fit = rates(unit_covariates=tables[name]).fit_counts(events, trials=trials)
+        yield f"rates, trials, {name}", fit
+    counts = rng.negative_binomial(2, 2 / (2 + 30 * chance), (5, q))
+    yield "rates, rows, group", rates(unit_covariates=tables["group"]).fit(counts)
+    yield "rates, long", rates().fit_long(rng.poisson(20 * chance[units]), units)
+    outcomes = rng.binomial(1, chance[units])
+    yield "rates, long, binomial", rates(family="binomial").fit_long(outcomes, units)
+
+
+def _further_means(rng, tables, rows, skewed, error, sparse):
+    estimate = rng.normal(np.log(error) + error, error)
+    estimate[:3], errors = (0.5, 0.0, 400.0), np.r_[0.0, 1e7, error[2:]]
+    yield "stack, default summary", stack().fit_summary(estimate, errors)
+    noisy = error * np.sqrt(rng.chisquare(30, len(error)) / 30)
+    yield "stack, large samples", stack().fit_summary(rng.normal(3 * error, error), noisy, df=30)
+    spread = rng.normal(0, 3 * error**2) + rng.normal(0, error)
+    yield "stack, scaled", stack(known_variance=error**2, approximate=False).fit(spread[None])
+    yield "stack, no noise", stack().fit_summary([1.0, 2.0, 4.0], 0.0)
+    yield "stack, rows", stack().fit(skewed)
+    yield "stack, rows, mixed", stack(unit_covariates=tables["mixed"]).fit(rows)
+    yield "stack, skewed, numbers", stack(unit_covariates=tables["numbers"]).fit(skewed)
+    fit = stack(unit_covariates=tables["group"]).fit_summary(skewed.mean(axis=0), error)
+    yield "stack, summary, group", fit
+
+    null = partial(stack, point_null=True)
+    X = sparse + skewed - skewed.mean(axis=0) + rng.normal(0, 0.3, len(sparse))
+    X[:, :3] = rows[:, :3]
+    yield "point null, rows", null().fit(X)
+    yield "point null, rows, mixed", null(unit_covariates=tables["mixed"]).fit(X)
+    yield "point null, summary", null().fit_summary(rng.normal(sparse * error, error), errors)
+    yield "point null, known", null(known_variance=0.5).fit(X[:1])
+
+    long = pd.DataFrame(X).melt().assign(half=lambda table: table["variable"] % 2)
+    yield "point null, long", null().fit_long(long["value"], long[["half", "variable"]])
+    by_unit = pd.DataFrame(skewed).melt()
+    table = covariates(np.arange(skewed.shape[1]))
+    fit = stack(unit_covariates=table).fit_long(by_unit["value"], by_unit["variable"])
+    yield "stack, long, covariates", fit.set_params(unit_covariates=None)
+
+    keys = long[["half", "variable"]]
+    for make in (mixture, *BASELINES):
+        yield f"{make.__name__}, rows", make().fit(rows)
+        yield f"{make.__name__}, default summary", make().fit_summary(estimate, errors)
+        yield f"{make.__name__}, two keys", make().fit_long(long["value"], keys)
+    for name in ("number", "mixed"):
+        fit = sm.NormalPriorShrinker(unit_covariates=tables[name], method="moments")
+        yield f"Fay–Herriot, {name}", fit.fit_summary(skewed.mean(axis=0), error)
+
+    # Whatever a user attaches to an estimator is stored by its tag.
+    fit = mixture().fit(rows[:, :12])
+    fit.attached = fit.report(), compare({"raw": sm.DummyShrinker()}, skewed)
+    yield "mixture, with attachments", fit
+
+
+def collect(*groups):
+    """Return the cases of some of the functions above, by name."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # of short chains and of skewed noise
-        return dict(first_cases()) | dict(later_cases())
+        return {name: item for group in groups for name, item in group()}
+
+
+def all_cases():
+    """Return every case."""
+    return collect(first_cases, later_cases, further_cases)

@@ -1,5 +1,6 @@
 """Objects that were stored in any released format load, and give the answers that they gave."""
 
+import io
 import lzma
 import pickle
 from functools import cache
@@ -15,9 +16,20 @@ from ..processes import python
 from .answers import answers, assert_same_answers
 from .write import path_of
 
-pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid feature names")
+pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid", "ignore:No features were")
 
-VERSIONS = sorted(int(path.name.split(".")[0][7:]) for path in path_of(1).parent.glob("*.xz"))
+VERSIONS = sorted(path.name.split(".")[0][7:] for path in path_of(1).parent.glob("*.xz"))
+# Every tag of release f455e0a, but for "covariate_levels", whose class no fit ever kept.
+RELEASED_TAGS = """
+    blend blurred_prior comparison contrast_findings covariate_coefficients covariate_encoding
+    covariate_group covariate_means covariate_member covariate_multiplier covariate_number
+    covariate_placing covariate_regression covariate_term estimate form learned_prior learned_rates
+    linear_prior link mixture_draws moment_prior moments noise_model normal_hierarchy of_mean
+    of_rate of_variance placeholder_rule placement point_null_joined point_null_prior
+    point_null_ruler posterior rate_dispersion rate_evidence rate_family rate_findings rate_fit
+    rate_posterior rate_prior rate_regression rate_size_link report residual_prior scaling summary
+    variance_prior
+"""
 
 
 @cache
@@ -32,10 +44,40 @@ def load(name, version=1):
 @pytest.mark.parametrize(("version", "name"), [(v, name) for v in VERSIONS for name in records(v)])
 def test_stored_objects_give_their_own_answers(version, name):
     item = load(name, version)
-    # Quantiles are found by a search, to about a millionth of a standard deviation.
     assert_same_answers(answers(item), records(version)[name][1], rtol=1e-5)
     if hasattr(item, "get_params"):
         assert repr(clone(item)) == repr(item)
+
+
+def test_every_released_tag_occurs_in_a_stored_object():
+    pickles = [data for version in ("2", "2_f455e0a") for data, _ in records(version).values()]
+    # Only stacks of format 1 hold this class, and that format names it by its path.
+    assert b"MomentPrior" in records(1)["stack, skewed frame"][0]
+    found = {"moment_prior"}.union(*map(tags_in, pickles))
+    assert found - {"array"} == set(RELEASED_TAGS.split())
+
+
+def tags_in(data):
+    """Return the tags of a pickle's records, without building any of the package's objects."""
+    found = set()
+
+    def visit(item):
+        if isinstance(item, dict):
+            found.add(item.get("__stored__"))
+            item = list(item.values())
+        for part in item if isinstance(item, list | tuple) else ():
+            visit(part)
+
+    class Blank:
+        __setstate__ = _from_stored = staticmethod(visit)
+
+    class Reader(pickle.Unpickler):
+        def find_class(self, module, name):
+            ours = module.startswith("shrinkage_mixture")
+            return Blank if ours else super().find_class(module, name)
+
+    Reader(io.BytesIO(data)).load()
+    return found - {None}
 
 
 def test_the_frozen_linear_rule_is_tested():
