@@ -7,6 +7,7 @@ from ._blocks import Blend as Blend
 from ._blocks import block_slices as block_slices
 from ._learned import LearnedPrior
 from ._marginal import Marginal
+from ._mixture import Mixture as Mixture
 from ._passes import posterior_means as posterior_means
 from ._placement import Placement as Placement
 from ._population import population_moments as population_moments

@@ -9,7 +9,8 @@ import numpy as np
 from .._runtime import Floats
 from ._atoms import Atoms
 from ._blocks import Blend, Block
-from ._tails import evaluate
+from ._families import LogInverseGammas, Students
+from ._mixture import Mixture
 
 
 class Law(ABC):
@@ -53,32 +54,22 @@ class Law(ABC):
 
     def _tail(self, x: Floats, side: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
-            y = np.nan_to_num(side * self._inward(x))
-        p = evaluate(self._table, self._student, side, np.clip(y, -1e200, 1e200), False)
-        return np.where(np.abs(y) > 1e200, y > 0, np.clip(p, 0.0, 1.0))
+            return self._mixture.tail(self._inward(x), side)
 
     def _quantile(self, p: Floats, side: Floats) -> Floats:
-        y = evaluate(self._table, self._student, side, np.where(p > 0, p, 0.5), True)
         with np.errstate(over="ignore"):
-            return self._outward(side * np.where(p > 0, y, -np.inf))
+            return self._outward(self._mixture.quantile(p, side))
 
     def _average(self, moment: Callable[[Atoms], Floats]) -> Floats:
         return np.sum([weight * moment(atoms) for weight, atoms in self._parts], axis=0)
 
     @cached_property
-    def _table(self) -> Floats:
-        """The atoms of all the priors, in the form that `evaluate` takes."""
-        sizes = [len(atoms.weight) for _, atoms in self._parts]
-        table = np.empty((4, sum(sizes), len(self._point)))
-        for (weight, atoms), rows in zip(
-            self._parts, np.split(table, np.cumsum(sizes)[:-1], axis=1), strict=True
-        ):
-            np.multiply(weight, atoms.weight, out=rows[0])
-            if self._student:
-                rows[1], rows[2], rows[3] = atoms.shift, atoms.squared_scale, atoms.df
-            else:
-                rows[1], rows[3] = atoms.rate, atoms.shape
-        return table
+    def _mixture(self) -> Mixture:
+        parts = [atoms._replace(weight=weight * atoms.weight) for weight, atoms in self._parts]
+        a = Atoms(*map(np.concatenate, zip(*parts, strict=True)))
+        if self._student:
+            return Students(a.weight * (a.squared_scale > 0), a.shift, a.squared_scale, a.df)
+        return LogInverseGammas(a.weight, a.shape, a.rate)
 
     @abstractmethod
     def _inward(self, x: Floats) -> Floats:

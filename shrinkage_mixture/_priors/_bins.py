@@ -1,0 +1,41 @@
+"""Group many units into a few weighted bins. Unlike a subsample, bins keep every rare cluster."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import Floats, Ints
+
+
+class Bins(NamedTuple):
+    """Each unit's bin, and each bin's number of units."""
+
+    index: Ints
+    counts: Floats
+
+    def average(self, values: Floats) -> Floats:
+        """Return the average of the units' values in each bin."""
+        return np.bincount(self.index, values) / self.counts
+
+
+def bin_units(coordinates: Floats, most: int | None) -> Bins:
+    """Cut (dimensions, units) coordinates on a grid that leaves at most ``most`` bins occupied.
+
+    The finest grid has steps of 1. With no more units than that, or with None, each is its own bin.
+    """
+    size = coordinates.shape[1]
+    if most is None or size <= most:
+        return Bins(np.arange(size), np.ones(size))
+    # Each dimension has its own share of the bits of one sorting key.
+    bits, step = 62 // len(coordinates), 1.0
+    limit = 2.0 ** (min(bits, 52) - 1) - 1.0
+    while True:
+        keys = np.zeros(size, dtype=np.int64)
+        for row in coordinates:
+            keys = (keys << bits) + np.clip(np.rint(row / step), -limit, limit).astype(np.int64)
+        ordered = np.sort(keys)
+        distinct = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+        if len(distinct) <= most:
+            index = np.searchsorted(distinct, keys)
+            return Bins(index, np.bincount(index).astype(np.float64))
+        step *= 1.1 * np.sqrt(len(distinct) / most)
