@@ -8,7 +8,7 @@ from .._input import Summary
 from .._noise import Moderated, NoiseModel, Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ..posterior import Atoms
+from ..posterior import Components
 from ._errors import errors_about_zero
 from ._normals import NORMAL_DF
 from ._prior import MeanAtoms, PointNullPrior
@@ -31,7 +31,7 @@ class FittedPointNull:
         """As an average of draws, it counts as one."""
         return np.array([0, self.means.n_atoms])
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
         if self.noise is None:
             # A blend stands in for unobserved units with ones that have no degrees of freedom.
@@ -42,7 +42,7 @@ class FittedPointNull:
         variance = units.error_variance * summary.n
         return _with_variances(self.means.posterior(units), summary.mean, variance, units.df)
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself, with an inverse gamma that has the variances' mean."""
         vague = Variances(np.zeros(1), np.ones(1))
         blank = vague if self.noise is None else self.noise.blank_variance()
@@ -50,7 +50,7 @@ class FittedPointNull:
         return _with_variances(self.means.blank(), np.zeros(1), rate / shape, 2.0 * shape)
 
 
-def _with_variances(means: MeanAtoms, origin: Floats, variance: Floats, df: Floats) -> Atoms:
+def _with_variances(means: MeanAtoms, origin: Floats, variance: Floats, df: Floats) -> Components:
     shape = np.tile(0.5 * np.minimum(df, NORMAL_DF), (len(means.weight), 1))
     shift = means.location - origin
-    return Atoms(means.weight, shift, means.squared_scale, means.df, shape, shape * variance)
+    return Components(means.weight, shift, means.squared_scale, means.df, shape, shape * variance)

@@ -9,7 +9,7 @@ from scipy import sparse
 from .._input import Summary
 from .._runtime import Floats, Ints, exp, inlined, kernel, log, unless_marked
 from .._storage import storable
-from ..posterior import Atoms, slice_variances
+from ..posterior import Components, slice_variances
 from ._cells import as_units
 from ._component import (
     CENTRE,
@@ -63,7 +63,7 @@ class MixtureDraws:
         starts = np.append(0, np.cumsum(awake.sum(axis=1)))
         return cls(trace[awake], starts, form, 0 if guards is None else len(guards))
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
         atoms = self.tabulate(as_units(summary))[0]
         if not summary.known and (known := summary.is_known).any():
@@ -73,22 +73,22 @@ class MixtureDraws:
                 getattr(atoms, name)[:, known] = getattr(alone, name)
         return atoms
 
-    def tabulate(self, units: Units) -> tuple[Atoms, Floats]:
+    def tabulate(self, units: Units) -> tuple[Components, Floats]:
         """Return the units' posteriors, and their log likelihoods under each draw."""
-        fields = np.empty((len(Atoms._fields), len(self.table), len(units.mean)))
+        fields = np.empty((len(Components._fields), len(self.table), len(units.mean)))
         log_density = np.empty((len(self.starts) - 1, len(units.mean)))
         # A memory-mapped estimator has read-only arrays, for which Numba would compile anew.
         table, starts = np.array(self.table), np.array(self.starts)
         forms, scratch = (self.form, Form(tied=False)), np.empty(len(units.mean))
         _tabulate(table, starts, forms, self.n_guards, units, fields, log_density, scratch)
-        return Atoms(*fields), log_density
+        return Components(*fields), log_density
 
     def sum_by_draw(self, values: Floats) -> Floats:
         """Add up each draw's rows of an (atoms, units) array."""
         rows = np.arange(len(values))
         return sparse.csr_array((np.ones(len(values)), rows, self.starts)) @ values
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself, as one column whose shift is measured from 0."""
         rows, weight = self.table, self.table[:, WEIGHT].copy()
         for guard in range(self.n_guards):
@@ -106,18 +106,18 @@ class MixtureDraws:
             squared_scale = spread + (rows[:, SLOPE] * np.exp(power * inside)) ** 2 / alpha
             df = np.full(len(rows), np.inf)
         fields = (weight, centre, squared_scale, df, alpha, alpha * level)
-        return Atoms(*(field[:, None] for field in fields))
+        return Components(*(field[:, None] for field in fields))
 
-    def joint_atoms(self) -> Atoms:
+    def joint_components(self) -> Components:
         """Return the prior itself, with any trend or tilt followed within each component."""
-        blank = self.blank_atoms()
+        blank = self.unobserved_components()
         if self.form.tied or not (self.form.tilt or self.table[:, SLOPE].any()):
             return blank
         each, shape, rate = slice_variances(blank.shape[:, 0], blank.rate[:, 0])
         table = self.table.repeat(each, axis=0)
         table[:, SHAPE], table[:, LEVEL] = np.log(shape), np.log(rate / shape)
         table[:, WEIGHT] = blank.weight.repeat(each)
-        return MixtureDraws(table, np.array([0, len(table)]), self.form).blank_atoms()
+        return MixtureDraws(table, np.array([0, len(table)]), self.form).unobserved_components()
 
 
 @kernel

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints
-from ..posterior import Atoms
+from ..posterior import Components
 from ._packing import storable
 
 # The rule has no distribution of its own. Its intervals for μ are those of a t on this many df.
@@ -38,7 +38,7 @@ class MomentPrior:
         """It is one draw of two atoms."""
         return np.array([0, 2])
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the best linear predictions, with a t and two inverse gammas about them."""
         n, has_variance = summary.n, summary.df > 0
         df = np.clip(summary.df, 1e-9, 1e9)
@@ -70,7 +70,7 @@ class MomentPrior:
         lower = np.minimum(own / variance, 1.0) ** np.minimum(u / ss, 1.0)
         return _atoms(kept * shift, squared_scale, variance, relative, lower)
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself."""
         moments = self.mean, self.mean_spread, self.variance, self.variance_spread
         mean, spread, variance, variance_spread = np.array(moments)[:, None]
@@ -79,7 +79,7 @@ class MomentPrior:
 
 def _atoms(
     shift: Floats, squared_scale: Floats, variance: Floats, relative: Floats, lower: Floats
-) -> Atoms:
+) -> Components:
     """Give σ² a mean, and a variance of ``relative`` times the mean's square.
 
     The lower atom then moves down by the factor ``lower``, and the upper one keeps the mean.
@@ -91,7 +91,9 @@ def _atoms(
     drop = 1.0 - (1.0 - drop) * np.maximum(lower, 0.05)
     rate = variance * (shape - 1.0) * (1.0 + drop * [[-1.0], [odds]])
     weight = np.array([[_LOWER_SHARE], [1.0 - _LOWER_SHARE]])
-    return Atoms(*np.array(np.broadcast_arrays(weight, shift, squared_scale, _DF, shape, rate)))
+    return Components(
+        *np.array(np.broadcast_arrays(weight, shift, squared_scale, _DF, shape, rate))
+    )
 
 
 def _fade(z: Floats) -> Floats:

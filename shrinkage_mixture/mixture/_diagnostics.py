@@ -49,7 +49,7 @@ def diagnose(trace: Floats, form: Form, units: Units) -> Diagnosis:
         if halves.shape[1] > 1:
             spread = atoms.variance_of_mean(atoms.mean_shift())
             squared_gap += np.sum(some.members * halves.mean(axis=2).var(axis=1, ddof=1) / spread)
-    blank = draws.blank_atoms()
+    blank = draws.unobserved_components()
     follow(blank.weight * blank.shift, slice(size, None))
     disagreement = float(np.sqrt(squared_gap / max(units.members.sum(), 1.0)))
     return Diagnosis(rhat, ess, disagreement, log_likelihood.reshape(n_chains, n_draws))

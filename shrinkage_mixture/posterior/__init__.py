@@ -1,10 +1,10 @@
 """The classes of ``posterior_``, ``prior_`` and ``report()``. Only estimators build them."""
 
 from .._storage import publish as _publish
-from ._atoms import Atoms as Atoms
-from ._atoms import FittedPrior as FittedPrior
 from ._blocks import Blend as Blend
 from ._blocks import block_slices as block_slices
+from ._components import Components as Components
+from ._components import FittedPrior as FittedPrior
 from ._learned import LearnedPrior
 from ._marginal import Marginal
 from ._mixture import Mixture as Mixture

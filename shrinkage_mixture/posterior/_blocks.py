@@ -9,11 +9,11 @@ import numpy as np
 from .._input import Summary
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
-from ._atoms import Atoms, FittedPrior
+from ._components import Components, FittedPrior
 from ._placement import Placement
 from ._scaling import Scaling
 
-_BLOCK_ATOMS = 2**16
+_BLOCK_COMPONENTS = 2**16
 _LEAST_BLOCK = 32
 # Odds beyond e to this power are certainty, and their products stay finite.
 _MOST_LOG_ODDS = 200.0
@@ -28,12 +28,12 @@ class Block(NamedTuple):
     """Some units' posteriors: μ is ``origin + scale·shift``, and σ² is in ``noise_scale``²."""
 
     units: slice
-    origin: Floats  # 0 wherever an atom is an exact zero
+    origin: Floats  # 0 wherever a component is an exact zero
     scale: Floats
     noise_scale: Floats
-    exact: Mask  # μ is the origin, whatever the atoms say
-    fixed_variance: Floats  # in the data's units; NaN where the atoms hold
-    parts: list[Atoms]  # one for each prior
+    exact: Mask  # μ is the origin, whatever the components say
+    fixed_variance: Floats  # in the data's units; NaN where the components hold
+    parts: list[Components]  # one for each prior
 
 
 @storable("blend")
@@ -41,7 +41,7 @@ class Block(NamedTuple):
 class Blend:
     """Fitted priors whose posteriors are mixed, with separate weights for means and variances.
 
-    With ``point_null``, atoms of no spread are exact zeros, and the scaling's location is 0.
+    With ``point_null``, components of no spread are exact zeros, and the scaling's location is 0.
     """
 
     scaling: Scaling
@@ -93,21 +93,23 @@ class Blend:
         )
         parts = []
         for prior in self.priors:
-            atoms = prior.atoms(scaled)
+            components = prior.components(scaled)
             if blank.any():
-                atoms = _overwrite(atoms, blank, prior.blank_atoms())
+                components = _overwrite(components, blank, prior.unobserved_components())
             if self.point_null:
                 # Measured from 0, an exact zero stays exact in the data's units.
-                shift = np.where(atoms.squared_scale == 0, 0.0, atoms.shift + scaled.mean)
-                atoms = _favour_zero(atoms._replace(shift=shift), prior.starts, place.null_log_odds)
-            parts.append(_overwrite(atoms, alone, _own_atoms(atoms, raw, alone)))
+                shift = np.where(components.squared_scale == 0, 0.0, components.shift + scaled.mean)
+                components = _favour_zero(
+                    components._replace(shift=shift), prior.starts, place.null_log_odds
+                )
+            parts.append(_overwrite(components, alone, _own_components(components, raw, alone)))
         if self.point_null:
             origin = np.where(usable, 0.0, origin)
         return Block(units, origin, scale, noise_scale, exact, fixed_variance, parts)
 
 
 def block_slices(n_units: int, priors: Sequence[FittedPrior]) -> Iterator[slice]:
-    """Cut the units into blocks whose atoms fit in a processor's cache."""
+    """Cut the units into blocks whose components fit in a processor's cache."""
     step = block_size(priors)
     for start in range(0, n_units, step):
         yield slice(start, min(start + step, n_units))
@@ -115,29 +117,29 @@ def block_slices(n_units: int, priors: Sequence[FittedPrior]) -> Iterator[slice]
 
 def block_size(priors: Sequence[FittedPrior]) -> int:
     """Return the number of units in a block."""
-    return max(_BLOCK_ATOMS // sum(int(prior.starts[-1]) for prior in priors), _LEAST_BLOCK)
+    return max(_BLOCK_COMPONENTS // sum(int(prior.starts[-1]) for prior in priors), _LEAST_BLOCK)
 
 
-def _overwrite(atoms: Atoms, units: Mask, new: Sequence[Floats | float]) -> Atoms:
+def _overwrite(components: Components, units: Mask, new: Sequence[Floats | float]) -> Components:
     if not units.any():
-        return atoms
-    fields = np.array(atoms)
+        return components
+    fields = np.array(components)
     for field, value in zip(fields, new, strict=True):
         field[:, units] = value
-    return Atoms(*fields)
+    return Components(*fields)
 
 
-def _own_atoms(atoms: Atoms, raw: Summary, units: Mask) -> list[Floats | float]:
+def _own_components(components: Components, raw: Summary, units: Mask) -> list[Floats | float]:
     # A unit beyond the reach of the prior keeps its own mean and variance, with a t interval.
     df = np.clip(raw.df[units], 1.0, 1e15)
-    return [atoms.weight[:, units], 0.0, 1.0 / raw.n[units], df, 0.5 * df + 1.0, 0.5 * df]
+    return [components.weight[:, units], 0.0, 1.0 / raw.n[units], df, 0.5 * df + 1.0, 0.5 * df]
 
 
-def _favour_zero(atoms: Atoms, starts: Ints, log_odds: Floats) -> Atoms:
+def _favour_zero(components: Components, starts: Ints, log_odds: Floats) -> Components:
     """Add to the log odds of an exact zero, within each draw of the prior."""
     if not log_odds.any():
-        return atoms
+        return components
     odds = np.exp(np.clip(log_odds, -_MOST_LOG_ODDS, _MOST_LOG_ODDS))
-    weight = atoms.weight * np.where(atoms.squared_scale == 0, odds, 1.0)
+    weight = components.weight * np.where(components.squared_scale == 0, odds, 1.0)
     totals = np.add.reduceat(weight, starts[:-1]) * (len(starts) - 1)
-    return atoms._replace(weight=weight / totals.repeat(np.diff(starts), axis=0))
+    return components._replace(weight=weight / totals.repeat(np.diff(starts), axis=0))

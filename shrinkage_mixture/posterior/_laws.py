@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from .._runtime import Floats
-from ._atoms import Atoms
 from ._blocks import Blend, Block
+from ._components import Components
 from ._families import LogInverseGammas, Students
 from ._mixture import Mixture
 
 
 class Law(ABC):
-    """Mixtures of atoms, in the data's units. Arguments have shape (points, units).
+    """Mixtures of components, in the data's units. Arguments have shape (points, units).
 
     A ``side`` of 1 asks about the lower tail, and one of −1 about the upper tail.
     """
@@ -23,7 +23,9 @@ class Law(ABC):
 
     def __init__(self, block: Block, weights: Floats, point: Floats) -> None:
         self._block = block
-        self._parts = [(w, atoms) for w, atoms in zip(weights, block.parts, strict=True) if w > 0]
+        self._parts = [
+            (w, components) for w, components in zip(weights, block.parts, strict=True) if w > 0
+        ]
         self._point = point  # the value where it is certain, and elsewhere NaN
         self._free = np.isnan(point)
 
@@ -60,20 +62,23 @@ class Law(ABC):
         with np.errstate(over="ignore"):
             return self._outward(self._mixture.quantile(p, side))
 
-    def _average(self, moment: Callable[[Atoms], Floats]) -> Floats:
-        return np.sum([weight * moment(atoms) for weight, atoms in self._parts], axis=0)
+    def _average(self, moment: Callable[[Components], Floats]) -> Floats:
+        return np.sum([weight * moment(components) for weight, components in self._parts], axis=0)
 
     @cached_property
     def _mixture(self) -> Mixture:
-        parts = [atoms._replace(weight=weight * atoms.weight) for weight, atoms in self._parts]
-        a = Atoms(*map(np.concatenate, zip(*parts, strict=True)))
+        parts = [
+            components._replace(weight=weight * components.weight)
+            for weight, components in self._parts
+        ]
+        a = Components(*map(np.concatenate, zip(*parts, strict=True)))
         if self._student:
             return Students(a.weight * (a.squared_scale > 0), a.shift, a.squared_scale, a.df)
         return LogInverseGammas(a.weight, a.shape, a.rate)
 
     @abstractmethod
     def _inward(self, x: Floats) -> Floats:
-        """Map values to the atoms' scale."""
+        """Map values to the components' scale."""
 
     @abstractmethod
     def _outward(self, y: Floats) -> Floats:
@@ -81,7 +86,7 @@ class Law(ABC):
 
 
 class MeanLaw(Law):
-    """The distribution of μ: Student's t atoms, and under a point null a mass at 0."""
+    """The distribution of μ: Student's t components, and under a point null a mass at 0."""
 
     _student = True
 
@@ -93,7 +98,7 @@ class MeanLaw(Law):
         return np.where(self._free, self._outward(self._mean_shift), self._point)
 
     def std(self) -> Floats:
-        variance = self._average(lambda atoms: atoms.variance_of_mean(self._mean_shift))
+        variance = self._average(lambda components: components.variance_of_mean(self._mean_shift))
         return np.where(self._free, self._block.scale * np.sqrt(variance), 0.0)
 
     def null_probability(self) -> Floats:
@@ -108,7 +113,7 @@ class MeanLaw(Law):
 
     @cached_property
     def _mean_shift(self) -> Floats:
-        return self._average(Atoms.mean_shift)
+        return self._average(Components.mean_shift)
 
     @cached_property
     def _about_zero(self) -> tuple[Floats, Floats]:
@@ -123,7 +128,7 @@ class MeanLaw(Law):
     def _zero_mass(self) -> Floats:
         if not self._point_null:
             return np.zeros(len(self._point))
-        return np.minimum(self._average(Atoms.zero_mass), 1.0)
+        return np.minimum(self._average(Components.zero_mass), 1.0)
 
     def _tail(self, x: Floats, side: Floats) -> Floats:
         holds_zero = (x >= 0) == (side > 0)
@@ -135,7 +140,7 @@ class MeanLaw(Law):
         mass, rest = self._zero_mass, np.maximum(1.0 - self._zero_mass, 1e-300)
         before = rest * np.where(side > 0, *self._about_zero)
         at_zero = (before < p) & (p <= before + mass) | (mass == 1)
-        # Elsewhere it is a quantile of the other atoms, which is sought in their smaller tail.
+        # Elsewhere it is a quantile of the other components, which is sought in their smaller tail.
         share = np.where(at_zero, 0.0, np.where(p <= before, p, p - mass) / rest)
         values = super()._quantile(np.minimum(share, 1 - share), np.where(share > 0.5, -side, side))
         return np.where(at_zero, 0.0, values)
@@ -148,7 +153,7 @@ class MeanLaw(Law):
 
 
 class VarianceLaw(Law):
-    """The distribution of σ²: inverse gamma atoms. A known variance is a point mass."""
+    """The distribution of σ²: inverse gamma components. A known variance is a point mass."""
 
     _student = False
 
@@ -161,12 +166,12 @@ class VarianceLaw(Law):
         return np.where(self._free, self._in_data_units(self._mean), self._point)
 
     def std(self) -> Floats:
-        variance = self._average(lambda atoms: atoms.variance_of_variance(self._mean))
+        variance = self._average(lambda components: components.variance_of_variance(self._mean))
         return np.where(self._free, self._in_data_units(np.sqrt(variance)), 0.0)
 
     @cached_property
     def _mean(self) -> Floats:
-        return self._average(Atoms.mean_variance)
+        return self._average(Components.mean_variance)
 
     def _in_data_units(self, variance: Floats) -> Floats:
         return variance * self._block.noise_scale * self._block.noise_scale

@@ -14,17 +14,17 @@ from sklearn.utils import check_scalar
 from .._input import Summary, spread_out
 from .._runtime import Floats, Seed, as_generator
 from .._storage import Stored, storable
-from ._atoms import Atoms
 from ._blocks import NO_POINT_NULL, Blend
+from ._components import Components
 from ._placement import Placement
 from ._sampling import draw_from
 from ._slices import with_links
 
 # With more units than this, the average over their placements is over so many of them.
 _MOST_PLACES = 256
-# A density over placements adds up this many of the pairs of an atom and a placement.
+# A density over placements adds up this many of the pairs of a component and a placement.
 _MOST_PAIRS = 8192
-# Points × atoms in one step of a density.
+# Points × components in one step of a density.
 _STEP_WORK = 2**17
 # A t of more degrees of freedom is a normal, to rounding.
 _MOST_DF = 1e15
@@ -61,24 +61,24 @@ class LearnedPrior(Stored):
 
     def pdf(self, mean: ArrayLike, variance: ArrayLike) -> Floats:
         """Return the joint density. The arguments broadcast against each other."""
-        atoms = self._atoms(zeros=False)
-        return self._mix(_log_joint, atoms, 3, self._mean(mean), self._log_variance(variance))
+        components = self._components(zeros=False)
+        return self._mix(_log_joint, components, 3, self._mean(mean), self._log_variance(variance))
 
     def mean_pdf(self, mean: ArrayLike) -> Floats:
         """Return the marginal density of the means."""
-        atoms = self._atoms(zeros=False)
-        return self._mix(_log_student, atoms, 1, self._mean(mean))
+        components = self._components(zeros=False)
+        return self._mix(_log_student, components, 1, self._mean(mean))
 
     def variance_pdf(self, variance: ArrayLike) -> Floats:
         """Return the marginal density of the variances, those of one observation."""
-        atoms = self._atoms()
-        return self._mix(_log_inverse_gamma, atoms, 2, self._log_variance(variance))
+        components = self._components()
+        return self._mix(_log_inverse_gamma, components, 2, self._log_variance(variance))
 
     def null_probability(self) -> float:
         """Return the share of means that are exactly 0. It needs ``point_null=True``."""
         if not self._has_point_null():
             raise ValueError(NO_POINT_NULL)
-        return float(self._atoms().zero_mass()[0])
+        return float(self._components().zero_mass()[0])
 
     def sample(self, size: int, random_state: Seed = None) -> tuple[Floats, Floats]:
         """Draw independent new units.
@@ -110,12 +110,12 @@ class LearnedPrior(Stored):
         return self._blend.point_null
 
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
-        atoms, scaling = self._atoms(), self._blend.scaling
-        index = rng.choice(len(atoms.weight), size=size, p=atoms.weight[:, 0])
-        mean, variance = draw_from(Atoms(*(field[index, 0] for field in atoms)), rng)
+        components, scaling = self._components(), self._blend.scaling
+        index = rng.choice(len(components.weight), size=size, p=components.weight[:, 0])
+        mean, variance = draw_from(Components(*(field[index, 0] for field in components)), rng)
         return scaling.location + scaling.scale * mean, variance * scaling.scale * scaling.scale
 
-    def _atoms(self, zeros: bool = True) -> Atoms:
+    def _components(self, zeros: bool = True) -> Components:
         """Return the prior as one column, in the units of the blend's scaling."""
         scaling = self._blend.scaling
         if scaling.noiseless:
@@ -132,9 +132,9 @@ class LearnedPrior(Stored):
                 of_mean = centre + spread * a.shift, spread**2 * a.squared_scale, a.df
                 fields = weight / size * a.weight, *of_mean, a.shape, level * a.rate
                 columns.append(np.reshape(fields, (len(fields), -1, 1)))
-        atoms = Atoms(*np.concatenate(columns, axis=1))
-        keep = (atoms.weight[:, 0] > 0) & (zeros | (atoms.squared_scale[:, 0] > 0))
-        return Atoms(*(field[keep] for field in atoms))
+        components = Components(*np.concatenate(columns, axis=1))
+        keep = (components.weight[:, 0] > 0) & (zeros | (components.squared_scale[:, 0] > 0))
+        return Components(*(field[keep] for field in components))
 
     def _mean(self, mean: ArrayLike) -> Floats:
         scaling = self._blend.scaling
@@ -147,32 +147,36 @@ class LearnedPrior(Stored):
         return np.clip(logarithm - 2.0 * np.log(self._blend.scaling.scale), -1e4, 1e4)
 
     def _mix(
-        self, log_density: Callable[..., Floats], atoms: Atoms, power: int, *points: Floats
+        self,
+        log_density: Callable[..., Floats],
+        components: Components,
+        power: int,
+        *points: Floats,
     ) -> Floats:
         # The density in the data's units is the standardised one over scale ** power.
-        if self._placement is not None and len(atoms.weight) > _MOST_PAIRS:
-            atoms = _thinned(atoms)
+        if self._placement is not None and len(components.weight) > _MOST_PAIRS:
+            components = _thinned(components)
         arrays = np.broadcast_arrays(*points)
         flat, out = [array.ravel() for array in arrays], np.empty(arrays[0].size)
-        log_weight = np.log(atoms.weight) - power * np.log(self._blend.scaling.scale)
-        step = max(_STEP_WORK // max(len(atoms.weight), 1), 8)
+        log_weight = np.log(components.weight) - power * np.log(self._blend.scaling.scale)
+        step = max(_STEP_WORK // max(len(components.weight), 1), 8)
         with np.errstate(over="ignore", divide="ignore"):
             for start in range(0, len(out), step):
-                terms = log_density(atoms, *(values[start : start + step] for values in flat))
+                terms = log_density(components, *(values[start : start + step] for values in flat))
                 out[start : start + step] = np.exp(terms + log_weight).sum(axis=0)
         return out.reshape(arrays[0].shape)[()]
 
 
-def _thinned(atoms: Atoms) -> Atoms:
-    """Sample systematically by the root of the weight, so that the light atoms of tails stay."""
-    root = np.sqrt(atoms.weight[:, 0])
+def _thinned(components: Components) -> Components:
+    """Sample systematically by the root of the weight, so that light, far components stay."""
+    root = np.sqrt(components.weight[:, 0])
     marks = (np.arange(_MOST_PAIRS) + 0.5) / _MOST_PAIRS * root.sum()
     chosen = np.searchsorted(np.cumsum(root), marks)
-    weight = root[chosen, None] * (atoms.weight.sum() / root[chosen].sum())
-    return Atoms(weight, *(field[chosen] for field in atoms[1:]))
+    weight = root[chosen, None] * (components.weight.sum() / root[chosen].sum())
+    return Components(weight, *(field[chosen] for field in components[1:]))
 
 
-def _log_joint(a: Atoms, mean: Floats, log_variance: Floats) -> Floats:
+def _log_joint(a: Components, mean: Floats, log_variance: Floats) -> Floats:
     log_spread = log_variance + np.log(a.squared_scale * a.shape / a.rate)
     squared = np.exp(2.0 * np.log(np.abs(mean - a.shift)) - log_spread)
     given_variance = -0.5 * (np.log(2.0 * np.pi) + log_spread + squared)
@@ -181,13 +185,13 @@ def _log_joint(a: Atoms, mean: Floats, log_variance: Floats) -> Floats:
     return given_variance + _log_inverse_gamma(a, log_variance)
 
 
-def _log_student(a: Atoms, mean: Floats) -> Floats:
+def _log_student(a: Components, mean: Floats) -> Floats:
     df = np.minimum(a.df, _MOST_DF)
     width = df * a.squared_scale
     constant = np.log(poch(0.5 * df, 0.5)) - 0.5 * np.log(np.pi * width)
     return constant - 0.5 * (df + 1.0) * np.log1p((mean - a.shift) ** 2 / width)
 
 
-def _log_inverse_gamma(a: Atoms, log_variance: Floats) -> Floats:
+def _log_inverse_gamma(a: Components, log_variance: Floats) -> Floats:
     constant = a.shape * np.log(a.rate) - gammaln(a.shape)
     return constant - (a.shape + 1.0) * log_variance - a.rate * np.exp(-log_variance)

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.random import Generator
 
 from .._runtime import Floats, Ints
-from ._atoms import Atoms
 from ._blocks import Block
+from ._components import Components
 from ._passes import Applied
 
 
@@ -18,14 +18,14 @@ def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, F
         for weights in (blend.mean_weights, blend.variance_weights)
     )
     draws = [rng.integers(len(prior.starts) - 1, size=size) for prior in blend.priors]
-    doubts = [getattr(prior, "shared_doubt", 0.0) for prior in blend.priors]
+    doubts = [getattr(prior, "centre_variance", 0.0) for prior in blend.priors]
     common = rng.standard_normal((size, 1)) if any(doubts) else np.zeros((size, 1))
     means, variances = np.empty((2, size, len(summary)))
     for block in blend.blocks(summary, placement):
         shift, variance = np.empty((2, size, len(block.origin)))
-        for c, (prior, atoms) in enumerate(zip(blend.priors, block.parts, strict=True)):
+        for c, (prior, components) in enumerate(zip(blend.priors, block.parts, strict=True)):
             rows = np.flatnonzero((for_mean == c) | (for_variance == c))
-            chosen = _choose(atoms, prior.starts, draws[c][rows], rng)
+            chosen = _choose(components, prior.starts, draws[c][rows], rng)
             if doubts[c]:
                 chosen = _given_centre(chosen, block, summary.n, doubts[c], common[rows])
             new_shift, new_variance = draw_from(chosen, rng)
@@ -40,32 +40,39 @@ def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, F
     return means, variances
 
 
-def _choose(atoms: Atoms, starts: Ints, draws: Ints, rng: Generator) -> Atoms:
+def _choose(components: Components, starts: Ints, draws: Ints, rng: Generator) -> Components:
     # Each draw holds an equal share of a unit's weight, so one search over the running total
-    # of all weights picks an atom within a given draw, for every unit at once.
-    n_atoms, n_units = atoms.weight.shape
+    # of all weights picks a component within a given draw, for every unit at once.
+    n_components, n_units = components.weight.shape
     units = np.arange(n_units)
     target = units + (draws[:, None] + rng.random((len(draws), n_units))) / (len(starts) - 1)
-    index = np.searchsorted(np.cumsum(atoms.weight.T), target) - units * n_atoms
+    index = np.searchsorted(np.cumsum(components.weight.T), target) - units * n_components
     index = np.clip(index, starts[draws, None], starts[draws + 1, None] - 1)
-    return Atoms(*(field[index, units] for field in atoms))
+    return Components(*(field[index, units] for field in components))
 
 
-def _given_centre(atoms: Atoms, block: Block, n: Floats, doubt: float, z: Floats) -> Atoms:
+def _given_centre(
+    components: Components, block: Block, n: Floats, doubt: float, z: Floats
+) -> Components:
     """Move the prior's centre by z deviations. Each unit follows as far as it is shrunk."""
-    noise = atoms.rate / np.maximum(atoms.shape - 1.0, 0.5) * (block.noise_scale / block.scale) ** 2
-    pull = np.clip(1.0 - atoms.squared_scale * n[block.units] / noise, 0.0, 1.0)
-    shared = np.minimum(pull**2 * doubt, atoms.squared_scale)
-    return atoms._replace(
-        shift=atoms.shift + np.sqrt(shared) * z, squared_scale=atoms.squared_scale - shared
+    noise = (
+        components.rate
+        / np.maximum(components.shape - 1.0, 0.5)
+        * (block.noise_scale / block.scale) ** 2
+    )
+    pull = np.clip(1.0 - components.squared_scale * n[block.units] / noise, 0.0, 1.0)
+    shared = np.minimum(pull**2 * doubt, components.squared_scale)
+    return components._replace(
+        shift=components.shift + np.sqrt(shared) * z,
+        squared_scale=components.squared_scale - shared,
     )
 
 
-def draw_from(atoms: Atoms, rng: Generator) -> tuple[Floats, Floats]:
-    """Draw one shift of μ and one σ² from every atom."""
-    gamma = np.maximum(rng.standard_gamma(atoms.shape), 1e-100)
-    half_df = 0.5 * np.minimum(atoms.df, 1e15)
+def draw_from(components: Components, rng: Generator) -> tuple[Floats, Floats]:
+    """Draw one shift of μ and one σ² from every component."""
+    gamma = np.maximum(rng.standard_gamma(components.shape), 1e-100)
+    half_df = 0.5 * np.minimum(components.df, 1e15)
     own = np.maximum(rng.standard_gamma(half_df), 1e-100)
-    precision = np.where(half_df == atoms.shape, gamma, own) / half_df
-    noise = rng.standard_normal(gamma.shape) * np.sqrt(atoms.squared_scale / precision)
-    return atoms.shift + noise, atoms.rate / gamma
+    precision = np.where(half_df == components.shape, gamma, own) / half_df
+    noise = rng.standard_normal(gamma.shape) * np.sqrt(components.squared_scale / precision)
+    return components.shift + noise, components.rate / gamma

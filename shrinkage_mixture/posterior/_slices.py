@@ -1,4 +1,4 @@
-"""Atoms in which μ does not depend on σ² can still show a link, if each spans few variances.
+"""Components in which μ does not depend on σ² can still show a link, if each spans few variances.
 
 A Gamma(α) variable is a Beta(α, m) times a Gamma(α + m). So an inverse gamma is a mixture, over the
 beta, of narrower inverse gammas: its slices. Each slice can have its own distribution of μ.
@@ -11,17 +11,17 @@ from scipy.special import betaincinv
 
 from .._input import Summary
 from .._runtime import Floats, Ints
-from ._atoms import Atoms, FittedPrior
+from ._components import Components, FittedPrior
 
-# A slice's shape over its atom's, so that the slices differ by 15/16 of the variance of log σ².
+# A slice's shape over its component's, so that slices hold 1/16 of the variance of log σ².
 _NARROWING = 16.0
-# The number of slices of all the atoms together, and the least of each.
+# The number of slices of all the components together, and the least of each.
 _SLICES, _LEAST_SLICES = 2048, 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Slices(NamedTuple):
-    """Equally likely inverse gammas, ``each`` in a row for every atom."""
+    """Equally likely inverse gammas, ``each`` in a row for every component."""
 
     each: int
     shape: Floats
@@ -41,19 +41,19 @@ def slice_variances(shape: Floats, rate: Floats) -> Slices:
 class _Blank(NamedTuple):
     """A prior that is only ever asked about units with no observation."""
 
-    column: Atoms
+    column: Components
 
     @property
     def starts(self) -> Ints:
         return np.array([0, len(self.column.weight)])
 
-    def atoms(self, summary: Summary) -> Atoms:
-        return Atoms(*(field.repeat(len(summary), axis=1) for field in self.column))
+    def components(self, summary: Summary) -> Components:
+        return Components(*(field.repeat(len(summary), axis=1) for field in self.column))
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         return self.column
 
 
 def with_links(prior: FittedPrior) -> FittedPrior:
-    """Put a prior's ``joint_atoms``, if it has them, in place of its ``blank_atoms``."""
-    return _Blank(prior.joint_atoms()) if hasattr(prior, "joint_atoms") else prior
+    """Answer for unobserved units with a prior's ``joint_components``, if it has them."""
+    return _Blank(prior.joint_components()) if hasattr(prior, "joint_components") else prior

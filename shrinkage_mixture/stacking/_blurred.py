@@ -12,7 +12,7 @@ import numpy as np
 from .._input import Summary
 from .._runtime import Ints
 from .._storage import storable
-from ..posterior import Atoms, FittedPrior
+from ..posterior import Components, FittedPrior
 
 # A variance on these degrees of freedom errs by 40%, as one of 30 heavy-tailed observations does.
 _MOST_DF = 12.0
@@ -35,10 +35,10 @@ class BlurredPrior:
         """Where each draw's atoms start."""
         return self.inner.starts
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
-        return self.inner.atoms(blur(summary))
+        return self.inner.components(blur(summary))
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself."""
-        return self.inner.blank_atoms()
+        return self.inner.unobserved_components()

@@ -85,4 +85,4 @@ def _shifts(prior: FittedPrior, units: Summary, needless: bool) -> Floats:
     if needless:
         return np.zeros(len(units))
     blocks = block_slices(len(units), [prior])
-    return np.concatenate([prior.atoms(units.take(block)).mean_shift() for block in blocks])
+    return np.concatenate([prior.components(units.take(block)).mean_shift() for block in blocks])

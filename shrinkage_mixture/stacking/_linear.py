@@ -12,7 +12,7 @@ from .._input import Summary
 from .._noise import Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ..posterior import Atoms
+from ..posterior import Components
 from ._moments import Moments, match_moments, ordinary_units
 from ._residual import ResidualPrior, with_variances
 
@@ -46,11 +46,11 @@ class LinearPrior:
         return self.base.starts
 
     @property
-    def shared_doubt(self) -> float:
+    def centre_variance(self) -> float:
         """The variance of the centre, which all units share."""
-        return self.base.shared_doubt
+        return self.base.centre_variance
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
         atoms, moderated = self.base.atoms_and_variances(summary)
         plain, skewed = self.plain.predict(summary), self.skewed.predict(summary)
@@ -64,13 +64,13 @@ class LinearPrior:
         variances = _toward(moderated, variance, doubt, summary.df + 1.0)
         return with_variances(atoms.weight, moved, atoms.squared_scale, atoms.df, variances)
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself."""
-        return self.base.blank_atoms()
+        return self.base.unobserved_components()
 
-    def joint_atoms(self) -> Atoms:
+    def joint_components(self) -> Components:
         """Return the prior itself, with its link to the variance."""
-        return self.base.joint_atoms()
+        return self.base.joint_components()
 
 
 def _toward(variances: Variances, mean: Floats, doubt: Floats, rows: Floats) -> Variances:

@@ -9,7 +9,7 @@ from .._input import Summary
 from .._noise import integrate_spread, tamed
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ..posterior import Atoms
+from ..posterior import Components
 
 # The powers of σ² that the spread may follow, and their prior weights. 1 is the conjugate prior.
 _TILTS = {0.0: 0.7, 0.5: 0.12, 1.0: 0.1, -0.4: 0.08}
@@ -38,11 +38,11 @@ class NormalHierarchy:
         return np.array([0, len(self.centre) + 1])
 
     @property
-    def shared_doubt(self) -> float:
+    def centre_variance(self) -> float:
         """The variance of the centre, which all units share."""
         return float(self.centre_doubt.mean())
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units whose variances are known."""
         noise, total = summary.variance / summary.n, self._total(summary)
         pull, distance = noise / total, summary.mean - self.centre[:, None]
@@ -70,7 +70,7 @@ class NormalHierarchy:
         prior = self.variance[:, None] * np.exp(self.tilt[:, None] * level)
         return prior + summary.variance / summary.n
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself."""
         weight = np.append(np.full(len(self.centre), 1.0 / len(self.centre)), 0.0)
         shift = np.append(self.centre, 0.0)
@@ -78,9 +78,9 @@ class NormalHierarchy:
         return _atoms(weight[:, None], shift[:, None], variance[:, None])
 
 
-def _atoms(weight: Floats, shift: Floats, squared_scale: Floats) -> Atoms:
+def _atoms(weight: Floats, shift: Floats, squared_scale: Floats) -> Components:
     ones = np.ones_like(weight)
-    return Atoms(weight, shift, squared_scale, np.inf * ones, ones, ones)
+    return Components(weight, shift, squared_scale, np.inf * ones, ones, ones)
 
 
 def fit_hierarchy(summary: Summary) -> NormalHierarchy:

@@ -13,7 +13,7 @@ from .._input import Summary
 from .._noise import NoiseModel, Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ..posterior import Atoms, FittedPrior, slice_variances
+from ..posterior import Components, FittedPrior, slice_variances
 from ._link import Link, Offsets
 
 # Noise is never quite what the model says. Shrinkage then errs by a share of the squared standard
@@ -57,18 +57,18 @@ class ResidualPrior:
         return self.inner.starts
 
     @property
-    def shared_doubt(self) -> float:
+    def centre_variance(self) -> float:
         """The variance of the centre, where the draws do not carry it."""
-        return getattr(self.inner, "shared_doubt", 0.0)
+        return getattr(self.inner, "centre_variance", 0.0)
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
         return self.atoms_and_variances(summary)[0]
 
-    def atoms_and_variances(self, summary: Summary) -> tuple[Atoms, Variances]:
+    def atoms_and_variances(self, summary: Summary) -> tuple[Components, Variances]:
         """Return the posteriors, and the moderated variances that they rest on."""
         inner, variances, offsets, share = residuals(summary, self.noise, self.link, self.known)
-        atoms = self.inner.atoms(inner)
+        atoms = self.inner.components(inner)
         pull = np.clip(1.0 - atoms.squared_scale * (inner.n / inner.variance), 0.0, 1.0)
         misfit = _MISFIT * (1.0 + self.noise.skewness**2) / self.noise.count(summary)
         squared_scale = atoms.squared_scale + pull**2 * misfit * np.exp(variances.log) / summary.n
@@ -78,19 +78,21 @@ class ResidualPrior:
         shift = share * atoms.shift
         return with_variances(atoms.weight, shift, squared_scale, df, variances), variances
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself, for a unit of the usual size."""
-        return self._blank_given(self.inner.blank_atoms(), self.noise.blank_variance())
+        return self._blank_given(self.inner.unobserved_components(), self.noise.blank_variance())
 
-    def joint_atoms(self) -> Atoms:
+    def joint_components(self) -> Components:
         """Return the prior itself, with the link to the variance followed slice by slice."""
-        blank = self.blank_atoms()
+        blank = self.unobserved_components()
         each, shape, rate = slice_variances(blank.shape[:, 0], blank.rate[:, 0])
-        inner = Atoms(*(field.repeat(each, axis=0) for field in self.inner.blank_atoms()))
+        inner = Components(
+            *(field.repeat(each, axis=0) for field in self.inner.unobserved_components())
+        )
         slices = Variances.of_mean(rate[:, None] / (shape[:, None] - 1.0), 1.0 / shape[:, None])
         return self._blank_given(inner._replace(weight=inner.weight / each), slices)
 
-    def _blank_given(self, inner: Atoms, variances: Variances) -> Atoms:
+    def _blank_given(self, inner: Components, variances: Variances) -> Components:
         link = self.link
         level = np.clip(variances.log, link.low[0], link.high[0]) - link.centre[0]
         squared_scale = inner.squared_scale + link.slope[0] ** 2 * variances.doubt
@@ -100,6 +102,8 @@ class ResidualPrior:
 
 def with_variances(
     weight: Floats, shift: Floats, squared_scale: Floats, df: Floats, variances: Variances
-) -> Atoms:
+) -> Components:
     """Give every atom of a unit the same inverse gamma, which has the variances' mean."""
-    return Atoms(*np.broadcast_arrays(weight, shift, squared_scale, df, *variances.inverse_gamma))
+    return Components(
+        *np.broadcast_arrays(weight, shift, squared_scale, df, *variances.inverse_gamma)
+    )

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from shrinkage_mixture._input import Summary
-from shrinkage_mixture.posterior import Atoms, Blend, Posterior, Scaling
+from shrinkage_mixture.posterior import Blend, Components, Posterior, Scaling
 
 # The prior of σ², in standardised units. Only units with no observation use it.
 SHAPE, RATE = 4.0, 6.0
@@ -21,20 +21,20 @@ class SpikeAndSlab:
     variance: float
     starts = np.array([0, 2, 4])
 
-    def atoms(self, summary):
+    def components(self, summary):
         noise = summary.variance / summary.n
         zero = null_probability(summary.mean, noise, self.null, self.variance)
         pull = noise / (noise + self.variance)
         return self._atoms(zero, -pull * summary.mean, pull * self.variance)
 
-    def blank_atoms(self):
+    def unobserved_components(self):
         return self._atoms(np.full(1, self.null), np.zeros(1), np.full(1, self.variance))
 
     def _atoms(self, zero, shift, variance):
         weight = 0.5 * np.array([zero, 1 - zero] * 2)
         spike = variance * (self.null == 0)
         fields = weight, shift, np.array([spike, variance] * 2), np.inf, SHAPE, RATE
-        return Atoms(*np.broadcast_arrays(*fields))
+        return Components(*np.broadcast_arrays(*fields))
 
 
 def null_probability(x, noise, null, variance):

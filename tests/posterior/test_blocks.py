@@ -120,7 +120,7 @@ def test_the_prior_of_many_placements_keeps_their_spread():
 
 
 def test_threads_and_neighbours_change_nothing(monkeypatch):
-    monkeypatch.setattr(_blocks, "_BLOCK_ATOMS", 1)
+    monkeypatch.setattr(_blocks, "_BLOCK_COMPONENTS", 1)
     x = np.random.default_rng(0).normal(0, 2, 700)
     one, two = (posterior_of(x, 1.0, 0.5, n_jobs=n_jobs).to_frame() for n_jobs in (1, 2))
     assert_array_equal(one, two)

@@ -9,8 +9,8 @@ from scipy import stats
 
 from shrinkage_mixture._input._summary import Summary
 from shrinkage_mixture.posterior import Posterior
-from shrinkage_mixture.posterior._atoms import Atoms
 from shrinkage_mixture.posterior._blocks import Blend
+from shrinkage_mixture.posterior._components import Components
 from shrinkage_mixture.posterior._scaling import Scaling
 
 TAILS = np.array([1e-100, 1e-30, 1e-12, 1e-8, 1e-4, 0.003, 0.025, 0.2, 0.45, 0.5])[:, None]
@@ -20,19 +20,19 @@ TAILS = np.array([1e-100, 1e-30, 1e-12, 1e-8, 1e-4, 0.003, 0.025, 0.2, 0.45, 0.5
 class Given:
     """A prior of one draw, which hands out the same atoms whatever the data."""
 
-    given: Atoms
+    given: Components
 
     @property
     def starts(self):
         return np.array([0, len(self.given.weight)])
 
-    def atoms(self, summary):
+    def components(self, summary):
         return self.given
 
 
 def posterior_of(weight=1.0, shift=0.0, scale=1.0, df=5.0, shape=3.0, rate=1.0):
     fields = np.broadcast_arrays(*np.atleast_2d(weight, shift, np.square(scale), df, shape, rate))
-    atoms, ones = Atoms(*np.array(fields, dtype=float)), np.ones(fields[0].shape[1])
+    atoms, ones = Components(*np.array(fields, dtype=float)), np.ones(fields[0].shape[1])
     blend = Blend.of_one(Scaling(0.0, 1.0, 0.1, noiseless=False), Given(atoms))
     return Posterior(blend, Summary(4 * ones, 0 * ones, ones, 3 * ones, known=False))
 

@@ -141,7 +141,7 @@ def test_draws_and_components_are_weighed_by_bayes_rule():
 
 def test_blank_unit_gets_the_prior():
     theta, rng = coordinates(0.7, 3.0), np.random.default_rng(0)
-    blank = MixtureDraws.from_trace(np.append(theta, 1.0)[None, None], TIED).blank_atoms()
+    blank = MixtureDraws.from_trace(np.append(theta, 1.0)[None, None], TIED).unobserved_components()
     _, shift, squared_scale, df, shape, rate = (field.item() for field in blank)
     alpha, beta = naive.variance_law(theta)
     variance = beta / rng.gamma(alpha, size=20_000)

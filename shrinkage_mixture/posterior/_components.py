@@ -8,12 +8,12 @@ from .._input import Summary
 from .._runtime import Floats, Ints
 
 
-class Atoms(NamedTuple):
-    """Each unit's posterior as a finite mixture. Every array has shape (atoms, units).
+class Components(NamedTuple):
+    """Each unit's posterior as a finite mixture. Every array has shape (components, units).
 
-    Within an atom, μ less the sample mean is Student's t, and σ² is inverse gamma. If
+    Within a component, μ less the sample mean is Student's t, and σ² is inverse gamma. If
     ``df`` is twice ``shape``, μ given σ² is normal, and otherwise the two are independent.
-    Under a point null, an atom whose ``squared_scale`` is 0 says that μ is exactly 0.
+    Under a point null, a component whose ``squared_scale`` is 0 says that μ is exactly 0.
     """
 
     weight: Floats  # each column sums to 1
@@ -24,7 +24,7 @@ class Atoms(NamedTuple):
     rate: Floats
 
     def zero_mass(self) -> Floats:
-        """Return the weight of the atoms that have no spread."""
+        """Return the weight of the components that have no spread."""
         return np.einsum("aj,aj->j", self.weight, self.squared_scale == 0)
 
     def mean_shift(self) -> Floats:
@@ -52,17 +52,17 @@ class Atoms(NamedTuple):
 class FittedPrior(Protocol):
     """A prior that has been learned, as equally likely draws, in standardised units.
 
-    If its means follow its variances, it also has ``joint_atoms()``. That is `blank_atoms` in as
-    many rows as it takes to show the link: see ``_slices``. If a draw's atoms hold the doubt about
-    its centre, it has that variance as ``shared_doubt``, so that joint draws can move together.
+    If its means follow its variances, it also has ``joint_components()``: the prior itself, in as
+    many rows as it takes to show the link. If its components include the uncertainty about its
+    centre, it has that as ``centre_variance``, so that joint draws can move together.
     """
 
     @property
     def starts(self) -> Ints:
-        """Where each draw's atoms start, and lastly the number of atoms."""
+        """Where each draw's components start, and lastly the number of components."""
 
-    def atoms(self, summary: Summary) -> Atoms:
+    def components(self, summary: Summary) -> Components:
         """Return the posteriors of units that are all observed."""
 
-    def blank_atoms(self) -> Atoms:
+    def unobserved_components(self) -> Components:
         """Return the prior itself, as one column whose shift is measured from 0."""
