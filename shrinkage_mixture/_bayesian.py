@@ -1,5 +1,6 @@
 """What the estimators that have a posterior share."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -95,8 +96,9 @@ class BayesianShrinker(BaseShrinker):
             The columns are those of ``posterior_.to_frame``.
         """
         check_is_fitted(self)
-        blend, summary, placement, _ = self.posterior_._applied()
-        return Posterior(blend, summary, placement, self.n_jobs).to_frame(confidence)
+        posterior = copy(self.posterior_)
+        posterior._n_jobs = self.n_jobs
+        return posterior.to_frame(confidence)
 
     def report(self) -> Report:
         """Say what was read, what was learned, how far the units moved, and what to beware of.

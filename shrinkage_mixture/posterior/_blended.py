@@ -8,6 +8,7 @@ from .._storage import storable
 from ._blocks import Blend
 from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
+from ._move import Move
 from ._passes import Applied
 from ._placement import Placement
 
@@ -15,11 +16,12 @@ from ._placement import Placement
 class _Blended(Marginal):
     _placement: Placement | None = None
     _n_jobs: int | None = None
+    _move: Move | None = None
 
     def __init__(self, applied: Applied) -> None:
         self._blend: Blend = applied.blend
         self._summary: Summary = applied.summary
-        self._placement, self._n_jobs = applied.placement, applied.n_jobs
+        self._placement, self._n_jobs, self._move = applied[2:]
 
     def mean(self) -> Floats:
         return self._ask("mean")
@@ -34,7 +36,7 @@ class _Blended(Marginal):
         return self._ask("quantile", p, side)
 
     def _ask(self, method: str, *arguments: Floats) -> Floats:
-        applied = Applied(self._blend, self._summary, self._placement, self._n_jobs)
+        applied = Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
         return applied.ask(partial(_call, self._quantity, method), *arguments)
 
 

@@ -10,6 +10,7 @@ from .._input import Summary
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 from ._components import Components, FittedPrior
+from ._move import Move
 from ._placement import Placement
 from ._scaling import Scaling
 
@@ -34,6 +35,21 @@ class Block(NamedTuple):
     exact: Mask  # μ is the origin, whatever the components say
     fixed_variance: Floats  # in the data's units; NaN where the components hold
     parts: list[Components]  # one for each prior
+    unmoved: "Block | None" = None  # the same units before a move
+
+    def moved(self, move: Move) -> "Block":
+        """Apply a move. Exact means and exact zeros become normal components like any other."""
+        # The least variance keeps a shifted point mass from being taken for an exact zero.
+        added = np.maximum(move.variance / self.scale**2, 1e-30)
+        factor = np.where(self.exact, 0.0, move.factor)
+        parts = []
+        for part in self.parts:
+            own = factor**2 * part.squared_scale
+            # The sum of a t and a normal has about Satterthwaite's degrees of freedom.
+            df = part.df * (1.0 + added / np.maximum(own, 1e-100)) ** 2
+            parts.append(part._replace(shift=factor * part.shift, squared_scale=own + added, df=df))
+        origin, exact = move.shift + move.factor * self.origin, self.exact & (move.variance == 0)
+        return self._replace(origin=origin, exact=exact, parts=parts, unmoved=self)
 
 
 @storable("blend")

@@ -93,6 +93,9 @@ class MeanLaw(Law):
     def __init__(self, block: Block, blend: Blend) -> None:
         super().__init__(block, blend.mean_weights, np.where(block.exact, block.origin, np.nan))
         self._point_null = blend.point_null
+        # After a move, the null hypothesis and the sign are still those of the shrunken mean.
+        unmoved = block.unmoved if blend.point_null else None
+        self._tested = None if unmoved is None else MeanLaw(unmoved, blend)
 
     def mean(self) -> Floats:
         return np.where(self._free, self._outward(self._mean_shift), self._point)
@@ -103,13 +106,14 @@ class MeanLaw(Law):
 
     def null_probability(self) -> Floats:
         """Return P(μ = 0)."""
-        return np.where(self._free, self._zero_mass, self._point == 0)
+        law = self._tested or self
+        return np.where(law._free, law._zero_mass, law._point == 0)
 
     def sign_error_rate(self) -> Floats:
         """Return the smaller of P(μ ≤ 0) and P(μ ≥ 0)."""
-        below, above = self._about_zero
-        rate = self._zero_mass + (1.0 - self._zero_mass) * np.minimum(below, above)
-        return np.where(self._free, rate, self._point == 0)
+        law = self._tested or self
+        rate = law._zero_mass + (1.0 - law._zero_mass) * np.minimum(*law._about_zero)
+        return np.where(law._free, rate, law._point == 0)
 
     @cached_property
     def _mean_shift(self) -> Floats:

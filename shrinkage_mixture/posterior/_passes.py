@@ -1,14 +1,15 @@
 """One pass over all the units' posteriors, in threads if they are asked for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from .._input import Summary
-from .._runtime import Floats, workers
-from ._blocks import Blend, block_size
+from .._runtime import Floats, Ints, workers
+from ._blocks import Blend, Block, block_size
 from ._laws import MeanLaw, VarianceLaw
+from ._move import Move
 from ._placement import Placement
 
 # A task takes some hundredths of a second: worth a thread, and no long wait after Ctrl-C.
@@ -25,27 +26,33 @@ class Applied(NamedTuple):
     summary: Summary
     placement: Placement | None = None
     n_jobs: int | None = None
+    move: Move | None = None
 
     def ask(self, question: Question, *arguments: Floats) -> Floats:
         """Put a question to every block. Units are the last axis of arguments and answer."""
         # Tasks hold whole blocks, so the blocks do not depend on the number of threads.
         step = _BLOCKS_PER_TASK * block_size(self.blend.priors)
         cuts = [slice(start, start + step) for start in range(0, len(self.summary), step)]
-        if len(cuts) == 1:
-            return _answer(self, question, *arguments)
-        tasks = ((self._take(cut), question, *(a[..., cut] for a in arguments)) for cut in cuts)
-        with workers(self.n_jobs) as starmap:
+        tasks = ((self.take(cut), question, *(a[..., cut] for a in arguments)) for cut in cuts)
+        with workers(self.n_jobs if len(cuts) > 1 else 1) as starmap:
             return np.concatenate(starmap(_answer, tasks), axis=-1)
 
-    def _take(self, units: slice) -> "Applied":
+    def blocks(self) -> Iterator[Block]:
+        """Yield the posteriors of all the units, in order."""
+        for block in self.blend.blocks(self.summary, self.placement):
+            yield block if self.move is None else block.moved(self.move.take(block.units))
+
+    def take(self, units: slice | Ints) -> "Applied":
+        """Select some units."""
         placement = None if self.placement is None else self.placement.take(units)
-        return Applied(self.blend, self.summary.take(units), placement)
+        move = None if self.move is None else self.move.take(units)
+        return Applied(self.blend, self.summary.take(units), placement, self.n_jobs, move)
 
 
 def _answer(applied: Applied, question: Question, *arguments: Floats) -> Floats:
-    blend, answers = applied.blend, []
-    for block in blend.blocks(applied.summary, applied.placement):
-        laws = MeanLaw(block, blend), VarianceLaw(block, blend)
+    answers = []
+    for block in applied.blocks():
+        laws = MeanLaw(block, applied.blend), VarianceLaw(block, applied.blend)
         answers.append(question(*laws, *(a[..., block.units] for a in arguments)))
     return np.concatenate(answers, axis=-1)
 

@@ -1,5 +1,6 @@
 """The joint posterior of the units' means and variances."""
 
+from copy import copy
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -16,6 +17,7 @@ from ._blocks import NO_POINT_NULL, Blend
 from ._decisions import s_values, top_probabilities
 from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
+from ._move import Move
 from ._passes import Applied
 from ._placement import Placement
 from ._sampling import sample_units
@@ -44,6 +46,9 @@ class Posterior(Stored):
     # marginals and the private methods from ``_has_point_null`` on.
     _placement: Placement | None = None
     _n_jobs: int | None = None
+    _move: Move | None = None
+    # The raw statistics that the table shows, where a design has adjusted them.
+    _shown: Summary | None = None
 
     def __init__(
         self,
@@ -51,9 +56,10 @@ class Posterior(Stored):
         summary: Summary,
         placement: Placement | None = None,
         n_jobs: int | None = None,
+        move: Move | None = None,
     ) -> None:
         self._blend, self._summary = blend, summary
-        self._placement, self._n_jobs = placement, n_jobs
+        self._placement, self._n_jobs, self._move = placement, n_jobs, move
 
     @property
     def of_mean(self) -> Marginal:
@@ -153,7 +159,14 @@ class Posterior(Stored):
         return f"<Posterior of {len(self._summary)} units>"
 
     def _applied(self) -> Applied:
-        return Applied(self._blend, self._summary, self._placement, self._n_jobs)
+        return Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
+
+    def _moved(self, shift: Floats, variance: Floats, factor: Floats | float = 1.0) -> "Posterior":
+        """Return the posterior of shift + factor·μ + N(0, variance). Moves do not add up."""
+        moved = copy(self)
+        fields = np.broadcast_arrays(shift, variance, factor, self._summary.n)[:3]
+        moved._move = Move(*np.array(fields))
+        return moved
 
     def _has_point_null(self) -> bool:
         return self._blend.point_null
@@ -170,7 +183,8 @@ class Posterior(Stored):
         if tail.ndim != 1:
             raise ValueError(f"confidence must be one number; got shape {np.shape(confidence)}.")
         null, *rows = self._applied().ask(partial(_table, variances), tail)
-        columns = {"n": self._summary.n, "sample_mean": self._summary.mean}
+        raw = self._summary if self._shown is None else self._shown
+        columns = {"n": raw.n, "sample_mean": raw.mean}
         names = _MEAN_COLUMNS + _VARIANCE_COLUMNS if variances else _MEAN_COLUMNS
         columns.update(zip(names, rows, strict=True))
         columns["s_value"] = s_values(columns["sign_error_rate"])
@@ -178,8 +192,7 @@ class Posterior(Stored):
 
     def _take(self, units: Ints) -> "Posterior":
         """Select some units, so that nothing is computed for the others."""
-        placement = None if self._placement is None else self._placement.take(units)
-        return Posterior(self._blend, self._summary.take(units), placement, self._n_jobs)
+        return Posterior(*self._applied().take(units))
 
 
 def _sign_error_rate(of_mean: MeanLaw, _: VarianceLaw) -> Floats:

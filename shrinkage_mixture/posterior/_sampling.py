@@ -11,7 +11,7 @@ from ._passes import Applied
 
 def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, Floats]:
     """Return means and variances of shape (size, q). A row shares one draw of the prior."""
-    blend, summary, placement, _ = applied
+    blend, summary = applied.blend, applied.summary
     position = rng.random(size)
     for_mean, for_variance = (
         np.searchsorted(np.cumsum(weights)[:-1], position, side="right")
@@ -21,7 +21,7 @@ def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, F
     doubts = [getattr(prior, "centre_variance", 0.0) for prior in blend.priors]
     common = rng.standard_normal((size, 1)) if any(doubts) else np.zeros((size, 1))
     means, variances = np.empty((2, size, len(summary)))
-    for block in blend.blocks(summary, placement):
+    for block in applied.blocks():
         shift, variance = np.empty((2, size, len(block.origin)))
         for c, (prior, components) in enumerate(zip(blend.priors, block.parts, strict=True)):
             rows = np.flatnonzero((for_mean == c) | (for_variance == c))
