@@ -49,8 +49,6 @@ _LATER_ATTRIBUTES = {
 
 def serve_old_paths() -> None:
     """Let ``pickle.load`` find every name that format 1 used. Call it once all is imported."""
-    from . import _moment_prior  # noqa: F401 - It stands on the posterior, so it comes last.
-
     for path, targets in _OLD_PATHS.items():
         name = f"{_PACKAGE}.{path}"
         if name not in sys.modules and find_spec(name) is None:

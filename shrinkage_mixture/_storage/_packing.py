@@ -6,31 +6,38 @@ that occurs twice gives one record, which pickle then stores once.
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
+from importlib import import_module
+from inspect import isfunction
 from typing import Any, TypeVar
 
 from ._arrays import ARRAY_TAG, TAG, ArrayPacker, is_large_array, unpack_array
 
-_Class = TypeVar("_Class", bound=type)
+_Class = TypeVar("_Class", bound=Callable[..., Any])
 
-_classes: dict[str, type] = {}
-_tags: dict[type, str] = {}
+_classes: dict[str, Any] = {}
+_tags: dict[Any, str] = {}
 
 
 def storable(tag: str) -> Callable[[_Class], _Class]:
     """Let a dataclass, a named tuple or a plain class travel as a record.
 
     The tag and the names of the fields are part of the format. The class's name and module
-    are not. A subclass needs a tag of its own.
+    are not. A subclass needs a tag of its own. A function under a tag converts old records: it
+    gets their fields by name, and returns what stands in their place.
     """
 
     def register(cls: _Class) -> _Class:
         # A module that is reloaded registers its classes again.
-        if tag == ARRAY_TAG or _classes.get(tag, cls).__name__ != cls.__name__:
+        if tag == ARRAY_TAG or _path(_classes.get(tag, cls)) != _path(cls):
             raise ValueError(f"The tag {tag!r} is taken, so {cls.__name__} needs another.")
         _classes[tag], _tags[cls] = cls, tag
         return cls
 
     return register
+
+
+def _path(cls: Any) -> tuple[str, str]:
+    return cls.__module__, cls.__name__
 
 
 def is_storable(cls: type) -> bool:
@@ -39,7 +46,9 @@ def is_storable(cls: type) -> bool:
 
 
 def class_of(tag: str) -> Any:
-    """Return the class that a tag stands for."""
+    """Return the class that a tag stands for. One that no new fit holds is in ``_legacy``."""
+    if tag not in _classes:
+        import_module("shrinkage_mixture._legacy")
     if tag not in _classes:
         raise ValueError(
             f"This object holds a {tag!r}, which this release of shrinkage_mixture does not know. "
@@ -99,7 +108,7 @@ def _build(tag: str, parts: dict[str, Any]) -> Any:
     if tag == ARRAY_TAG:
         return unpack_array(**parts)
     cls = class_of(tag)
-    if hasattr(cls, "__dataclass_fields__") or hasattr(cls, "_asdict"):
+    if isfunction(cls) or is_dataclass(cls) or hasattr(cls, "_asdict"):
         return cls(**parts)
     item = object.__new__(cls)
     vars(item).update(parts)

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints
+from .._storage import storable
 from ..posterior import Components
-from ._packing import storable
 
 # The rule has no distribution of its own. Its intervals for μ are those of a t on this many df.
 _DF = 12.0
