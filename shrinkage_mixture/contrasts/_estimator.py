@@ -1,18 +1,20 @@
 """The scikit-learn feature selector for comparisons between conditions."""
 
+import sys
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import issparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_scalar
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base import AtomicEstimator, check_running, column_attributes
 from .._covariates import read_covariates
-from .._input import import_pandas, read_table, unit_index, warn_of_slips
-from .._runtime import Floats, Mask, Seed, as_generator, progress_bar
+from .._input import Table, import_pandas, is_instance, read_table, unit_index, warn_of_slips
+from .._runtime import Floats, Mask, Seed, as_generator, progress_bar, warn
 from ..posterior import (
     Estimate,
     LearnedPrior,
@@ -160,7 +162,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         self._check_params()
         rng = as_generator(self.random_state)
         table = read_table(X)
-        columns, cells = column_attributes(X), table.cells(slice(0, table.shape[1]))
+        columns, cells = column_attributes(_with_names(X)), table.cells(slice(0, table.shape[1]))
         question = read_question(table, y, adjust_for, self.contrast)
         warn_of_slips(table)
         covariates = None
@@ -201,8 +203,39 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         ndarray of shape (n_rows, n_selected)
         """
         check_is_fitted(self)
-        # scikit-learn would drop a mask, and show the cells behind it.
-        return super().transform(np.ma.filled(X * 1.0, np.nan) if np.ma.isMaskedArray(X) else X)
+        # scikit-learn keeps the dtypes of a plain pandas frame, but would not turn nulls into NaN.
+        if issparse(X) or _is_plain_frame(X):
+            return super().transform(X)
+        cells = _with_nan(read_table(X))
+        validate_data(self, _with_names(X), skip_check_array=True, reset=False)
+        selected = self.get_support()
+        if not selected.any():
+            warn("No features were selected: the data are too noisy, or fdr is too strict.")
+        return cells[:, selected]
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Put the selected columns back in their places, with 0 in the others.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_selected)
+            What `transform` returned. Missing cells stay NaN.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_units)
+        """
+        selected = self.get_support()
+        if issparse(X):
+            return super().inverse_transform(X)
+        cells = np.asarray(X) if np.shape(X)[1:] == (0,) else _with_nan(read_table(X))
+        if cells.shape[1] != selected.sum():
+            raise ValueError(
+                f"X has {cells.shape[1]} columns, but {selected.sum()} units are selected."
+            )
+        whole = np.zeros((len(cells), len(selected)), dtype=cells.dtype)
+        whole[:, selected] = cells
+        return whole
 
     def to_frame(self, confidence: float = 0.95) -> Any:
         """Return a pandas table with one row for each unit, under its label if it has one.
@@ -314,3 +347,19 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _is_plain_frame(X: Any) -> bool:
+    return is_instance(X, "pandas", "DataFrame") and all(
+        isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(X.dtypes)
+    )
+
+
+def _with_nan(table: Table) -> NDArray[Any]:
+    """Return the cells in their own dtype, unless a mask needs floats."""
+    return table.map(lambda cells, _: cells) if np.ma.isMaskedArray(table.values) else table.values
+
+
+def _with_names(X: Any) -> Any:
+    """scikit-learn reads the column names of an Arrow table, but not those of a record batch."""
+    return sys.modules["pyarrow"].table(X) if is_instance(X, "pyarrow", "RecordBatch") else X

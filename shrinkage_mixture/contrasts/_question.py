@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input import Column, Frame, Table, describe, find_labels, read_columns
-from .._runtime import Floats, warn
+from .._input import Column, Frame, Table, check_paired, describe, find_labels, read_columns
+from .._runtime import Floats
 from ._design import Design, make_design
 
 # Weights such as 1/3 sum to 0 only up to rounding.
@@ -29,6 +29,7 @@ class _Comparison(NamedTuple):
     weights: Floats
     name: str
     note: str
+    cautions: tuple[str, ...] = ()
 
 
 def check_contrast(contrast: Any) -> None:
@@ -63,10 +64,12 @@ def read_question(table: Table, y: Any, adjust_for: Any, contrast: Any) -> Quest
             f"y must be one column, but it has {len(columns)}. Join the columns into one label "
             "for each row, or pass the others as adjust_for."
         )
+    others = [] if adjust_for is None else _read_rows(adjust_for, "adjust_for", table).columns
+    check_paired(table.rows, *columns, *others)
     asked = _slope(columns[0]) if contrast == "slope" else _conditions(columns[0], contrast)
-    notes, cautions = [asked.note], []
+    notes, cautions = [asked.note], [*asked.cautions]
     adjustments, words = [np.empty((table.shape[0], 0))], []
-    for column in [] if adjust_for is None else _read_rows(adjust_for, "adjust_for", table).columns:
+    for column in others:
         name = column.place if column.name is None else str(column.name)
         if column.kind == "number":
             values = _numbers(column)
@@ -95,12 +98,6 @@ def _read_rows(data: Any, name: str, table: Table) -> Frame:
         raise ValueError(
             f"{name} needs one entry for each of the {n_rows} rows of X, but it has "
             f"{frame.n_rows}: the numbers of samples are inconsistent.{advice}"
-        )
-    own, rows = frame.index, table.row_index
-    if own is not None and rows is not None and not own.equals(rows) and set(own) == set(rows):
-        warn(
-            f"{name} has the row labels of X in another order. Rows are paired by position, as "
-            f"everywhere in scikit-learn. To pair them by label, pass {name}.loc[X.index].",
         )
     return frame
 
@@ -179,8 +176,21 @@ def _conditions(y: Column, contrast: Mapping[Any, float] | None) -> _Comparison:
     else:
         weights = _weights(contrast, levels)[None]
     if len(weights) > 1:
-        return _Comparison(columns, weights, f"any difference among {len(levels)} conditions", note)
+        name = f"any difference among {len(levels)} conditions"
+        return _Comparison(columns, weights, name, note, _hint_at_slope(y, columns.sum(axis=0)))
     return _Comparison(columns, weights, _subtraction(weights[0], labels), note)
+
+
+def _hint_at_slope(y: Column, sizes: Floats) -> tuple[str, ...]:
+    """Numbers or dates may be a quantity. Class codes that run on, and all repeat, are not."""
+    if y.kind == "label":
+        return ()
+    if sizes.min() > 1 and (np.diff(np.unique(y.continuous())) == 1).all():
+        return ()
+    return (
+        f"The {len(sizes)} values of y were taken as separate conditions, in no order. If y is a "
+        'quantity, such as an age or a dose, pass it as numbers with contrast="slope".',
+    )
 
 
 def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:

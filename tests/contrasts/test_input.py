@@ -1,0 +1,95 @@
+"""The containers that y, adjust_for and X come in."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from .experiments import in_words, simulate
+
+DATA = simulate((6, 6), q=100)
+NAMES = [f"gene{i}" for i in range(100)]
+STRAINS = pd.Categorical(["wt"] * 6 + ["ko"] * 6, ["wt", "ko"], ordered=True)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return DATA.fit()
+
+
+@pytest.mark.parametrize(
+    "y", [pa.array(STRAINS), pd.Series(pd.arrays.ArrowExtensionArray(pa.array(STRAINS)))]
+)
+def test_arrow_categoricals_keep_their_order(fit, y):
+    other = DATA._replace(y=y).fit()
+    assert "ko − wt" in in_words(other)
+    assert_allclose(other.sample_effect_, fit.sample_effect_)
+
+
+@pytest.mark.parametrize("argument", ["y", "adjust_for"])
+@pytest.mark.parametrize("misspelt", ["b ", "B"])
+def test_labels_that_look_alike_are_named(argument, misspelt):
+    labels = [*"ab" * 5, "a", misspelt]
+    data = DATA._replace(y=labels) if argument == "y" else DATA
+    with pytest.warns(UserWarning, match=f"^{argument} has the labels .*look alike") as caught:
+        data.fit(adjust_for=None if argument == "y" else labels)
+    assert repr(misspelt) in str(caught[0].message)
+
+
+def test_y_and_adjust_for_in_two_orders_get_a_warning():
+    y, batch = pd.Series(DATA.y), pd.Series(list("pq") * 6)
+    with pytest.warns(UserWarning, match="adjust_for has the row labels of y in another order"):
+        DATA._replace(y=y).fit(adjust_for=batch[::-1])
+
+
+@pytest.mark.parametrize(
+    ("y", "hinted"),
+    [
+        ([20, 20, 29, 34, 38, 43, 47, 52, 56, 61, 65, 70], True),
+        ([0, 10, 100] * 4, True),
+        ([0, 1, 2] * 4, False),
+        (list("abc") * 4, False),
+    ],
+)
+def test_a_quantity_as_conditions_gets_a_hint(y, hinted):
+    assert ('contrast="slope"' in in_words(DATA._replace(y=y).fit())) == hinted
+
+
+def with_missing_cells():
+    hidden = np.eye(12, 100, dtype=bool) | (DATA.X > 10)
+    masked = np.ma.array(DATA.X.astype(np.float32), mask=hidden)
+    frame = pd.DataFrame(masked.filled(np.nan))
+    yield masked, np.float32
+    yield list(masked), np.float32
+    yield masked.tolist(), np.float64
+    yield frame.astype("Float32"), np.float32
+    yield frame.astype("Float64").astype(object), np.float64
+
+
+@pytest.mark.parametrize(("X", "dtype"), list(with_missing_cells()))
+def test_missing_cells_go_both_ways_as_nan(fit, X, dtype):
+    expected = next(with_missing_cells())[0].filled(np.nan)
+    kept = fit.transform(X)
+    assert kept.dtype == dtype
+    assert np.isnan(kept).any()
+    assert_array_equal(kept, expected[:, fit.get_support()])
+    assert_array_equal(fit.inverse_transform(kept), np.where(fit.get_support(), expected, 0))
+
+
+def test_an_empty_selection_goes_both_ways():
+    fit = simulate(q=100, share=0).fit()
+    with pytest.warns(UserWarning, match="No features were selected"):
+        kept = fit.transform(DATA.X)
+    assert_array_equal(fit.inverse_transform(kept), np.zeros((12, 100)))
+    with pytest.raises(ValueError, match="3 columns, but 0 units"):
+        fit.inverse_transform(DATA.X[:, :3])
+
+
+@pytest.mark.parametrize("container", [pa.table, pa.record_batch])
+def test_reordered_columns_are_an_error(container):
+    X = container(dict(zip(NAMES, DATA.X.T, strict=True)))
+    fit = DATA._replace(X=X).fit()
+    assert_array_equal(fit.transform(X), DATA.X[:, fit.get_support()])
+    with pytest.raises(ValueError, match="same order"):
+        fit.transform(X.select(NAMES[::-1]))
