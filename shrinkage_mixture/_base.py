@@ -18,13 +18,16 @@ from ._input import (
     Table,
     describe,
     fit_placeholder_rule,
+    for_sklearn,
     import_pandas,
     read_long,
     read_summary,
     read_table,
     read_weights,
+    shifted_rows,
     unit_index,
-    warn_of_slips,
+    warn_of_mistakes,
+    warn_of_ratios,
     warn_of_total,
 )
 from ._runtime import Floats
@@ -81,6 +84,8 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
     n_features_in_: int
     unit_names_: NDArray[Any] | None
     _label_name_: Hashable = None
+    # What the report should say of the input.
+    _input_cautions_: tuple[str, ...] = ()
 
     def _check_params(self) -> None:
         """Raise an error if one of the subclass's own parameters is invalid."""
@@ -139,10 +144,10 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         """
         self._check_all_params()
         table = read_table(X, getattr(self, "known_variance", None))
-        columns = column_attributes(X)
-        warn_of_slips(table)
+        columns, cautions = column_attributes(X), warn_of_mistakes(table)
         summary, fitted = self._learn(table)
-        return self._keep(summary, fitted | columns)
+        cautions += shifted_rows(table)
+        return self._keep(summary, fitted | columns | {"_input_cautions_": cautions})
 
     def fit_long(self, values: ArrayLike, units: Any) -> Self:
         """Fit from a long table, in which each entry is one observation of some unit.
@@ -166,8 +171,9 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         """
         self._check_all_params()
         data = read_long(values, units, getattr(self, "known_variance", None))
-        warn_of_slips(data)
-        return self._keep(*self._learn(data))
+        cautions = warn_of_mistakes(data)
+        summary, fitted = self._learn(data)
+        return self._keep(summary, fitted | {"_input_cautions_": cautions})
 
     def to_frame(self) -> Any:
         """Return a pandas table with one row for each unit, under its label if it has one.
@@ -220,7 +226,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         table = read_table(X)
         # transform drops the column names by default, so their absence deserves no warning.
         if table.names is not None or table.shape[1] != self.n_features_in_:
-            validate_data(self, X, skip_check_array=True, reset=False)
+            validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
         origin, scale, target = self._affine_map()
         return table.map(lambda cells, j: (cells - target[j]) * scale[j] + origin[j])
 
@@ -243,31 +249,23 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         float
             Higher is better.
         """
-        if sample_weight is None:
-            n, squares = self._held_out_squares(X)
-        else:
-            table = self._read_fitted_units(X)
-            weights = read_weights(sample_weight, table.shape[0])
-            n, squares = table.weighted_squares(self.mean_, weights)
-            if not n.any():
-                raise ValueError("X has no observation to score: each is missing or has weight 0.")
+        n, squares = self._held_out_squares(X, sample_weight)
         return -float(np.sum(squares / n.sum()))
 
-    def _held_out_squares(self, X: ArrayLike) -> tuple[Floats, Floats]:
+    def _held_out_squares(self, X: ArrayLike, sample_weight: Any = None) -> tuple[Floats, Floats]:
         """Return each unit's number of cells in X, and their squared distance from ``mean_``."""
-        return self._squares_of(self._read_fitted_units(X).summarize())
-
-    def _squares_of(self, held_out: Summary) -> tuple[Floats, Floats]:
-        if not held_out.observed.any():
-            raise ValueError("X has no observation to score: every cell is missing.")
-        within = np.where(held_out.df > 0, held_out.df * held_out.variance, 0.0)
-        between = np.where(held_out.observed, held_out.n * (held_out.mean - self.mean_) ** 2, 0.0)
-        return held_out.n, within + between
+        table = self._read_fitted_units(X)
+        n, squares = table.weighted_squares(self.mean_, read_weights(sample_weight, table.rows))
+        if not n.any():
+            raise ValueError(
+                "X has no observation to score: every cell is missing or has weight 0."
+            )
+        return n, squares
 
     def _read_fitted_units(self, X: ArrayLike) -> Table:
         check_is_fitted(self)
         table = read_table(X)
-        validate_data(self, X, skip_check_array=True, reset=False)
+        validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
         return table
 
     def _affine_map(self) -> tuple[Floats, Floats, Floats]:
@@ -356,15 +354,15 @@ class BaseShrinker(UnitEstimator):
             )
         summary = read_summary(estimate, standard_error, df, n)
         _check_enough_data(summary, has_rows=False)
-        warn_of_total(summary.mean, "estimate", summary.names)
-        return self._keep(summary, self._fit_units(summary))
+        cautions = warn_of_total(summary.mean, "estimate", summary.names) + warn_of_ratios(summary)
+        return self._keep(summary, self._fit_units(summary) | {"_input_cautions_": cautions})
 
 
 def column_attributes(X: Any) -> dict[str, Any]:
     """Return ``n_features_in_`` and any ``feature_names_in_``, by scikit-learn's rules."""
     # scikit-learn records them on the estimator that it is given, at once.
     recorder = BaseEstimator()
-    validate_data(recorder, X, skip_check_array=True)
+    validate_data(recorder, for_sklearn(X), skip_check_array=True)
     return vars(recorder)
 
 

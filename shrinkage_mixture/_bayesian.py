@@ -127,7 +127,8 @@ class BayesianShrinker(BaseShrinker):
             "Prior": notes.learned,
             "Shrinkage": describe_movement(seen.mean, self.mean_[summary.observed], error),
         }
-        return Report(type(self).__name__, sections, notes.cautions, population)
+        cautions = self._input_cautions_ + notes.cautions
+        return Report(type(self).__name__, sections, cautions, population)
 
     def posterior_for(
         self, X: ArrayLike, known_variance: Any = None, *, unit_covariates: Any = None

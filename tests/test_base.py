@@ -109,7 +109,7 @@ def test_counts_are_integers_unless_they_are_fractional():
 
 
 def test_score_weighs_the_rows(monkeypatch):
-    monkeypatch.setattr("shrinkage_mixture._input._table._TILE_CELLS", 4)
+    monkeypatch.setattr("shrinkage_mixture._input._table.BATCH", 4)
     fit, rows = Fixed().fit(X), np.array([[2, np.nan, 1], [4, 0, np.nan], [9, 9, 9]])
     assert_allclose(fit.score(rows, sample_weight=[2, 1, 0]), fit.score(rows[[0, 0, 1]]))
     for weights, message in [([1, 1], "3 rows"), ([1, -1, 1], "negative"), (0, "weight 0")]:

@@ -12,7 +12,7 @@ from ._columns import (
 )
 from ._estimates import read_summary
 from ._factors import Factor
-from ._frames import like_frame, take_rows
+from ._frames import for_sklearn, like_frame, take_rows
 from ._labels import (
     align,
     describe,
@@ -23,15 +23,16 @@ from ._labels import (
     unit_index,
 )
 from ._long import LongTable, read_long
+from ._mistakes import shifted_rows, warn_of_mistakes, warn_of_ratios, warn_of_total
 from ._numbers import as_array
 from ._placeholders import PlaceholderRule, fit_placeholder_rule
-from ._slips import warn_of_slips
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
-from ._totals import warn_of_total, warn_of_totals
-from ._vectors import read_aligned, read_known_variance, read_weights, refuse
+from ._text import warn_of_lookalikes
+from ._vectors import label_name_of, read_aligned, read_known_variance, read_weights, refuse
 
 Observations = Table | LongTable
+warn_of_slips = warn_of_mistakes
 
 __all__ = [
     "Column",
@@ -49,9 +50,11 @@ __all__ = [
     "describe",
     "find_labels",
     "fit_placeholder_rule",
+    "for_sklearn",
     "identifiers",
     "import_pandas",
     "is_instance",
+    "label_name_of",
     "like_frame",
     "match_labels",
     "read_aligned",
@@ -64,10 +67,13 @@ __all__ = [
     "read_table",
     "read_weights",
     "refuse",
+    "shifted_rows",
     "spread_out",
     "take_rows",
     "unit_index",
+    "warn_of_lookalikes",
+    "warn_of_mistakes",
+    "warn_of_ratios",
     "warn_of_slips",
     "warn_of_total",
-    "warn_of_totals",
 ]

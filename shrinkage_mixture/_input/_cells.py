@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._runtime import Floats
 from ._factors import Factor, batches, crossed, factorize, one_entry_of_each
 from ._labels import as_objects, find_labels, is_instance, is_missing
-from ._numbers import REAL_KINDS, as_real, wrong_type
+from ._numbers import REAL_KINDS, as_floats, as_real, wrong_type
 
 Kind = Literal["number", "time", "label"]
 
@@ -41,7 +41,7 @@ class ArrayCells(NamedTuple):
     def real(self, place: str) -> NDArray[Any]:
         """Return the cells in any real dtype, with NaN if missing, and no needless copy."""
         real = as_real(self.data[:, None], lambda _: place)[:, 0]
-        return np.ma.filled(real.astype(np.float64), np.nan) if np.ma.isMaskedArray(real) else real
+        return as_floats(real) if np.ma.isMaskedArray(real) else real
 
     def seconds(self) -> Floats:
         if self.data.dtype == object:
@@ -71,13 +71,13 @@ class PandasCells(NamedTuple):
 
     def real(self, place: str) -> NDArray[Any]:
         dtype = self.data.dtype
-        if dtype.kind == "c" or self.kind() == "time":
+        if dtype.kind in "cmM" or is_instance(dtype, "pandas", "PeriodDtype"):
             raise wrong_type(place, dtype)
         if dtype.kind not in REAL_KINDS:
             return ArrayCells(self.data.astype(object).to_numpy()).real(place)
         if isinstance(dtype, np.dtype):
             return self.data.to_numpy()
-        return self.data.to_numpy(dtype=np.float64, na_value=np.nan)
+        return self.data.to_numpy(np.float32 if dtype == "Float32" else np.float64, na_value=np.nan)
 
     def seconds(self) -> Floats:
         times = self.data

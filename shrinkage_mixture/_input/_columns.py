@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._runtime import Floats, warn
 from ._cells import ArrayCells, Cells, Kind, as_series, cells_of, other_frame
@@ -47,9 +48,13 @@ class Column:
         """Booleans are numbers; dates, periods and durations are times; the rest are labels."""
         return self.cells.kind()
 
+    def real(self) -> NDArray[Any]:
+        """Return `numbers` in any real dtype, with no needless copy."""
+        return self.cells.real(self.place)
+
     def numbers(self) -> Floats:
         """Return a new array, with NaN if missing. Times and text are an error."""
-        return self.cells.real(self.place).astype(np.float64)
+        return self.real().astype(np.float64)
 
     def continuous(self) -> Floats:
         """Return `numbers`, or times in seconds: dates since 1970 UTC, periods by their start."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ._numbers import LARGEST
 from ._summary import LARGEST_DF, Summary
-from ._vectors import read_aligned, refuse
+from ._vectors import label_name_of, read_aligned, refuse
 
 
 def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1) -> Summary:
@@ -50,4 +50,5 @@ def read_summary(estimate: Any, standard_error: Any, df: Any = None, n: Any = 1)
         df=np.where(has_variance, np.inf if known else np.minimum(df, LARGEST_DF), 0.0),
         known=known,
         names=labels,
+        label_name=label_name_of(*arguments.values()),
     )

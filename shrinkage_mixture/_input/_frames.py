@@ -1,6 +1,7 @@
-"""The cells and the column labels of a data frame of numbers, from any library, and back."""
+"""A whole data frame of numbers, from any library: its cells and labels, and back."""
 
 import sys
+from collections.abc import Hashable
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -10,44 +11,75 @@ from numpy.typing import NDArray
 from .._runtime import Ints
 from ._cells import other_frame
 from ._columns import read_columns
-from ._labels import Labels, as_objects, is_instance
-from ._numbers import REAL_KINDS, Place, as_real, wrong_type
+from ._labels import Labels, as_objects, index_name, is_instance
+from ._numbers import REAL_KINDS
 
 
-def column_labels(X: Any) -> Labels:
-    """Return a copy of a data frame's column labels, or None for any other input."""
+def column_labels(X: Any) -> tuple[Labels, Hashable]:
+    """Return a copy of a data frame's column labels, and their name. Other input has neither."""
     if is_instance(X, "pandas", "DataFrame"):
-        return X.columns.to_numpy(copy=True)
+        return X.columns.to_numpy(copy=True), index_name(X.columns)
     frame = other_frame(X)
-    return None if frame is None else as_objects(frame.columns)
+    return None if frame is None else as_objects(frame.columns), None
 
 
-def frame_as_real(frame: Any, place: Place) -> NDArray[Any]:
+def frame_as_real(frame: Any) -> NDArray[Any]:
     """Return the cells of a data frame, with NaN for every kind of null."""
-    if is_instance(frame, "pandas", "DataFrame"):
-        return _pandas_as_real(frame, place)
     # Converting a wide frame in one call is far quicker than a column at a time.
-    if is_instance(frame, "polars", "DataFrame") and all(d.is_numeric() for d in frame.dtypes):
+    if is_instance(frame, "pandas", "DataFrame"):
+        dtypes = set(frame.dtypes)
+        target = np.float32 if all(str(d).lower() == "float32" for d in dtypes) else np.float64
+        if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes):
+            return frame.to_numpy(dtype=target)
+    elif is_instance(frame, "polars", "DataFrame") and all(d.is_numeric() for d in frame.dtypes):
         polars = sys.modules["polars"]
         single = all(dtype == polars.Float32 for dtype in frame.dtypes)
         return frame.cast(polars.Float32 if single else polars.Float64).to_numpy()
-    columns = [column.cells.real(column.place) for column in read_columns(frame, "X").columns]
+    columns = [column.real() for column in read_columns(frame, "X").columns]
     single = all(column.dtype == np.float32 for column in columns)
     return np.array(columns, dtype=np.float32 if single else np.float64).T
 
 
-def _pandas_as_real(frame: Any, place: Place) -> NDArray[Any]:
-    dtypes = set(frame.dtypes)
-    if all(dtype.kind in REAL_KINDS for dtype in dtypes):
-        single = all(str(dtype).lower() == "float32" for dtype in dtypes)
-        target = np.float32 if single else np.float64
-        if not all(isinstance(dtype, np.dtype) for dtype in dtypes):
-            return frame.to_numpy(dtype=target, na_value=np.nan)
-        return frame.to_numpy(dtype=target)
-    for position, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "cmM":
-            raise wrong_type(place(position), dtype)
-    return as_real(frame.astype(object).to_numpy(), place)
+def separator_advice(X: Any, labels: Any) -> str:
+    """Name the separator that is left in a frame of at most one column, or one row, if any.
+
+    With the wrong separator whole lines become labels. The frame may since have been transposed.
+    """
+    if min(X.shape) > 1:
+        return ""
+    if is_instance(X, "pandas", "DataFrame"):
+        labels = [label for axis in X.axes for label in (*axis.names, *axis[:2])]
+    else:
+        labels = labels[:2]
+    for separator in ";\t|,":
+        if found := [text for text in _texts(labels) if separator in text]:
+            return (
+                f" It has the label {found[0][:40]!r}: if it was read from a file, the separator "
+                f"is wrong. Pass sep={separator!r} to pandas.read_csv, and check decimal too."
+            )
+    return ""
+
+
+def is_split_at_decimal_commas(X: Any) -> bool:
+    """Whether pandas cut lines such as ``1,5;2,5`` at their commas, which leaves one column.
+
+    The header is then the label of that column, and the rest of each line is in the index.
+    """
+    if not is_instance(X, "pandas", "DataFrame") or min(X.shape) != 1:
+        return False
+    sides = ["".join(_texts(axis[:1])) for axis in X.axes]
+    return any(all(separator in side for side in sides) for separator in ";\t")
+
+
+def _texts(labels: Any) -> list[str]:
+    parts = (label if isinstance(label, tuple) else (label,) for label in labels)
+    return [text for part in parts for text in part if isinstance(text, str)]
+
+
+def for_sklearn(X: Any) -> Any:
+    """Return X in a form whose column names scikit-learn sees. It misses a ``RecordBatch``'s."""
+    frame = other_frame(X)
+    return X if frame is None else frame.to_native()
 
 
 def take_rows(X: Any, rows: Ints) -> Any:

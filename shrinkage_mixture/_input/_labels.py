@@ -51,6 +51,13 @@ def import_pandas() -> Any:
     return pandas
 
 
+def index_name(index: Any) -> Hashable:
+    """Return the name of a pandas index, or a tuple of its levels' names."""
+    if index.nlevels == 1:
+        return index.names[0]
+    return tuple(index.names) if any(name is not None for name in index.names) else None
+
+
 def unit_index(labels: Labels, name: Hashable = None) -> Any:
     """Return a new pandas index for a table of units, or None. Tuples make a MultiIndex."""
     if labels is None:

@@ -11,7 +11,7 @@ from .._runtime import Floats, Ints
 from ._columns import check_paired, read_column, read_labels
 from ._factors import batches
 from ._labels import describe
-from ._moments import Extent, check_extent, frame_of, moments_from_sums
+from ._moments import Extent
 from ._summary import Summary, sample_summary
 from ._vectors import read_known_variance
 
@@ -32,6 +32,8 @@ class LongTable:
         The name of the column of labels, if it had one.
     known_variance
         The variance of one observation of each unit, if given; NaN where it is not finite.
+    row_index
+        The pandas index of the values, or else of the labels.
     """
 
     values: NDArray[Any]
@@ -39,6 +41,7 @@ class LongTable:
     names: NDArray[Any]
     label_name: Hashable = None
     known_variance: Floats | None = None
+    row_index: Any = None
 
     def summarize(self) -> Summary:
         """Summarise every unit, with any known variances."""
@@ -47,7 +50,7 @@ class LongTable:
     def sample_statistics(self) -> Summary:
         """Summarise every unit from its observations alone."""
         extent = self.extent()
-        centre, span, _ = frame_of(extent)
+        centre, span, _ = extent.standardization()
         sums = np.zeros((4, len(self.names)))
         for values, units in self._observed():
             z = (values - centre[units]) / span[units]
@@ -55,30 +58,23 @@ class LongTable:
             for moment in sums:
                 power *= z
                 np.add.at(moment, units, power)
-        summary = sample_summary(extent.n, moments_from_sums(sums, extent), self.names)
+        summary = sample_summary(extent.n, extent.moments(sums), self.names)
         return replace(summary, long=True, label_name=self.label_name)
 
     def extent(self) -> Extent:
         """Count, add up and bound each unit's observations."""
-        n, total = np.zeros((2, len(self.names)))
-        low, high = np.full((2, len(self.names)), np.nan)
+        n, total, low, high = extent = Extent.empty(len(self.names))
         with np.errstate(over="ignore", invalid="ignore"):
             for values, units in self._observed():
                 np.add.at(n, units, 1.0)
                 np.add.at(total, units, values)
                 np.fmin.at(low, units, values)
                 np.fmax.at(high, units, values)
-        extent = Extent(n, total, low, high)
-        check_extent(extent, self.place)
-        return extent
+        return extent.check(self.place)
 
     def place(self, unit: int | np.integer) -> str:
         """Name a unit at the start of a message."""
         return f"Unit {describe(self.names, unit)} of values"
-
-    def take(self, entries: Ints) -> "LongTable":
-        """Select some entries. Every unit stays, even if it is left with none."""
-        return replace(self, values=self.values[entries], codes=self.codes[entries])
 
     def _observed(self) -> Iterator[tuple[Floats, Ints]]:
         for part in batches(len(self.values)):
@@ -106,4 +102,5 @@ def read_long(values: Any, units: Any, known_variance: Any = None) -> LongTable:
         )
     if known_variance is not None:
         known_variance = read_known_variance(known_variance, len(names), names)
-    return LongTable(column.cells.real(column.place), codes, names, label_name, known_variance)
+    index = keys[0].index if column.index is None else column.index
+    return LongTable(column.real(), codes, names, label_name, known_variance, index)

@@ -37,6 +37,13 @@ def as_array(data: Any, name: str) -> NDArray[Any]:
     return np.array(data, dtype=object) if is_list and array.dtype.kind in "SU" else array
 
 
+def as_floats(array: NDArray[Any], order: Any = None) -> Floats:
+    """Return real numbers as float64, with NaN where masked. It may be the same array."""
+    if np.ma.isMaskedArray(array):
+        array = np.where(np.ma.getmaskarray(array), np.nan, np.ma.getdata(array))
+    return np.asarray(array, dtype=np.float64, order=order)
+
+
 def as_real(array: NDArray[Any], place: Place) -> NDArray[Any]:
     """Return an array of a real dtype, which is the same array if it has one already."""
     if array.dtype.kind in REAL_KINDS:
@@ -52,16 +59,19 @@ def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
     columns = objects.reshape(-1, objects.shape[-1]).T
     kinds = set(map(type, objects.flat))
     if any(issubclass(kind, str | bytes) for kind in kinds):
-        text = [cell for cell in columns.flat if isinstance(cell, str | bytes)]
-        culprit = _culprit(text)
-        position = next(i for i, cell in enumerate(columns.flat) if cell is culprit)
-        raise text_found(place(position // columns.shape[1]), [culprit])
+        texts = [(i, cell) for i, cell in enumerate(columns.flat) if isinstance(cell, str | bytes)]
+        # One stray cell makes a file reader keep all its neighbours as text: show that cell.
+        at, text = next((found for found in texts if not _spells_number(found[1])), texts[0])
+        shown = str(text) if isinstance(text, str) else bytes(text)
+        raise ValueError(
+            f"{place(at // columns.shape[1])} holds strings, such as {shown[:60]!r}. If they are "
+            "labels, drop them or move them to the index. If they stand for numbers or missing "
+            "values, convert them: pandas.read_csv takes sep, decimal, thousands and na_values."
+        )
     # NumPy would turn its own dates into numbers, and drop imaginary parts.
     if any(issubclass(kind, _NOT_REAL) for kind in kinds):
-        for position, column in enumerate(columns):
-            for cell in column:
-                if isinstance(cell, _NOT_REAL):
-                    raise wrong_type(place(position), getattr(cell, "dtype", type(cell).__name__))
+        at, cell = next((i, c) for i, c in enumerate(columns.flat) if isinstance(c, _NOT_REAL))
+        raise wrong_type(place(at // columns.shape[1]), getattr(cell, "dtype", type(cell).__name__))
     try:
         return objects.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -80,22 +90,6 @@ def _spells_number(text: str | bytes) -> bool:
     except ValueError:
         return False
     return True
-
-
-def _culprit(cells: list[Any]) -> Any:
-    """One stray cell makes a file reader keep all its neighbours as text: find that cell."""
-    return next((cell for cell in cells if not _spells_number(cell)), cells[0])
-
-
-def text_found(place: str, cells: list[Any]) -> ValueError:
-    """Return the error for strings where numbers belong."""
-    culprit = _culprit(cells)
-    shown = str(culprit) if isinstance(culprit, str) else bytes(culprit)
-    return ValueError(
-        f"{place} holds strings, such as {shown[:60]!r}. If they are labels, drop them or move "
-        "them to the index. If they stand for numbers or missing values, convert them: "
-        "pandas.read_csv takes sep, decimal, thousands and na_values."
-    )
 
 
 def wrong_type(place: str, dtype: Any) -> ValueError:

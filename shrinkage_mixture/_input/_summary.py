@@ -46,7 +46,7 @@ class Summary:
         Whether the input was long, so that the units' order is that of their labels, and
         not one that the user chose.
     label_name
-        The name of the long input's column of labels, or a tuple of several, if any.
+        The name of the column or index that held the labels, or a tuple of several, if any.
     """
 
     n: Floats

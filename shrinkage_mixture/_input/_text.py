@@ -32,9 +32,9 @@ def normalized(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
-def warn_of_lookalikes(labels: NDArray[Any], place: str) -> None:
+def warn_of_lookalikes(labels: NDArray[Any] | None, place: str) -> None:
     """Warn of two labels that differ only in case, spacing or type, such as 20 and "20"."""
-    if labels.dtype.kind not in "OU":
+    if labels is None or labels.dtype.kind not in "OU":
         return
     cells = labels.tolist()
     types = set(map(type, cells))

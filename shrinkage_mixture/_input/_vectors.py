@@ -1,28 +1,29 @@
 """Arguments that hold one number for each unit."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from .._runtime import Floats, Mask
-from ._labels import Labels, align, as_objects, describe, is_instance, match_labels
-from ._numbers import LARGEST, as_array, as_real
+from ._columns import Rows, check_paired, read_column
+from ._labels import Labels, align, as_objects, describe, index_name, is_instance, match_labels
+from ._numbers import LARGEST, as_array, as_floats, as_real
+from ._text import warn_of_lookalikes
 
 
 def read_vector(data: Any, name: str, size: int, labels: Labels) -> Floats:
     """Read a number, or ``size`` numbers by position, into a new array."""
     array = as_array(data, name)
     if array.ndim == 0:
-        number = as_real(array.reshape(1), lambda _: name).astype(np.float64)
-        return np.ma.filled(number, np.nan).repeat(size)
+        return as_floats(as_real(array.reshape(1), lambda _: name)).repeat(size)
     if array.shape != (size,):
         raise ValueError(
             f"{name} has the wrong length or shape: it must be one number, or one for each of "
             f"the {size} units, but its shape is {array.shape}."
         )
     real = as_real(array, lambda unit: f"{name} for unit {describe(labels, unit)}")
-    return np.ma.filled(real.astype(np.float64), np.nan)
+    return as_floats(real).copy()
 
 
 def read_aligned(arguments: dict[str, Any]) -> tuple[list[Floats], Labels]:
@@ -36,6 +37,12 @@ def read_aligned(arguments: dict[str, Any]) -> tuple[list[Floats], Labels]:
         )
     arguments, labels = _aligned(arguments, array.size)
     return [read_vector(data, name, array.size, labels) for name, data in arguments.items()], labels
+
+
+def label_name_of(*arguments: Any) -> Hashable:
+    """Return the name of the labels that `read_aligned` finds: those of the first Series."""
+    series = (data for data in arguments if is_instance(data, "pandas", "Series"))
+    return next((index_name(data.index) for data in series), None)
 
 
 def _aligned(arguments: dict[str, Any], size: int) -> tuple[dict[str, Any], Labels]:
@@ -58,6 +65,7 @@ def _aligned(arguments: dict[str, Any], size: int) -> tuple[dict[str, Any], Labe
             f"{first} has the label {index[index.duplicated()][0]!r} more than once, so the "
             "other Series cannot be matched to it. Make the labels unique, or pass arrays."
         )
+    warn_of_lookalikes(labels, f"The index of {first}")
     return arguments | moved, labels
 
 
@@ -91,15 +99,18 @@ def read_known_variance(
     return variance
 
 
-def read_weights(data: Any, n_rows: int) -> Floats:
+def read_weights(data: Any, rows: Rows) -> Floats:
     """Read ``sample_weight``, and scale it to at most 1."""
-    weights = as_array(data, "sample_weight")
-    if weights.shape not in ((), (n_rows,)):
+    if data is None:
+        return np.broadcast_to(1.0, rows.size)
+    if (shape := np.shape(data)) not in ((), (rows.size,)):
         raise ValueError(
-            f"sample_weight needs one number for each of the {n_rows} rows of X, but its shape is "
-            f"{weights.shape}."
+            f"sample_weight needs one number for each of the {rows.size} rows of X, but its shape "
+            f"is {shape}."
         )
-    weights = read_vector(weights, "sample_weight", n_rows, None)
+    if shape:
+        check_paired(rows, read_column(data, "sample_weight"))
+    weights = read_vector(data, "sample_weight", rows.size, None)
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError("sample_weight must be finite, and cannot be negative.")
     return weights / (weights.max() or 1.0)

@@ -3,15 +3,23 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._input import Table, like_frame, read_long, read_table, warn_of_slips
+from .._input import (
+    Table,
+    as_array,
+    is_instance,
+    like_frame,
+    read_long,
+    read_table,
+    warn_of_mistakes,
+)
 from ..metrics import ScoreParts, log_density, log_predictive_score, squared_error
-from ._comparison import Comparison
-from ._data import LongData, Rows, WideData
+from ._comparison import Comparison, rank
+from ._data import LongData, WideData
 from ._estimators import needs_replicates
-from ._ranking import rank
 from ._replicates import make_replicates
 from ._splits import Split, rows_wanted, split_entries, split_table
 
@@ -35,10 +43,11 @@ def compare(
         Estimators by name; they are cloned, not changed. Pipelines and searches that end in
         one of this package's estimators work too, but are scored on what their last step
         sees: compare only pipelines that put the data on the same scale.
-    X : array-like of shape (n_replicates, n_units), or (n_entries,) with ``units``
-        At least three rows, or any number with known variances. A single row is split by
-        `make_replicates`, with a fixed seed, into one row a fold; the scores are then those of
-        the noisier rows, but differences in squared error keep their scale.
+    X : array-like of shape (n_replicates, n_units), (n_units,), or (n_entries,) with ``units``
+        At least three rows, or any number with known variances. A single row, or a Series or
+        array of estimates, is split by `make_replicates`, with a fixed seed, into one row a fold.
+        The scores are then those of the noisier rows, but differences in squared error keep
+        their scale.
     units : array-like of shape (n_entries,), default=None
         For long data, the label of each value in ``X``, as in ``fit_long``. The estimators
         cannot then be pipelines or searches.
@@ -91,13 +100,14 @@ def compare(
         raise ValueError("No split of X has any observation to score. Check X and cv.")
     results = iter(
         Parallel(n_jobs=n_jobs)(
-            delayed(_fit_and_score)(name, estimator, data, split, scoring)
+            delayed(_fit_and_score)(name, estimator, data, number, split, scoring)
             for name, estimator in estimators.items()
-            for split in splits
+            for number, split in enumerate(splits)
         )
     )
     parts = [[next(results) for _ in splits] for _ in estimators]
-    return rank(list(estimators), parts, scoring, data.n_units)
+    n_units = data.table.shape[1] if isinstance(data, WideData) else len(data.table.names)
+    return rank(list(estimators), parts, scoring, n_units)
 
 
 def _check_arguments(estimators: object, scoring: object) -> None:
@@ -118,21 +128,24 @@ def _check_arguments(estimators: object, scoring: object) -> None:
 def _read_wide(
     X: Any, known_variance: Any, cv: Any, groups: Any, estimators: Mapping[str, Any]
 ) -> tuple[WideData, list[Split]]:
+    if is_instance(X, "pandas", "Series"):
+        X = X.to_frame().T
+    elif np.ndim(X) == 1:
+        X = as_array(X, "X")[None]
     table = read_table(X, known_variance)
     summary = table.summarize()
-    if table.shape[0] > 1:
-        warn_of_slips(table)
-    elif table.known_variance is None:
+    warn_of_mistakes(table)
+    if table.shape[0] == 1 and table.known_variance is None:
         raise ValueError(
             "X has 1 sample, which is too few rows to cross-validate. Pass its variances to "
             "compare as known_variance, and the row will be split by make_replicates. For a "
             "long table, pass its values as X and its labels as units."
         )
-    else:
+    if table.shape[0] == 1:
         rows, variance = make_replicates(summary.mean, summary.variance, rows_wanted(cv), 0)
         X, table = like_frame(rows, X), Table(rows, table.names, variance)
     splits = split_table(table, cv, groups)
-    fewest = min((len(t.rows) for t, _ in splits if isinstance(t, Rows)), default=2)
+    fewest = min((len(train) for train, _ in splits), default=2)
     for name, estimator in estimators.items():
         if fewest < 2 and table.known_variance is None and needs_replicates(estimator):
             raise ValueError(
@@ -153,20 +166,19 @@ def _read_long(
             "No unit has more than 1 sample, so none can be both fitted and scored. Leave units "
             "out, and pass the values as one row of X, with their known_variance."
         )
-    warn_of_slips(table)
+    warn_of_mistakes(table)
     return LongData(units, table), split_entries(table, cv, groups)
 
 
 def _fit_and_score(
-    name: str, estimator: Any, data: WideData | LongData, split: Split, scoring: Any
+    name: str, estimator: Any, data: WideData | LongData, number: int, split: Split, scoring: Any
 ) -> ScoreParts | float:
+    train, test = split
     try:
-        fitted = data.fit(name, estimator, split.train)
-        if scoring is None:
-            return data.score_by_unit(squared_error, fitted, split.test)
-        if scoring is log_predictive_score:
-            return data.score_by_unit(log_density, fitted, split.test)
-        return float(scoring(fitted, *data.held_out(split.test)))
+        fitted = data.fit(name, estimator, train)
+        if scoring is None or scoring is log_predictive_score:
+            return data.score_by_unit(log_density if scoring else squared_error, fitted, test)
+        return float(scoring(fitted, *data.part(test)))
     except Exception as error:
-        error.add_note(f"This happened to {name!r} in compare, with {split.test} held out.")
+        error.add_note(f"This happened to {name!r} in compare, in split {number}.")
         raise

@@ -1,70 +1,25 @@
 """Wide and long data behind one interface: fit on a part, and score on another."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base import UnitEstimator
 from .._input import LongTable, Table, like_frame, take_rows
-from .._runtime import Floats, Ints
 from ..metrics import Measure, ScoreParts, score_by_unit
 from ._estimators import order_of_units, with_known_variance
+from ._splits import Part
 
 
-@dataclass(frozen=True)
-class Rows:
-    """A part of a table: some whole rows."""
-
-    rows: Ints
-
-    def of(self, X: Any, table: Table) -> Any:
-        """Return the part, in the form that X has."""
-        return take_rows(X, self.rows)
-
-    def __str__(self) -> str:
-        return f"rows {self.rows}"
-
-
-@dataclass(frozen=True)
-class Fold:
-    """A part of a table or of its entries: the cells that were dealt to a fold, or the rest."""
-
-    dealt: NDArray[Any]
-    number: int
-    inside: bool
-
-    def hide_others(self, cells: Floats) -> Floats:
-        """Return the cells with NaN outside the part."""
-        return np.where((self.dealt == self.number) == self.inside, cells, np.nan)
-
-    def of(self, X: Any, table: Table) -> Any:
-        """Return the part, in the form that X has."""
-        return like_frame(self.hide_others(table.cells(slice(None))), X)
-
-    def __str__(self) -> str:
-        return f"fold {self.number}"
-
-
-Part = Rows | Fold
-
-
-@dataclass(frozen=True)
-class WideData:
+class WideData(NamedTuple):
     """A table as the estimators get it, and as it was read."""
 
     X: Any
     table: Table
 
-    @property
-    def n_units(self) -> int:
-        """The number of columns."""
-        return self.table.shape[1]
-
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone, with each known variance beside its own column."""
-        X, variance = train.of(self.X, self.table), self.table.known_variance
+        (X,), variance = self.part(train), self.table.known_variance
         fitted = with_known_variance(name, estimator, variance).fit(X, None)
         # Only a fitted pipeline shows in what order its last step gets the columns.
         if variance is not None and (order := order_of_units(fitted, self.table)) is not None:
@@ -73,8 +28,8 @@ class WideData:
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the table's columns."""
-        parts = score_by_unit(measure, fitted, test.of(self.X, self.table))
-        if len(parts.terms) != self.n_units:
+        parts = score_by_unit(measure, fitted, *self.part(test))
+        if len(parts.terms) != self.table.shape[1]:
             raise ValueError(
                 "A pipeline changed the number of columns, so the scores cannot be paired by "
                 "unit. Select the columns before calling compare."
@@ -83,22 +38,18 @@ class WideData:
             return parts
         return ScoreParts(*(values[np.argsort(order)] for values in parts))
 
-    def held_out(self, test: Part) -> tuple[Any, ...]:
-        """Return a scorer's arguments after the estimator."""
-        return (test.of(self.X, self.table),)
+    def part(self, part: Part) -> tuple[Any, ...]:
+        """Return a scorer's arguments after the estimator: the part, in the form that X has."""
+        if part.ndim == 1:
+            return (take_rows(self.X, part),)
+        return (like_frame(np.where(part, self.table.cells(), np.nan), self.X),)
 
 
-@dataclass(frozen=True)
-class LongData:
+class LongData(NamedTuple):
     """The labels of long data as the estimators get them, and the data as they were read."""
 
     units: Any
     table: LongTable
-
-    @property
-    def n_units(self) -> int:
-        """The number of distinct labels."""
-        return len(self.table.names)
 
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone to every unit, even to those of which the part holds nothing."""
@@ -107,25 +58,23 @@ class LongData:
                 f"With units, compare needs estimators that have their own fit_long, but {name!r} "
                 f"is a {type(estimator).__name__}."
             )
+        values = np.full(len(self.table.values), np.nan)
+        values[train] = self.table.values[train]
         estimator = with_known_variance(name, estimator, self.table.known_variance)
-        return estimator.fit_long(self._values(train), self.units)
+        return estimator.fit_long(values, self.units)
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the labels."""
-        held_out = self.table.take(self._entries(test)).sample_statistics()
-        return measure(fitted, *fitted._squares_of(held_out))
+        values, codes = self._entries(test)
+        size, errors = len(self.table.names), values - fitted.mean_[codes]
+        n = np.bincount(codes, minlength=size).astype(np.float64)
+        return measure(fitted, n, np.bincount(codes, errors**2, size).astype(np.float64))
 
-    def held_out(self, test: Part) -> tuple[Any, ...]:
-        """Return a scorer's arguments after the estimator."""
-        table = self.table.take(self._entries(test))
-        return table.values, table.names[table.codes]
+    def part(self, part: Part) -> tuple[Any, ...]:
+        """Return a scorer's arguments after the estimator: values, and their units' labels."""
+        values, codes = self._entries(part)
+        return values, self.table.names[codes]
 
-    def _values(self, part: Part) -> Floats:
-        if isinstance(part, Fold):
-            return part.hide_others(self.table.values)
-        values = np.full(len(self.table.values), np.nan)
-        values[part.rows] = self.table.values[part.rows]
-        return values
-
-    def _entries(self, part: Part) -> Ints:
-        return np.flatnonzero(~np.isnan(self._values(part)))
+    def _entries(self, part: Part) -> tuple[Any, Any]:
+        values, codes = self.table.values[part], self.table.codes[part]
+        return values[~np.isnan(values)], codes[~np.isnan(values)]

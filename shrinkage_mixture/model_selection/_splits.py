@@ -2,56 +2,56 @@
 
 from contextlib import suppress
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import check_scalar
 
-from .._input import LongTable, Table, read_labels
+from .._input import LongTable, Rows, Table, check_paired, read_labels
 from .._runtime import Ints
-from ._data import Fold, Part, Rows
 
 _FOLDS = 5
-# Whole rows are held out unless more than this share of the cells crowd their unit's others out.
-_MOST_CROWDED = 0.1
+# Whole rows are held out unless more than this share of the cells would have to change fold for
+# each unit's observations to be spread evenly.
+_MOST_UNEVEN = 0.1
 # A splitter that wants more rows than this from a single one is asking for something else.
 _MOST_REPLICATES = 1000
 
-
-class Split(NamedTuple):
-    """The observations to fit on, and those to score."""
-
-    train: Part
-    test: Part
+# The positions of some rows or entries, or a mask that has the shape of the data.
+Part = NDArray[Any]
+# The parts to fit on and to score.
+Split = tuple[Part, Part]
 
 
 def split_table(table: Table, cv: Any, groups: Any) -> list[Split]:
     """Split by rows, unless default folds of rows would not share out each unit's cells."""
-    n_rows = table.shape[0]
     is_default = groups is None and (cv is None or isinstance(cv, Integral))
-    pairs = _by_splitter(n_rows, min(n_rows, _FOLDS) if is_default and cv is None else cv, groups)
-    counts = np.array([table.summarize(test).n for _, test in pairs]) if is_default else None
-    if counts is None or _are_shared_out(counts, n_rows * table.shape[1]):
-        scored = (pair for pair in pairs if table.summarize(pair[1]).observed.any())
-        return [Split(Rows(train), Rows(test)) for train, test in scored]
-    observed = ~np.isnan(table.cells(slice(None)))
-    dealt = np.full(table.shape, -1, dtype=np.int32)
-    dealt.T[observed.T] = _deal(np.nonzero(observed.T)[0], len(pairs))
-    return _as_splits(dealt)
+    if is_default and cv is None:
+        cv = min(table.shape[0], _FOLDS)
+    splits = _by_splitter(table.rows, cv, groups)
+    observed = ~np.isnan(table.cells())
+    if table.known_variance is not None:
+        observed &= ~np.isnan(table.known_variance)
+    counts = np.array([observed[test].sum(axis=0) for _, test in splits])
+    if not is_default or _are_shared_out(counts, observed.size):
+        return [split for split, count in zip(splits, counts, strict=True) if count.any()]
+    folds = np.full(table.shape, -1, dtype=np.int32)
+    folds.T[observed.T] = _deal(np.nonzero(observed.T)[0], len(splits))
+    return [(folds != k, folds == k) for k in range(folds.max() + 1)]
 
 
 def split_entries(table: LongTable, cv: Any, groups: Any) -> list[Split]:
     """Share out each unit's observations, unless a splitter or groups say otherwise."""
     observed = ~np.isnan(table.values)
     if groups is not None or not (cv is None or isinstance(cv, Integral)):
-        pairs = _by_splitter(len(observed), cv, groups, table.codes)
-        return [Split(Rows(train), Rows(test)) for train, test in pairs if observed[test].any()]
+        splits = _by_splitter(Rows("X", len(observed), table.row_index), cv, groups, table.codes)
+        return [(train, test) for train, test in splits if observed[test].any()]
     n_folds = _FOLDS if cv is None else check_scalar(cv, "cv", Integral, min_val=2)
-    dealt = np.full(len(observed), -1, dtype=np.int32)
-    dealt[observed] = _deal(table.codes[observed], n_folds)
-    return _as_splits(dealt)
+    folds = np.full(len(observed), -1, dtype=np.int32)
+    folds[observed] = _deal(table.codes[observed], n_folds)
+    return [(folds != k, folds == k) for k in range(folds.max() + 1)]
 
 
 def rows_wanted(cv: Any) -> int:
@@ -66,15 +66,16 @@ def rows_wanted(cv: Any) -> int:
     return least
 
 
-def _by_splitter(size: int, cv: Any, groups: Any, y: Ints | None = None) -> list[tuple[Ints, Ints]]:
-    rows = np.arange(size)
+def _by_splitter(data: Rows, cv: Any, groups: Any, y: Ints | None = None) -> list[Split]:
+    rows = np.arange(data.size)
     if groups is not None:
-        groups, levels = read_labels(groups, "groups").factor
-        if len(groups) != size or (groups < 0).any():
+        (groups, levels), _, columns = read_labels(groups, "groups")
+        if len(groups) != data.size or (groups < 0).any():
             raise ValueError(
-                f"groups needs a label for each of the {size} rows of X, but it has "
+                f"groups needs a label for each of the {data.size} rows of X, but it has "
                 f"{np.count_nonzero(groups >= 0)}."
             )
+        check_paired(data, *columns)
         if cv is None or isinstance(cv, Integral):
             cv = GroupKFold(min(len(levels), _FOLDS) if cv is None else cv)
     pairs = [(rows[train], rows[test]) for train, test in check_cv(cv).split(rows, y, groups)]
@@ -92,18 +93,14 @@ def _are_shared_out(counts: NDArray[Any], n_cells: int) -> bool:
     if counts.sum() in (0, n_cells):
         return True
     sizes = counts.sum(axis=1)[counts.any(axis=1)]
-    crowded = np.maximum(counts - np.ceil(counts.sum(axis=0) / len(counts)), 0).sum()
+    surplus = np.maximum(counts - np.ceil(counts.sum(axis=0) / len(counts)), 0).sum()
     # Folds of complete rows differ by one row, so by a factor of 2 at most.
-    return bool(crowded <= _MOST_CROWDED * sizes.sum() and sizes.max() <= 2 * sizes.min())
+    return bool(surplus <= _MOST_UNEVEN * sizes.sum() and sizes.max() <= 2 * sizes.min())
 
 
 def _deal(units: Ints, n_folds: int) -> Ints:
-    """Shuffle each unit's observations, and deal them round the folds like cards."""
+    """Assign each unit's observations to the folds in turn, in random order."""
     shuffled = np.random.default_rng(0).permutation(len(units))
     folds = np.empty(len(units), dtype=np.int64)
     folds[shuffled[np.argsort(units[shuffled], kind="stable")]] = np.arange(len(units)) % n_folds
     return folds
-
-
-def _as_splits(dealt: NDArray[Any]) -> list[Split]:
-    return [Split(Fold(dealt, k, False), Fold(dealt, k, True)) for k in range(dealt.max() + 1)]

@@ -12,26 +12,23 @@ from shrinkage_mixture._input import _table, read_table
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(_table, "_TILE_CELLS", 12)
+    monkeypatch.setattr(_table, "BATCH", 12)
     monkeypatch.setattr(_table, "_TILE_WIDTH", 4)
 
 
 @pytest.mark.usefixtures("small_tiles")
 @pytest.mark.parametrize("order", "CF")
-@pytest.mark.parametrize("rows", [None, np.arange(1, 29, 2)])
-@pytest.mark.parametrize("columns", [None, np.array([0, 2, 3, 5, 6, 10])])
-def test_tiles_agree_with_numpy(order, rows, columns):
+def test_tiles_agree_with_numpy(order):
     rng = np.random.default_rng(0)
     X = np.asarray(rng.exponential(size=(29, 11)), order=order)
     X[rng.random(X.shape) < 0.2] = np.nan
-    summary = read_table(X).summarize(rows, columns)
-    part = X[slice(None) if rows is None else rows][:, slice(None) if columns is None else columns]
-    assert_array_equal(summary.n, np.isfinite(part).sum(axis=0))
+    summary = read_table(X).summarize()
+    assert_array_equal(summary.n, np.isfinite(X).sum(axis=0))
     assert_array_equal(summary.df, summary.n - 1)
-    assert_allclose(summary.mean, np.nanmean(part, axis=0), rtol=1e-13)
-    assert_allclose(summary.variance, np.nanvar(part, axis=0, ddof=1), rtol=1e-13)
-    assert_allclose(summary.skewness, stats.skew(part, nan_policy="omit"), rtol=1e-11)
-    assert_allclose(summary.kurtosis, stats.kurtosis(part, fisher=False, nan_policy="omit"))
+    assert_allclose(summary.mean, np.nanmean(X, axis=0), rtol=1e-13)
+    assert_allclose(summary.variance, np.nanvar(X, axis=0, ddof=1), rtol=1e-13)
+    assert_allclose(summary.skewness, stats.skew(X, nan_policy="omit"), rtol=1e-11)
+    assert_allclose(summary.kurtosis, stats.kurtosis(X, fisher=False, nan_policy="omit"))
     assert_array_equal(read_table(X).map(lambda cells, j: cells + np.arange(11)[j]), X + range(11))
 
 
@@ -43,7 +40,7 @@ def test_errors_name_the_column_in_any_tile():
     with pytest.raises(ValueError, match="Column 9 of X contains infinity"):
         table.summarize()
     with pytest.raises(ValueError, match="Column 9 of X contains infinity"):
-        table.summarize(columns=np.array([2, 9]))
+        table.cells(slice(2, 10))
     with pytest.raises(ValueError, match="Column 9 of X contains infinity"):
         table.map(lambda cells, _: cells)
 
@@ -76,12 +73,11 @@ def test_too_few_observations_are_not_an_error_here():
     assert_array_equal(summary.variance, [np.nan, np.nan, 2])
     assert_array_equal(summary.df, [0, 0, 1])
     assert np.isnan(summary.skewness).all()
-    assert_array_equal(table.summarize(rows=np.array([], dtype=int)).n, [0, 0, 0])
 
 
 def test_known_variances_replace_sample_variances():
     frame = pd.DataFrame([[1, 2, 3, np.nan], [3, 4, 5, np.nan]], columns=list("abcd"))
-    summary = read_table(frame, [5, np.nan, np.inf, 6]).summarize(columns=np.array([0, 2, 3]))
+    summary = read_table(frame, [5, np.nan, np.inf, 6]).summarize().take(np.array([0, 2, 3]))
     assert summary.known
     assert not summary.ties
     assert list(summary.names) == ["a", "c", "d"]
@@ -127,4 +123,4 @@ def test_allocation_is_a_few_tiles_and_a_few_numbers_a_unit(shape, order):
             _, peak = tracemalloc.get_traced_memory()
         finally:
             tracemalloc.stop()
-        assert peak < 8 * (8 * _table._TILE_CELLS + 8 * shape[1]) < X.nbytes / 2
+        assert peak < 8 * (8 * _table.BATCH + 8 * shape[1]) < X.nbytes / 2

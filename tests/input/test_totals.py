@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from shrinkage_mixture import DummyShrinker
-from shrinkage_mixture._input import read_long, read_table, warn_of_total, warn_of_totals
+from shrinkage_mixture._input import read_long, read_table, warn_of_mistakes, warn_of_total
 from shrinkage_mixture.model_selection import compare
 
 DRAWS = {
@@ -69,7 +69,7 @@ def test_totals_in_long_data():
     with pytest.warns(UserWarning, match="Within each unit, the last entry"):
         DummyShrinker().fit_long(below.value, below.variable)
     beside = X.assign(chain=X.sum(axis=1)).melt()
-    with pytest.warns(UserWarning, match="last unit of values, 'chain',"):
+    with pytest.warns(UserWarning, match="unit 'chain' of values"):
         DummyShrinker().fit_long(beside.value, beside.variable)
 
 
@@ -79,6 +79,6 @@ def test_ordinary_data_raise_no_alarm(draw):
     with warnings.catch_warnings(action="error"):
         for _ in range(150):
             X = draw(rng, rng.choice([1, 2, 3, 4, 6, 30], size=2))
-            warn_of_totals(read_table(X))
-            warn_of_totals(read_long(X.ravel(), np.arange(X.size) % X.shape[1]))
+            warn_of_mistakes(read_table(X))
+            warn_of_mistakes(read_long(X.ravel(), np.arange(X.size) % X.shape[1]))
             warn_of_total(X[0].astype(float), "estimate", None)

@@ -1,0 +1,153 @@
+"""Data that can be fitted, but are probably not what was meant.
+
+Each function returns its sentences, so that a fit can repeat them as its report's cautions.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from .._runtime import Floats, warn
+from ._factors import BATCH
+from ._labels import Labels, describe
+from ._long import LongTable
+from ._numbers import as_floats
+from ._summary import Summary, spread_out
+from ._table import Table
+from ._text import warn_of_lookalikes
+from ._totals import FALSE_ALARM, find_total
+
+# These many rows, columns or units show a pattern as well as all of them do.
+_MOST_LINES = 100
+# Rows' own levels matter once they make up this share of the variance within units.
+_ROW_SHARE = 0.1
+# A ratio's standard error grows as a power of it between 1/2 and 1. This range leaves a margin.
+_POWERS = (0.35, 1.5)
+
+
+def warn_of_mistakes(data: Table | LongTable) -> tuple[str, ...]:
+    """Warn of totals, row numbers and misspelt labels among the observations."""
+    if isinstance(data, LongTable):
+        return _warned(_long_totals(data))
+    warn_of_lookalikes(data.names, "X")
+    return _warned([*_table_totals(data), *_row_numbers(data)])
+
+
+def warn_of_total(values: Floats, name: str, labels: Labels) -> tuple[str, ...]:
+    """Warn if one of some numbers, one for each unit, is the sum of the others."""
+    if (unit := find_total([values], labels)) is None:
+        return ()
+    subject = f"The {_which(unit, len(values))}{name}, for unit {describe(labels, unit)},"
+    return _warned([_total(subject)])
+
+
+def _warned(sentences: Iterable[str]) -> tuple[str, ...]:
+    for sentence in (sentences := tuple(sentences)):
+        warn(sentence)
+    return sentences
+
+
+def _which(position: int, size: int) -> str:
+    return {0: "first ", size - 1: "last "}.get(position, "")
+
+
+def _total(subject: str) -> str:
+    return (
+        f"{subject} is the sum of the others. If it is a total, remove it: it is being treated "
+        "as data, and distorts the estimates."
+    )
+
+
+def _table_totals(table: Table) -> Iterator[str]:
+    sides = ("row", table.values.T, table.row_index), ("column", table.values, table.names)
+    for side, lines, labels in sides:
+        at = find_total((lines[i] for i in spread_out(len(lines), _MOST_LINES)), labels)
+        if at is not None:
+            yield _total(f"The {_which(at, lines.shape[1])}{side} of X, {describe(labels, at)},")
+
+
+def _long_totals(data: LongTable) -> Iterator[str]:
+    for which, end in (("first", 0), ("last", -1)):
+        units = spread_out(len(data.names), _MOST_LINES)
+        lines = (as_floats(data.values[data.codes == unit]) for unit in units)
+        # The lines differ in length, so the entry in question is moved to the front.
+        if find_total(np.roll(x, -end) for line in lines if (x := line[line == line]).size) == 0:
+            yield _total(f"Within each unit, the {which} entry of values")
+    if (unit := find_total([data.extent().total], data.names)) is not None:
+        yield _total(f"The unit {describe(data.names, unit)} of values")
+
+
+def _row_numbers(table: Table) -> Iterator[str]:
+    """Find the nameless first column in which pandas and R save a table's row labels."""
+    for side, labels in (("column", table.names), ("row", table.row_index)):
+        if labels is not None and isinstance(labels[0], str) and labels[0] in ("Unnamed: 0", ""):
+            yield (
+                f"The first {side} of X is called {labels[0]!r}, so it probably holds a file's "
+                "row numbers, which are being treated as data. Drop it, or read the file with "
+                "index_col=0."
+            )
+
+
+def shifted_rows(table: Table) -> tuple[str, ...]:
+    """Say so if the rows have levels of their own, as days and batches do.
+
+    This is an analysis of variance by row, of residuals that are standardised within units.
+    """
+    rows = spread_out(table.shape[0], _MOST_LINES)
+    cells = table.values[np.ix_(rows, spread_out(table.shape[1], BATCH // len(rows)))]
+    units = Table(cells).sample_statistics()
+    varies = units.variance > 0
+    z = (as_floats(cells[:, varies]) - units.mean[varies]) / np.sqrt(units.variance[varies])
+    sums, squares = np.nansum(z, axis=1), np.nansum(z * z, axis=1)
+    if (used := squares > 0).sum() < 2:
+        return ()
+    sums, squares, count = sums[used], squares[used], np.isfinite(z[used]).sum(axis=1)
+    share = np.sum((sums**2 - squares) / count) / squares.sum()
+    # A unit's n residuals add up to 0, which widens the statistic's spread by n / (n − 1).
+    statistic = np.sum(sums**2 / squares) * (1 - np.mean(1 / units.n[varies]))
+    if share < _ROW_SHARE or chdtrc(len(sums) - 1, statistic) > FALSE_ALARM:
+        return ()
+    ends = rows[used][np.argsort(sums / count)[[-1, 0]]]
+    high, low = (describe(table.row_index, row) for row in ends)
+    return (
+        f"The rows of X have levels of their own, which make up {share:.0%} of the variance "
+        f"within units: row {high} is the highest, and row {low} the lowest. The fit takes all "
+        "noise as independent, so its estimates and intervals may be off. Melt X, and pass each "
+        "value's row to fit_long as a categorical in adjust_for.",
+    )
+
+
+def warn_of_ratios(summary: Summary) -> tuple[str, ...]:
+    """Warn of ratios or lifts whose standard errors were computed from the estimates themselves.
+
+    Ratios are positive and lie on both sides of 1. If errors rise with the true values, even in
+    proportion, noise in the ratios flattens the slope of log error on log ratio, to at most the
+    share of the ratios' variance that is real. A steeper slope means that errors follow the noise.
+    """
+    seen = summary.take(summary.observed & (summary.variance > 0) & (summary.n == 1))
+    x, error = seen.mean, np.sqrt(seen.variance)
+    for ratio, unit in ((x, 1), (x / 100, 100), (1 + x, 1), (1 + x / 100, 100)):
+        if (
+            len(x) < 3
+            or ratio.min() < 0
+            or not np.quantile(ratio, 0.1) < 1 < np.quantile(ratio, 0.9)
+        ):
+            continue
+        ratio, relative = ratio[ratio > 0], error[ratio > 0] / unit / ratio[ratio > 0]
+        u, w = (np.log(a) - np.log(a).mean() for a in (ratio, ratio * relative))
+        if not (squares := u @ u) > 0:
+            continue
+        slope, real_share = u @ w / squares, 1 - np.median(relative) ** 2 / u.var()
+        margin = -ndtri(FALSE_ALARM) * np.linalg.norm(u * (w - slope * u)) / squares
+        if max(real_share, _POWERS[0]) + margin < slope < _POWERS[1]:
+            return _warned([_RATIOS])
+    return ()
+
+
+_RATIOS = (
+    "The estimates look like ratios or lifts whose standard errors were computed from the "
+    "estimates themselves. Low estimates then seem too precise, so the fit is biased and its "
+    "intervals are wrong. Use log ratios: fit log(ratio) with the standard error error / ratio, "
+    "where ratio is 1 + lift for a lift, and percentages are first divided by 100."
+)
