@@ -1,7 +1,7 @@
 """The scikit-learn contract, which every estimator inherits."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from numbers import Integral
 from typing import Any, Self
 
@@ -27,8 +27,6 @@ from ._input import (
     shifted_rows,
     unit_index,
     warn_of_mistakes,
-    warn_of_ratios,
-    warn_of_total,
 )
 from ._runtime import Floats
 from ._storage import StoredEstimator
@@ -98,7 +96,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
         """Return the arguments of `_keep`, and change nothing on ``self``."""
 
-    def _keep(self, summary: Summary, fitted: dict[str, Any]) -> Self:
+    def _keep(self, summary: Summary, fitted: dict[str, Any], cautions: Iterable[str] = ()) -> Self:
         """Make these attributes, ``mean_`` and ``var_`` among them, the estimator's fit.
 
         The attributes that every estimator has come from the summary, unless they are given.
@@ -119,6 +117,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             "n_features_in_": len(summary),
             "unit_names_": summary.names,
             "_label_name_": summary.label_name,
+            "_input_cautions_": tuple(cautions),
         }
         # Labels are feature names if all are strings, which is scikit-learn's rule for columns.
         if summary.names is not None and all(isinstance(name, str) for name in summary.names):
@@ -146,8 +145,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         table = read_table(X, getattr(self, "known_variance", None))
         columns, cautions = column_attributes(X), warn_of_mistakes(table)
         summary, fitted = self._learn(table)
-        cautions += shifted_rows(table)
-        return self._keep(summary, fitted | columns | {"_input_cautions_": cautions})
+        return self._keep(summary, fitted | columns, cautions + shifted_rows(table))
 
     def fit_long(self, values: ArrayLike, units: Any) -> Self:
         """Fit from a long table, in which each entry is one observation of some unit.
@@ -172,8 +170,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         self._check_all_params()
         data = read_long(values, units, getattr(self, "known_variance", None))
         cautions = warn_of_mistakes(data)
-        summary, fitted = self._learn(data)
-        return self._keep(summary, fitted | {"_input_cautions_": cautions})
+        return self._keep(*self._learn(data), cautions)
 
     def to_frame(self) -> Any:
         """Return a pandas table with one row for each unit, under its label if it has one.
@@ -222,11 +219,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         ndarray of shape (n_rows, n_units)
             The observations in their original units.
         """
-        check_is_fitted(self)
-        table = read_table(X)
-        # transform drops the column names by default, so their absence deserves no warning.
-        if table.names is not None or table.shape[1] != self.n_features_in_:
-            validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
+        table = self._read_fitted_units(X, needs_names=False)
         origin, scale, target = self._affine_map()
         return table.map(lambda cells, j: (cells - target[j]) * scale[j] + origin[j])
 
@@ -262,10 +255,12 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             )
         return n, squares
 
-    def _read_fitted_units(self, X: ArrayLike) -> Table:
+    def _read_fitted_units(self, X: ArrayLike, needs_names: bool = True) -> Table:
+        """Check X's columns. `transform` drops their names, so its inverse cannot ask for them."""
         check_is_fitted(self)
         table = read_table(X)
-        validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
+        if needs_names or table.names is not None or table.shape[1] != self.n_features_in_:
+            validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
         return table
 
     def _affine_map(self) -> tuple[Floats, Floats, Floats]:
@@ -303,17 +298,20 @@ class BaseShrinker(UnitEstimator):
         """
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
-        summary = data.sample_statistics()
-        sample_var = summary.variance
-        summary = summary.with_known_variance(data.known_variance)
-        _check_enough_data(summary, has_rows=True)
-        fitted = self._fit_units(summary)
-        return summary, fitted | {"sample_var_": sample_var}
+        sample = data.sample_statistics()
+        summary = sample.with_known_variance(data.known_variance)
+        return summary, self._fit_units(summary) | {"sample_var_": sample.variance}
 
-    def _fit_units(self, summary: Summary) -> dict[str, Any]:
+    def _fit_units(self, summary: Summary, has_rows: bool = True) -> dict[str, Any]:
+        """Run the method, and put what the input states exactly in place of its estimates."""
+        _check_enough_data(summary, has_rows)
         rule = fit_placeholder_rule(summary)
         fitted = self._estimate(rule.apply(summary))
-        return _with_exact_values(summary, fitted) | {"_placeholder_rule_": rule}
+        return fitted | {
+            "mean_": np.where(summary.is_exact, summary.mean, fitted["mean_"]),
+            "var_": np.where(summary.is_known, summary.variance, fitted["var_"]),
+            "_placeholder_rule_": rule,
+        }
 
     def fit_summary(
         self,
@@ -353,9 +351,8 @@ class BaseShrinker(UnitEstimator):
                 "with known_variance. Set known_variance=None, or use fit."
             )
         summary = read_summary(estimate, standard_error, df, n)
-        _check_enough_data(summary, has_rows=False)
-        cautions = warn_of_total(summary.mean, "estimate", summary.names) + warn_of_ratios(summary)
-        return self._keep(summary, self._fit_units(summary) | {"_input_cautions_": cautions})
+        cautions = warn_of_mistakes(summary)
+        return self._keep(summary, self._fit_units(summary, has_rows=False), cautions)
 
 
 def column_attributes(X: Any) -> dict[str, Any]:
@@ -372,26 +369,12 @@ def _check_enough_data(summary: Summary, has_rows: bool) -> None:
         if summary.known or not has_rows:
             needed += " and a finite " + ("known_variance" if has_rows else "standard_error")
         raise ValueError(f"No unit has any observation. At least one needs {needed}.")
-    if summary.long and not (summary.df > 0).any():
-        raise ValueError(
-            "No unit has more than 1 sample, so no variance can be estimated. Check that units "
-            "holds the labels, and that they repeat. With one entry for each unit, give its "
-            "variance as known_variance, or its standard error to fit_summary."
-        )
     if not (summary.df > 0).any():
-        raise ValueError(
-            "No unit has more than 1 sample, so no variance can be estimated. Give the variance "
-            "of one observation as known_variance, or standard errors to fit_summary. If the "
-            "replicates are in the columns, transpose X."
-            if has_rows
-            else "df is 0 for every unit, as with 1 sample of each, so no variance can be "
-            "estimated. Leave df out of fit_summary if the standard errors are known."
-        )
-
-
-def _with_exact_values(summary: Summary, fitted: dict[str, Any]) -> dict[str, Any]:
-    """Put what the input states exactly in place of a method's estimates."""
-    mean, var = (np.array(fitted[name], dtype=np.float64) for name in ("mean_", "var_"))
-    np.copyto(var, summary.variance, where=summary.is_known)
-    np.copyto(mean, summary.mean, where=summary.is_exact)
-    return fitted | {"mean_": mean, "var_": var}
+        advice = "Give known_variance for one observation, or standard errors to fit_summary. "
+        if not has_rows:
+            advice = "df is 0 for every unit. Leave it out if the standard errors are known."
+        elif summary.long:
+            advice += "Check that units holds the labels, and that they repeat."
+        else:
+            advice += "If the replicates are in the columns, transpose X."
+        raise ValueError(f"No unit has more than 1 sample, so no variance is estimable. {advice}")

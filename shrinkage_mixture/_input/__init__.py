@@ -23,7 +23,7 @@ from ._labels import (
     unit_index,
 )
 from ._long import LongTable, read_long
-from ._mistakes import shifted_rows, warn_of_mistakes, warn_of_ratios, warn_of_total
+from ._mistakes import shifted_rows, warn_of_mistakes, warn_of_total
 from ._numbers import as_array
 from ._placeholders import PlaceholderRule, fit_placeholder_rule
 from ._summary import Summary, spread_out
@@ -73,7 +73,6 @@ __all__ = [
     "unit_index",
     "warn_of_lookalikes",
     "warn_of_mistakes",
-    "warn_of_ratios",
     "warn_of_slips",
     "warn_of_total",
 ]

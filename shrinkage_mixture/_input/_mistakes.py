@@ -26,8 +26,10 @@ _ROW_SHARE = 0.1
 _POWERS = (0.35, 1.5)
 
 
-def warn_of_mistakes(data: Table | LongTable) -> tuple[str, ...]:
-    """Warn of totals, row numbers and misspelt labels among the observations."""
+def warn_of_mistakes(data: Table | LongTable | Summary) -> tuple[str, ...]:
+    """Warn of totals, row numbers, misspelt labels and ratios."""
+    if isinstance(data, Summary):
+        return warn_of_total(data.mean, "estimate", data.names) + _warn_of_ratios(data)
     if isinstance(data, LongTable):
         return _warned(_long_totals(data))
     warn_of_lookalikes(data.names, "X")
@@ -118,7 +120,7 @@ def shifted_rows(table: Table) -> tuple[str, ...]:
     )
 
 
-def warn_of_ratios(summary: Summary) -> tuple[str, ...]:
+def _warn_of_ratios(summary: Summary) -> tuple[str, ...]:
     """Warn of ratios or lifts whose standard errors were computed from the estimates themselves.
 
     Ratios are positive and lie on both sides of 1. If errors rise with the true values, even in

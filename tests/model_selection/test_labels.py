@@ -84,3 +84,15 @@ def test_a_frozen_estimator_is_scored_without_a_refit():
     earlier = NormalPriorShrinker().fit(X[:4])
     result = compare({"earlier": FrozenEstimator(earlier)}, X[4:])
     assert_allclose(result.score, earlier.score(X[4:]))
+
+
+@pytest.mark.parametrize("form", [pd.Series, np.array, list, pl.Series])
+def test_a_vector_of_estimates_is_one_row(form):
+    estimate = np.random.default_rng(0).normal(0, np.sqrt(1 + VARIANCE))
+    estimators = {"raw": DummyShrinker(), "normal": NormalPriorShrinker()}
+    expected = compare(estimators, estimate[None], known_variance=VARIANCE.to_numpy())
+    if form is pd.Series:
+        found = compare(estimators, pd.Series(estimate, NAMES), known_variance=VARIANCE[MOVED])
+    else:
+        found = compare(estimators, form(estimate), known_variance=VARIANCE.to_numpy())
+    assert_allclose(found.score, expected.score)
