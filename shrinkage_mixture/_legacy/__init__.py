@@ -1,9 +1,10 @@
 """Code that only the fits of earlier releases need. It is imported when one of them is opened.
 
-Each module claims storage tags that no new fit holds. The formulas and constants are frozen,
-faults included, so that those fits keep their answers.
+Importing a module claims its storage tags, which no new fit holds. The formulas and constants are
+frozen, faults included, so that those fits keep their answers.
 """
 
-from . import _moment_prior
+from . import _mixture_draws, _moment_prior, _point_null, _stack  # noqa: F401
+from ._estimators import upgrade
 
-__all__ = ["_moment_prior"]
+__all__ = ["upgrade"]

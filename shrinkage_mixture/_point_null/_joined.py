@@ -14,7 +14,7 @@ from ._normals import NORMAL_DF
 from ._prior import MeanAtoms, PointNullPrior
 
 
-@storable("point_null_joined")
+@storable("interim_point_null_joined")
 @dataclass(frozen=True, eq=False)
 class FittedPointNull:
     """The means' prior, with a plain inverse gamma for each variance.

@@ -26,7 +26,7 @@ class MeanAtoms(NamedTuple):
     df: Floats
 
 
-@storable("point_null_prior")
+@storable("interim_point_null_prior")
 @dataclass(frozen=True, eq=False)
 class PointNullPrior:
     """A mixture of an exact zero, a far tail and normals.

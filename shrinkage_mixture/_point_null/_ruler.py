@@ -19,7 +19,7 @@ _FAR = 100.0
 _WITNESSES = 10
 
 
-@storable("point_null_ruler")
+@storable("interim_point_null_ruler")
 @dataclass(frozen=True)
 class Ruler:
     """The range of the fitted units' standard errors, and of their estimates."""

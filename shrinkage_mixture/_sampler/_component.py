@@ -31,7 +31,7 @@ N_COORDINATES = 6
 Mark = Literal[True] | None
 
 
-@storable("form")
+@storable("nig_form")
 class Form(NamedTuple):
     """How components link μ to σ². Beyond the two bounds on log σ² the link is flat.
 

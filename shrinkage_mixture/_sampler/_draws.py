@@ -32,7 +32,7 @@ from ._guards import adjust_likelihood
 from ._moves import WEIGHT
 
 
-@storable("mixture_draws")
+@storable("nig_draws")
 @dataclass(frozen=True, eq=False)
 class MixtureDraws:
     """Equally likely mixtures, in standardised units.

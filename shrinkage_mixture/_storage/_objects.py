@@ -1,27 +1,42 @@
 """How public objects are pickled and copied."""
 
+import copyreg
 import inspect
 import sys
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
-from ._format_1 import LACKING, upgrade_fit
-from ._packing import is_storable, pack, unpack
+from ._packing import LEGACY, is_storable, pack, unpack
 
 # Raise this when what is stored changes in a way that earlier releases would misread.
-FORMAT = 2
+FORMAT = 3
 _VERSION_KEY = "_format_version"
+# The attribute under which a fit of format 1 lists what it lacks. A new fit drops it.
+LACKING = "_lacking_"
 
-_published: set[Any] = set()
+_public_paths: dict[type, str] = {}
+
+
+class _ByPath(str):
+    """A callable that is pickled as its public path, whichever file defines it."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return resolve_name(self)(*arguments)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return resolve_name, (str(self),)
 
 
 def publish(module_name: str) -> None:
     """Make pickles name everything in a module's ``__all__`` by that module."""
     module = sys.modules[module_name]
     for name in module.__all__:
-        item = getattr(module, name)
-        if inspect.isclass(item) or inspect.isfunction(item):
+        if inspect.isfunction(item := getattr(module, name)):
             item.__module__ = module_name
-            _published.add(item)
+        else:  # A class keeps its __module__, by which `inspect` finds its source.
+            _public_paths[item] = f"{module_name}:{name}"
+            if issubclass(item, tuple):
+                copyreg.pickle(item, lambda row: (_ByPath(_public_paths[type(row)]), tuple(row)))
 
 
 class Stored:
@@ -35,15 +50,19 @@ class Stored:
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         cls = type(self)
-        public: Any = next((base for base in cls.__mro__ if base in _published), cls)
-        if public is cls or not is_storable(cls):
+        public = next((base for base in cls.__mro__ if base in _public_paths), None)
+        if public is None or not (public is cls or is_storable(cls)):  # It is a user's subclass.
             return super().__reduce_ex__(protocol)
+        build = _ByPath(f"{_public_paths[public]}._from_stored")
+        if public is cls:
+            return build, ({_VERSION_KEY: FORMAT},), self.__getstate__()
         # A private subclass goes by its tag, in the care of its public base.
-        return public._from_stored, ({"object": pack(self), _VERSION_KEY: FORMAT},)
+        return build, ({"object": pack(self), _VERSION_KEY: FORMAT},)
 
     @classmethod
     def _from_stored(cls, state: dict[str, Any]) -> Any:
-        return _read(cls, state)["object"]
+        found = _read(cls, state)
+        return found["object"] if found else cls.__new__(cls)
 
 
 class StoredEstimator(Stored):
@@ -53,8 +72,8 @@ class StoredEstimator(Stored):
         parameters = inspect.signature(type(self)).parameters.values()
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
         attributes = defaults | _read(type(self), state)
-        if state.get(_VERSION_KEY, 1) == 1 and "mean_" in attributes:
-            attributes |= upgrade_fit(type(self), attributes)
+        if (version := state.get(_VERSION_KEY, 1)) < FORMAT and "n_features_in_" in attributes:
+            attributes = resolve_name(f"{LEGACY}:upgrade")(type(self), attributes, version)
         vars(self).update(attributes)
 
     if not TYPE_CHECKING:  # A type checker would take every name for an attribute.

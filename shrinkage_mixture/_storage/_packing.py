@@ -14,6 +14,9 @@ from ._arrays import ARRAY_TAG, TAG, ArrayPacker, is_large_array, unpack_array
 
 _Class = TypeVar("_Class", bound=Callable[..., Any])
 
+# It stands on all the layers above this one, and is imported only when an old fit needs it.
+LEGACY = "shrinkage_mixture._legacy"
+
 _classes: dict[str, Any] = {}
 _tags: dict[Any, str] = {}
 
@@ -48,7 +51,7 @@ def is_storable(cls: type) -> bool:
 def class_of(tag: str) -> Any:
     """Return the class that a tag stands for. One that no new fit holds is in ``_legacy``."""
     if tag not in _classes:
-        import_module("shrinkage_mixture._legacy")
+        import_module(LEGACY)
     if tag not in _classes:
         raise ValueError(
             f"This object holds a {tag!r}, which this release of shrinkage_mixture does not know. "

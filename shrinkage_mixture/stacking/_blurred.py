@@ -23,7 +23,7 @@ def blur(summary: Summary) -> Summary:
     return replace(summary, df=np.minimum(summary.df, _MOST_DF), known=False)
 
 
-@storable("blurred_prior")
+@storable("interim_blurred_prior")
 @dataclass(frozen=True, eq=False)
 class BlurredPrior:
     """A prior that was fitted to blurred units."""

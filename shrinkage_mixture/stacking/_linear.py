@@ -31,7 +31,7 @@ _HEAVIEST, _UNSEEN = 8.0, 0.3
 _FEWEST = 3
 
 
-@storable("linear_prior")
+@storable("interim_linear_prior")
 @dataclass(frozen=True, eq=False)
 class LinearPrior:
     """A posterior that is moved toward the average of two linear rules."""

@@ -31,7 +31,7 @@ class Offsets(NamedTuple):
     doubt: Floats
 
 
-@storable("link")
+@storable("interim_link")
 @dataclass(frozen=True, eq=False)
 class Link:
     """Each array has one entry for log σ² and one for the log count."""

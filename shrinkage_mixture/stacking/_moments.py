@@ -22,7 +22,7 @@ _WILD = 1000.0
 _MOST_SIZE = 3.0
 
 
-@storable("moments")
+@storable("interim_moments")
 @dataclass(frozen=True)
 class Moments:
     """The means and covariances of (μ, σ²), and the noise's average cumulants."""

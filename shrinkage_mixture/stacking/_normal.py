@@ -19,7 +19,7 @@ _WORK, _MOST_DRAWS = 6000, 12
 _RARE = 1e-3
 
 
-@storable("normal_hierarchy")
+@storable("interim_normal_hierarchy")
 @dataclass(frozen=True, eq=False)
 class NormalHierarchy:
     """Equally likely draws. The tilt is about a log variance of ``middle``, and within bounds."""

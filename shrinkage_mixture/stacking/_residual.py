@@ -41,7 +41,7 @@ def residuals(summary: Summary, noise: NoiseModel, link: Link, known: bool) -> R
     return Residuals(inner, variances, offsets, share)
 
 
-@storable("residual_prior")
+@storable("interim_residual_prior")
 @dataclass(frozen=True, eq=False)
 class ResidualPrior:
     """A prior of θ, as a prior of μ and σ²."""

@@ -1,8 +1,10 @@
 """Pickles and copies of every public object are whole, and name nothing private."""
 
 import copy
+import inspect
 import io
 import pickle
+from pkgutil import resolve_name
 
 import joblib
 import numpy as np
@@ -39,7 +41,12 @@ def private_names(data):
                 public = getattr(__import__(module, fromlist=["*"]), "__all__", ())
                 if "._" in module or name not in public:
                     found.add(f"{module}.{name}")
-            return super().find_class(module, name)
+            return resolve if name == "resolve_name" else super().find_class(module, name)
+
+    def resolve(path):
+        module, name = path.removesuffix("._from_stored").split(":")
+        Watcher(io.BytesIO()).find_class(module, name)
+        return resolve_name(path)
 
     Watcher(io.BytesIO(data)).load()
     return found
@@ -54,6 +61,20 @@ def test_pickles_name_only_public_classes(cases):
             assert not private_names(pickle.dumps(item, protocol)), name
 
 
+@pytest.mark.parametrize("package", ["", ".posterior", ".model_selection", ".metrics", ".plot"])
+def test_the_source_of_every_public_name_is_found(package):
+    module = resolve_name(f"shrinkage_mixture{package}")
+    for name in module.__all__:
+        source = inspect.getsource(getattr(module, name))
+        assert f"class {name}(" in source or f"def {name}(" in source
+
+
+def test_a_figure_of_a_report_is_stored_by_its_public_name(cases):
+    center = cases["contrast: Report"].center
+    assert not private_names(data := pickle.dumps(center))
+    assert (type(twin := pickle.loads(data)), twin) == (type(center), center)
+
+
 def test_every_public_estimator_is_a_case(cases):
     assert {type(item).__name__ for item in cases.values()} >= set(sm.__all__)
 
@@ -66,7 +87,8 @@ def test_new_fits_have_every_attribute_and_column_of_released_ones(cases, versio
         old = vars(load(name, version))
         for attribute in (key for key in old if key[0] != "_" and key[-1] == "_"):
             value = getattr(new, attribute)
-            assert isinstance(value, np.ndarray) == isinstance(old[attribute], np.ndarray), name
+            if old[attribute] is not None:  # Format 1 kept no labels unless they were strings.
+                assert isinstance(value, np.ndarray) == isinstance(old[attribute], np.ndarray), name
         columns = {key.split(".")[1] for key in released if key.startswith("table.")} - {"index"}
         assert not columns or columns <= set(new.to_frame()), name
 

@@ -36,6 +36,14 @@ def test_a_field_that_was_added_later_gets_its_default():
     assert unpack({TAG: "test_point", "x": 1.0}) == Point(1.0, 2.0)
 
 
+def test_a_function_converts_the_records_of_its_tag():
+    @storable("test_polar")
+    def from_polar(radius, angle):
+        return Point(radius * np.cos(angle), radius * np.sin(angle))
+
+    assert unpack({TAG: "test_polar", "radius": 3.0, "angle": 0.0}) == Point(3.0, 0.0)
+
+
 def test_tags_are_unique_and_an_unknown_one_is_refused():
     with pytest.raises(ValueError, match="is taken"):
         storable("test_point")(Line)

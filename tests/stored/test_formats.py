@@ -44,6 +44,8 @@ def load(name, version=1):
 @pytest.mark.parametrize(("version", "name"), [(v, name) for v in VERSIONS for name in records(v)])
 def test_stored_objects_give_their_own_answers(version, name):
     item = load(name, version)
+    # An old fit that is saved again is in the present format, and must lose nothing by that.
+    item = pickle.loads(pickle.dumps(item))
     assert_same_answers(answers(item), records(version)[name][1], rtol=1e-5)
     if hasattr(item, "get_params"):
         assert repr(clone(item)) == repr(item)
@@ -90,6 +92,21 @@ def test_old_paths_load_in_a_process_that_has_imported_nothing(name, tmp_path):
     (tmp_path / "old").write_bytes(records(1)[name][0])
     code = "import pickle; print(type(pickle.load(open('old', 'rb'))).__name__)"
     assert python(code, folder=tmp_path) == [type(load(name)).__name__]
+
+
+def test_frozen_code_is_imported_only_for_an_old_fit_and_needs_no_compiler(tmp_path):
+    names = ["stack, scaled", "point null, rows", "mixture, rows"]
+    (tmp_path / "old").write_bytes(pickle.dumps([records("2_f455e0a")[n][0] for n in names]))
+    code = """
+import pickle, sys
+from shrinkage_mixture import StackedShrinker
+pickle.loads(pickle.dumps(StackedShrinker().fit_summary([0.0, 1.0, 3.0], 1.0))).to_frame()
+print("shrinkage_mixture._legacy" in sys.modules)
+for data in pickle.load(open("old", "rb")):
+    pickle.loads(data).to_frame()
+print("shrinkage_mixture._legacy" in sys.modules)
+"""
+    assert python(code, folder=tmp_path) == ["False", "True"]
 
 
 @pytest.mark.parametrize("make", [sm.StackedShrinker, sm.NormalPriorShrinker])

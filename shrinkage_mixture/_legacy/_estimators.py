@@ -1,0 +1,34 @@
+"""Give an old fitted estimator the attributes that today's methods read."""
+
+from typing import Any
+
+import numpy as np
+
+from .._storage import LACKING
+
+# What a fit of format 1 did not record.
+_LATER_ATTRIBUTES = {
+    "StackedShrinker": ("prior_", "prior_mean_"),
+    "NormalPriorShrinker": ("prior_mean_",),
+}
+
+
+def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, Any]:
+    """Return the attributes of a fit of an earlier format, as the present one has them."""
+    kinds = [base.__name__ for base in cls.__mro__]
+    if version == 1:
+        attributes = attributes | _added_by_format_2(kinds, attributes)
+    return attributes
+
+
+def _added_by_format_2(kinds: list[str], attributes: dict[str, Any]) -> dict[str, Any]:
+    names = attributes.get("feature_names_in_")
+    if "posterior_" in attributes:
+        names = attributes["posterior_"]._summary.names
+    lacking = tuple(name for kind in kinds for name in _LATER_ATTRIBUTES.get(kind, ()))
+    added = {"unit_names_": None if names is None else np.array(names), LACKING: lacking}
+    # These were the posterior's own arrays, so that a change to them changed its answers.
+    for name in ("sample_mean_", "sample_var_", "n_samples_seen_"):
+        if attributes[name].flags.writeable:
+            added[name] = attributes[name].copy()
+    return added
