@@ -86,12 +86,12 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
     labels, columns = _row_labels(frame, units)
     if not columns:
         raise ValueError(f"{_NAME} has no column of covariates. Pass None to do without.")
-    rows: Ints | slice = slice(None)
+    rows = np.arange(frame.n_rows)
     if labels is not None and units.names is not None:
         _refuse_units_as_columns(frame, labels, units.names)
         rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
-        if units.long and labels is frame.index and frame.n_rows > len(units):
-            _warn_of_row_numbers(frame.index)
+        if labels is frame.index:
+            _warn_of_doubtful_matches(frame, rows, units)
     elif units.long:
         name = "the name that units has" if units.label_name is None else repr(units.label_name)
         raise ValueError(
@@ -104,21 +104,35 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
             f"{_NAME} has the wrong length: it needs one row for each of the {len(units)} units, "
             f"but has {frame.n_rows} rows.{advice if len(columns) == len(units) else ''}"
         )
-    keys = (i if column.name is None else column.name for i, column in enumerate(columns))
-    return Covariates(len(units), tuple(map(Covariate, columns, keys, [rows] * len(columns))))
+    given = (
+        Covariate(column, i if column.name is None else column.name, _rows(column, frame, rows))
+        for i, column in enumerate(columns)
+    )
+    return Covariates(len(units), tuple(given))
+
+
+def _rows(column: Column, frame: Frame, rows: Ints) -> Ints:
+    """Find some of the frame's rows in a column. In a dict, each Series has labels of its own."""
+    if column.index is None or column.index.equals(frame.index):
+        return rows
+    return match_labels(
+        column.index, frame.index.to_numpy()[rows], column.place, "the other columns'"
+    )
 
 
 def _row_labels(frame: Frame, units: Summary) -> tuple[Any, list[Column]]:
-    """Return the rows' labels, or None, and the columns that do not hold them."""
+    """Return the rows' labels, or None, and the covariates. Each part of a key is a group."""
     by_name = {column.name: column for column in frame.columns if column.name is not None}
     several = isinstance(units.label_name, tuple) and units.label_name not in by_name
     names: Any = units.label_name if several else (units.label_name,)
+    columns = [c.as_labels() if several and c.name in names else c for c in frame.columns]
     if not all(name in by_name for name in names):
-        return frame.index, frame.columns
+        return frame.index, columns
     codes, levels = identifiers([by_name[name] for name in names]).factor
     if (codes < 0).any():
         raise ValueError(f"Row {codes.argmin()} of {_NAME} has no label in {units.label_name!r}.")
-    return levels[codes], [column for column in frame.columns if column.name not in names]
+    labels = levels[codes[_rows(by_name[names[0]], frame, np.arange(frame.n_rows))]]
+    return labels, [c for c in columns if several or c.name != units.label_name]
 
 
 def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> None:
@@ -134,9 +148,16 @@ def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> 
         )
 
 
-def _warn_of_row_numbers(index: Any) -> None:
-    """Whole-number labels find a row in any long enough table, such as that of the observations."""
-    if index.name is None and is_instance(index, "pandas", "RangeIndex") and index.start == 0:
+def _warn_of_doubtful_matches(frame: Frame, rows: Ints, units: Summary) -> None:
+    index, arrays = frame.index, [column for column in frame.columns if column.index is None]
+    if arrays and not units.long and not np.array_equal(rows, np.arange(len(rows))):
+        warn(
+            f"{arrays[0].place} has no labels, so it is taken in the order of the first Series, "
+            "as in a data frame. That is not the units' order. Give it labels too."
+        )
+    # Whole-number labels find a row in any long enough table, such as that of the observations.
+    numbered = index.name is None and is_instance(index, "pandas", "RangeIndex") and not index.start
+    if numbered and units.long and len(index) > len(units):
         warn(
             f"The units' labels were matched to the row numbers of {_NAME}, which has more rows "
             "than there are units. It needs one row for each unit, with the labels as its index, "

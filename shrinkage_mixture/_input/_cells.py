@@ -1,13 +1,14 @@
-"""The entries of one column, as NumPy, pandas, polars or pyarrow holds them.
+"""The cells of one column, from NumPy, pandas, polars or pyarrow, as an array or as a factor.
 
 pandas is read directly, for the sake of its index. Other libraries are read through narwhals.
+Cells are a 1-D array, a pandas or narwhals Series, or the `Factor` of a categorical.
 """
 
 import sys
 from datetime import UTC, date, datetime, timedelta
 from decimal import Decimal
 from numbers import Real
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -16,147 +17,13 @@ from numpy.typing import NDArray
 from .._runtime import Floats
 from ._factors import Factor, batches, crossed, factorize, one_entry_of_each
 from ._labels import as_objects, find_labels, is_instance, is_missing
-from ._numbers import REAL_KINDS, as_floats, as_real, wrong_type
+from ._numbers import REAL_KINDS
 
 Kind = Literal["number", "time", "label"]
 
-
-class ArrayCells(NamedTuple):
-    """A 1-D NumPy array of any dtype, which may be masked."""
-
-    data: Any
-
-    def kind(self) -> Kind:
-        if (kind := self.data.dtype.kind) != "O":
-            return "number" if kind in REAL_KINDS else "time" if kind in "mM" else "label"
-        cells = np.ma.compressed(self.data)
-        if all(_is_time(cell) or is_missing(cell) for cell in cells):
-            return "number" if all(map(is_missing, cells)) else "time"
-        numeric = Real | Decimal | np.bool_
-        return "number" if all(isinstance(c, numeric) or is_missing(c) for c in cells) else "label"
-
-    def is_categorical(self) -> bool:
-        return False
-
-    def real(self, place: str) -> NDArray[Any]:
-        """Return the cells in any real dtype, with NaN if missing, and no needless copy."""
-        real = as_real(self.data[:, None], lambda _: place)[:, 0]
-        return as_floats(real) if np.ma.isMaskedArray(real) else real
-
-    def seconds(self) -> Floats:
-        if self.data.dtype == object:
-            return np.array([np.nan if is_missing(time) else _seconds(time) for time in self.data])
-        times = np.ma.filled(self.data, self.data.dtype.type("NaT"))
-        origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
-        return (times - origin) / np.timedelta64(1, "s")
-
-    def factor(self) -> Factor:
-        return factorize(self.data)
-
-
-class PandasCells(NamedTuple):
-    """A pandas Series that is not backed by an Arrow type."""
-
-    data: Any
-
-    def kind(self) -> Kind:
-        if self.data.dtype == object:
-            return ArrayCells(self.data.to_numpy()).kind()
-        if self.data.dtype.kind in "mM" or is_instance(self.data.dtype, "pandas", "PeriodDtype"):
-            return "time"
-        return "number" if self.data.dtype.kind in REAL_KINDS else "label"
-
-    def is_categorical(self) -> bool:
-        return bool(self.data.dtype == "category")
-
-    def real(self, place: str) -> NDArray[Any]:
-        dtype = self.data.dtype
-        if dtype.kind in "cmM" or is_instance(dtype, "pandas", "PeriodDtype"):
-            raise wrong_type(place, dtype)
-        if dtype.kind not in REAL_KINDS:
-            return ArrayCells(self.data.astype(object).to_numpy()).real(place)
-        if isinstance(dtype, np.dtype):
-            return self.data.to_numpy()
-        return self.data.to_numpy(np.float32 if dtype == "Float32" else np.float64, na_value=np.nan)
-
-    def seconds(self) -> Floats:
-        times = self.data
-        if is_instance(times.dtype, "pandas", "PeriodDtype"):
-            times = times.dt.start_time
-        elif getattr(times.dtype, "tz", None):
-            times = times.dt.tz_convert(None)
-        return ArrayCells(times.to_numpy()).seconds()
-
-    def factor(self) -> Factor:
-        if self.is_categorical():
-            levels = self.data.cat.categories.to_numpy()
-            return Factor(self.data.cat.codes.to_numpy(), levels).without_unused()
-        codes, levels = self.data.factorize()
-        return Factor(codes, levels.to_numpy()).sorted()
-
-
-class NarwhalsCells(NamedTuple):
-    """A column of polars, pyarrow or another library, with its categories if they have an order."""
-
-    data: Any
-    categories: NDArray[Any] | None = None
-
-    def kind(self) -> Kind:
-        dtype = self.data.dtype
-        if self.categories is not None:
-            return "label"
-        # An empty column of a file is read as text, but it is only missing.
-        if dtype.is_numeric() or dtype == nw.Boolean or self.data.null_count() == len(self.data):
-            return "number"
-        return "time" if dtype in (nw.Date, nw.Datetime, nw.Duration) else "label"
-
-    def is_categorical(self) -> bool:
-        return self.categories is not None or self.data.dtype == nw.Categorical
-
-    def real(self, place: str) -> NDArray[Any]:
-        cells = self.data
-        if self.kind() == "time" or cells.dtype.is_nested():
-            raise wrong_type(place, cells.dtype)
-        if cells.dtype in (nw.Boolean, nw.Decimal, nw.Int128, nw.UInt128):
-            cells = cells.cast(nw.Float64)
-        if cells.dtype.is_numeric():
-            return cells.to_numpy()
-        return ArrayCells(as_objects(cells.to_list())).real(place)
-
-    def seconds(self) -> Floats:
-        return ArrayCells(self._in_utc().to_numpy()).seconds()
-
-    def factor(self) -> Factor:
-        factor = self._sorted_factor()
-        if self.categories is None:
-            return factor
-        return factor.select(np.argsort(find_labels(self.categories, factor.levels)))
-
-    def _in_utc(self) -> Any:
-        if getattr(self.data.dtype, "time_zone", None):
-            return self.data.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
-        return self.data
-
-    def _sorted_factor(self) -> Factor:
-        cells, dtype = self.data, self.data.dtype
-        if dtype == nw.Struct:
-            return crossed([cells_of(cells.struct.field(f.name)).factor() for f in dtype.fields])
-        if dtype in (nw.String, nw.Categorical, nw.Enum):
-            return _factorize_strings(cells.cast(nw.String))
-        if not (
-            dtype.is_integer() or dtype.is_float() or dtype in (nw.Date, nw.Datetime, nw.Duration)
-        ):
-            return factorize(as_objects(cells.to_list()))
-        # With nulls among them, integers would become floats.
-        present = factorize(self._in_utc().drop_nulls().to_numpy())
-        codes = np.full(len(cells), -1)
-        codes[~cells.is_null().to_numpy()] = present.codes
-        if getattr(dtype, "time_zone", None):
-            return Factor(codes, as_objects(cells[one_entry_of_each(codes)].to_list()))
-        return Factor(codes, present.levels)
-
-
-Cells = ArrayCells | PandasCells | NarwhalsCells
+_TIMES = (nw.Date, nw.Datetime, nw.Duration)
+# Numbers that reach NumPy as floats or not at all. As labels they stay Python objects.
+_BOXED = (nw.Boolean, nw.Decimal, nw.Int128, nw.UInt128)
 
 
 def other_frame(data: Any) -> Any:
@@ -172,41 +39,42 @@ def as_series(data: Any) -> Any:
     """Return any library's column as a pandas or narwhals Series, and anything else as None."""
     if is_instance(data, "pandas", "Series"):
         return data
-    if is_instance(data, "pandas", "Index") or is_instance(
-        data, "pandas.api.extensions", "ExtensionArray"
-    ):
+    is_index = is_instance(data, "pandas", "Index")
+    if is_index or is_instance(data, "pandas.api.extensions", "ExtensionArray"):
         return sys.modules["pandas"].Series(data, copy=False)
     if is_instance(data, "pyarrow", "Array"):
         data = sys.modules["pyarrow"].chunked_array([data])
     return nw.from_native(data, series_only=True) if nw.dependencies.is_into_series(data) else None
 
 
-def cells_of(series: Any) -> Cells:
-    """Choose the reader of a Series from `as_series`. Arrow's types are read alike everywhere."""
+def cells_of(series: Any) -> Any:
+    """Return the cells of a Series from `as_series`. Arrow's types are read alike everywhere."""
     if is_instance(series.dtype, "pandas", "ArrowDtype"):
         series = as_series(sys.modules["pyarrow"].array(series))
     if is_instance(series, "pandas", "Series"):
-        return PandasCells(series)
+        if series.dtype != "category":
+            return series
+        return Factor(series.cat.codes.to_numpy(), series.cat.categories.to_numpy())
     if series.implementation.is_pyarrow():
         return _arrow_cells(series.to_native())
-    categories = as_objects(series.dtype.categories) if series.dtype == nw.Enum else None
-    return NarwhalsCells(series, categories)
+    if series.dtype == nw.Enum:
+        return _in_order(factor_of(series), series.dtype.categories)
+    return factor_of(series) if series.dtype == nw.Categorical else series
 
 
-def _arrow_cells(array: Any) -> Cells:
+def _arrow_cells(array: Any) -> Any:
     """Convert the Arrow types for which pyarrow or narwhals lacks the functions that we need."""
     pa, dtype = sys.modules["pyarrow"], array.type
     if getattr(dtype, "extension_name", "").startswith("pandas."):  # periods and intervals
-        return PandasCells(array.to_pandas())
-    if pa.types.is_dictionary(dtype):
-        parts = [(_plain(chunk.dictionary), chunk.indices) for chunk in array.chunks]
-        decoded = pa.chunked_array([levels.take(codes) for levels, codes in parts] or [[]])
-        categories = dict.fromkeys(level for levels, _ in parts for level in levels.to_pylist())
-        # polars exports unsigned codes in order of appearance, but sorts a Categorical as text.
-        if pa.types.is_unsigned_integer(dtype.index_type) and not dtype.ordered:
-            return NarwhalsCells(as_series(decoded), factorize(as_objects(categories)).levels)
-        return NarwhalsCells(as_series(decoded), as_objects(categories))
-    return NarwhalsCells(as_series(_plain(array)))
+        return array.to_pandas()
+    if not pa.types.is_dictionary(dtype):
+        return as_series(_plain(array))
+    parts = [(_plain(chunk.dictionary), chunk.indices) for chunk in array.chunks]
+    factor = factor_of(as_series(pa.chunked_array([a.take(i) for a, i in parts] or [[]])))
+    # polars exports unsigned codes in order of appearance, but sorts a Categorical as text.
+    if pa.types.is_unsigned_integer(dtype.index_type) and not dtype.ordered:
+        return factor
+    return _in_order(factor, dict.fromkeys(x for levels, _ in parts for x in levels.to_pylist()))
 
 
 def _plain(array: Any) -> Any:
@@ -217,6 +85,71 @@ def _plain(array: Any) -> Any:
         return array.cast(pa.decimal128(38, array.type.scale))
     plain = {pa.date64(): pa.date32(), pa.float16(): pa.float32()}
     return array.cast(plain[array.type], safe=False) if array.type in list(plain) else array
+
+
+def _in_order(factor: Factor, categories: Any) -> Factor:
+    return factor.select(np.argsort(find_labels(as_objects(categories), factor.levels)))
+
+
+def kind_of(cells: Any) -> Kind:
+    """Say what the cells hold. A column with nothing in it holds numbers, whatever its type."""
+    if isinstance(cells, Factor):
+        return "label"
+    if isinstance(cells.dtype, nw.String) or is_instance(cells.dtype, "pandas", "StringDtype"):
+        return "label" if cells.count() else "number"
+    array = array_of(cells)
+    if (kind := array.dtype.kind) != "O":
+        return "number" if kind in REAL_KINDS else "time" if kind in "mM" else "label"
+    array = np.ma.compressed(array)
+    if all(isinstance(cell, Real | Decimal | np.bool_) or is_missing(cell) for cell in array):
+        return "time" if any(isinstance(cell, np.timedelta64) for cell in array) else "number"
+    return "time" if all(_is_time(cell) or is_missing(cell) for cell in array) else "label"
+
+
+def array_of(cells: Any) -> NDArray[Any]:
+    """Return the cells with no needless copy: times in UTC, and periods by their start."""
+    if isinstance(cells, Factor):
+        return np.append(cells.levels.astype(object), [np.nan])[cells.codes]
+    if isinstance(cells, np.ndarray):
+        return cells
+    dtype = cells.dtype
+    if isinstance(cells, nw.Series):
+        if dtype in _BOXED:
+            cells = cells.cast(nw.Float64)
+        if getattr(dtype, "time_zone", None):
+            cells = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        is_native = cells.dtype.is_numeric() or dtype in _TIMES
+        return cells.to_numpy() if is_native else as_objects(cells.to_list())
+    if is_instance(dtype, "pandas", "PeriodDtype"):
+        return cells.dt.start_time.to_numpy()
+    if getattr(dtype, "tz", None):
+        return cells.dt.tz_convert(None).to_numpy()
+    if dtype.kind in REAL_KINDS and not isinstance(dtype, np.dtype):
+        return cells.to_numpy(np.float32 if dtype == "Float32" else np.float64, na_value=np.nan)
+    return cells.to_numpy()
+
+
+def factor_of(cells: Any) -> Factor:
+    """Number the distinct cells: sorted, or in a categorical's order."""
+    if isinstance(cells, Factor):
+        return cells.without_unused()
+    if isinstance(cells, np.ndarray):
+        return factorize(cells)
+    if not isinstance(cells, nw.Series):
+        codes, levels = cells.factorize()
+        return Factor(codes, levels.to_numpy()).sorted()
+    dtype, codes = cells.dtype, np.full(len(cells), -1)
+    if isinstance(dtype, nw.Struct):
+        return crossed([factor_of(cells_of(cells.struct.field(f.name))) for f in dtype.fields])
+    if dtype in (nw.String, nw.Categorical, nw.Enum):
+        return _factorize_strings(cells.cast(nw.String))
+    if dtype in _BOXED or not (dtype.is_numeric() or dtype in _TIMES):
+        return factorize(as_objects(cells.to_list()))
+    # With nulls among them, integers would become floats.
+    codes[~cells.is_null().to_numpy()], levels = factorize(array_of(cells.drop_nulls()))
+    if getattr(dtype, "time_zone", None):
+        levels = as_objects(cells[one_entry_of_each(codes)].to_list())
+    return Factor(codes, levels)
 
 
 def _factorize_strings(cells: Any) -> Factor:
@@ -235,9 +168,18 @@ def _is_time(cell: Any) -> bool:
     return isinstance(cell, times) or is_instance(cell, "pandas", "Period")
 
 
+def seconds(times: NDArray[Any]) -> Floats:
+    """Return durations in seconds, and dates in seconds since 1970, with NaN if missing."""
+    if times.dtype == object:
+        return np.array([np.nan if is_missing(time) else _seconds(time) for time in times])
+    times = np.ma.filled(times, times.dtype.type("NaT"))
+    origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
+    return (times - origin) / np.timedelta64(1, "s")
+
+
 def _seconds(time: Any) -> float:
     time = getattr(time, "start_time", time)
     if isinstance(time, datetime):  # NumPy has no time zones.
         return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
     is_duration = isinstance(time, timedelta | np.timedelta64)
-    return ArrayCells(np.array([time], "m8[us]" if is_duration else "M8[us]")).seconds()[0]
+    return seconds(np.array([time], "m8[us]" if is_duration else "M8[us]"))[0]

@@ -1,7 +1,7 @@
 """The one column reader: any array, list, Series or data frame as numbers, times or labels."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats, warn
-from ._cells import ArrayCells, Cells, Kind, as_series, cells_of, other_frame
+from ._cells import Kind, array_of, as_series, cells_of, factor_of, kind_of, other_frame, seconds
 from ._factors import Factor, crossed
 from ._labels import as_objects, is_instance
-from ._numbers import as_array
+from ._numbers import as_array, as_floats, as_real
 from ._text import warn_of_lookalikes, warn_of_numbers_as_text
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Column:
     """One column of an argument.
 
@@ -34,23 +34,25 @@ class Column:
         Its pandas index, or None.
     """
 
-    cells: Cells
+    cells: Any
     argument: str
     place: str
     name: Hashable = None
     index: Any = None
+    _factor: Factor | None = None
 
     def __len__(self) -> int:
-        return len(self.cells.data)
+        return len(self.cells.codes if isinstance(self.cells, Factor) else self.cells)
 
     @cached_property
     def kind(self) -> Kind:
         """Booleans are numbers; dates, periods and durations are times; the rest are labels."""
-        return self.cells.kind()
+        return kind_of(self.cells)
 
     def real(self) -> NDArray[Any]:
         """Return `numbers` in any real dtype, with no needless copy."""
-        return self.cells.real(self.place)
+        real = as_real(array_of(self.cells)[:, None], lambda _: self.place)[:, 0]
+        return as_floats(real) if np.ma.isMaskedArray(real) else real
 
     def numbers(self) -> Floats:
         """Return a new array, with NaN if missing. Times and text are an error."""
@@ -58,26 +60,28 @@ class Column:
 
     def continuous(self) -> Floats:
         """Return `numbers`, or times in seconds: dates since 1970 UTC, periods by their start."""
-        return self.cells.seconds() if self.kind == "time" else self.numbers()
+        return seconds(array_of(self.cells)) if self.kind == "time" else self.numbers()
 
     def factor(self) -> Factor:
         """Return each entry's code, and the levels: sorted, or in a categorical's order.
 
         The first call warns of labels that look alike, and of numbers or dates held as text.
         """
-        return self._predictor
+        if self._factor is None:
+            levels = (factor := self._identifiers()).levels
+            # A categorical whose levels repeat was meant as labels, whatever they spell.
+            if not (isinstance(self.cells, Factor) and 2 * len(levels) <= len(self)):
+                warn_of_numbers_as_text(levels, len(self), self.place)
+            self._factor = factor
+        return self._factor
 
-    @cached_property
-    def _predictor(self) -> Factor:
-        factor = self._identifiers()
-        # A categorical whose levels repeat was meant as labels, whatever they spell.
-        if not (self.cells.is_categorical() and 2 * len(factor.levels) <= len(self)):
-            warn_of_numbers_as_text(factor.levels, self.place)
-        return factor
+    def as_labels(self) -> "Column":
+        """Return the column as a categorical, whatever its type."""
+        return replace(self, cells=factor_of(self.cells))
 
     def _identifiers(self) -> Factor:
         try:
-            factor = self.cells.factor()
+            factor = factor_of(self.cells)
         except TypeError as error:
             raise TypeError(
                 f"{self.place} cannot be read as labels ({error}). Use strings, numbers, dates "
@@ -118,9 +122,11 @@ class Identifiers(NamedTuple):
 def read_columns(data: Any, name: str) -> Frame:
     """Read a data frame, a Series, a dict of columns, or a 1-D or 2-D array or list."""
     columns = _split(data, name)
-    if len({len(column) for column in columns if column.index is None}) > 1:
+    index = next((column.index for column in columns if column.index is not None), None)
+    # A dict's other Series may have any length, if they are matched by their own labels.
+    if len({len(c) for c in columns if c.index is None or c.index is index}) > 1:
         raise ValueError(f"The columns of {name} have different lengths.")
-    return Frame(columns, next((c.index for c in columns if c.index is not None), None))
+    return Frame(columns, index)
 
 
 def _split(data: Any, name: str) -> list[Column]:
@@ -154,7 +160,7 @@ def _column(data: Any, argument: str, place: str, name: Hashable = None) -> Colu
     if array.ndim != 1:
         found = f"has the shape {array.shape}" if array.ndim else f"is a {type(data).__name__}"
         raise ValueError(f"{place} must be a Series, an array or a list, but it {found}.")
-    return Column(ArrayCells(array), argument, place, name)
+    return Column(array, argument, place, name)
 
 
 def read_column(data: Any, name: str) -> Column:

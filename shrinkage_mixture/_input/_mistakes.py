@@ -6,7 +6,7 @@ Each function returns its sentences, so that a fit can repeat them as its report
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, stdtrit
 
 from .._runtime import Floats, warn
 from ._factors import BATCH
@@ -22,8 +22,8 @@ from ._totals import FALSE_ALARM, find_total
 _MOST_LINES = 100
 # Rows' own levels matter once they make up this share of the variance within units.
 _ROW_SHARE = 0.1
-# A ratio's standard error grows as a power of it between 1/2 and 1. This range leaves a margin.
-_POWERS = (0.35, 1.5)
+# Below this relative error, a ratio and its logarithm are nearly linear in each other.
+_NOISY = 0.1
 
 
 def warn_of_mistakes(data: Table | LongTable | Summary) -> tuple[str, ...]:
@@ -123,33 +123,30 @@ def shifted_rows(table: Table) -> tuple[str, ...]:
 def _warn_of_ratios(summary: Summary) -> tuple[str, ...]:
     """Warn of ratios or lifts whose standard errors were computed from the estimates themselves.
 
-    Ratios are positive and lie on both sides of 1. If errors rise with the true values, even in
-    proportion, noise in the ratios flattens the slope of log error on log ratio, to at most the
-    share of the ratios' variance that is real. A steeper slope means that errors follow the noise.
+    Ratios are positive and lie on both sides of 1. The error of a ratio of counts grows as a
+    power of the ratio between 1/2 and 1, so the slope of log error on log ratio must be clearly
+    above 1/3, and below 3/2.
     """
     seen = summary.take(summary.observed & (summary.variance > 0) & (summary.n == 1))
     x, error = seen.mean, np.sqrt(seen.variance)
     for ratio, unit in ((x, 1), (x / 100, 100), (1 + x, 1), (1 + x / 100, 100)):
-        if (
-            len(x) < 3
-            or ratio.min() < 0
-            or not np.quantile(ratio, 0.1) < 1 < np.quantile(ratio, 0.9)
-        ):
+        used = ratio > 0
+        if used.sum() < 3 or ratio.min() < 0 or not 0.1 < np.mean(ratio < 1) < 0.9:
             continue
-        ratio, relative = ratio[ratio > 0], error[ratio > 0] / unit / ratio[ratio > 0]
-        u, w = (np.log(a) - np.log(a).mean() for a in (ratio, ratio * relative))
-        if not (squares := u @ u) > 0:
+        if np.median(error[used] / ratio[used]) < _NOISY * unit or np.ptp(ratio[used]) == 0:
             continue
-        slope, real_share = u @ w / squares, 1 - np.median(relative) ** 2 / u.var()
-        margin = -ndtri(FALSE_ALARM) * np.linalg.norm(u * (w - slope * u)) / squares
-        if max(real_share, _POWERS[0]) + margin < slope < _POWERS[1]:
+        u, w = (np.log(a[used]) - np.log(a[used]).mean() for a in (ratio, error))
+        slope = u @ w / (u @ u)
+        sandwich_error = np.linalg.norm(u * (w - slope * u)) / (u @ u)
+        if 1 / 3 - stdtrit(len(u) - 2, FALSE_ALARM) * sandwich_error < slope < 3 / 2:
             return _warned([_RATIOS])
     return ()
 
 
 _RATIOS = (
-    "The estimates look like ratios or lifts whose standard errors were computed from the "
-    "estimates themselves. Low estimates then seem too precise, so the fit is biased and its "
-    "intervals are wrong. Use log ratios: fit log(ratio) with the standard error error / ratio, "
-    "where ratio is 1 + lift for a lift, and percentages are first divided by 100."
+    "The standard errors grow with the estimates, as those of ratios and lifts do when they are "
+    "computed from the estimates. Low estimates then seem too precise, which biases the fit and "
+    "its intervals. Use log ratios: fit log(ratio) with the standard error error / ratio, where "
+    "ratio is 1 + lift for a lift, and percentages are first divided by 100. If the estimates "
+    "are means, pass df and n instead; if they are rates, give their counts to RateShrinker."
 )

@@ -13,7 +13,6 @@ from .._runtime import warn
 # Up to this many distinct values, one effect for each loses little against a slope.
 _FEW_LEVELS = 10
 
-_WHOLE = re.compile(r"\d+")
 _DIGITS = r"(\d+([ ,.'’]\d+)*[.,]?|[.,]\d+)(e[-+]?\d+)?"
 _CURRENCY = r"((us|r|a|c)?[$€£¥₹₩₽₺₪]|usd|eur|gbp|chf|kr\.?|zł)"
 _NUMBER = re.compile(rf"[-+−–(<>~ ]*{_CURRENCY}?[-− ]*{_DIGITS} ?({_CURRENCY}|[%‰])?[-)*]*")
@@ -61,18 +60,18 @@ def _spelling(label: Any) -> Hashable:
     return text
 
 
-def warn_of_numbers_as_text(levels: NDArray[Any], place: str) -> None:
-    """Warn of many levels that mostly spell numbers or dates.
+def warn_of_numbers_as_text(levels: NDArray[Any], n_rows: int, place: str) -> None:
+    """Warn of levels that mostly spell numbers or dates, unless they are a few clean labels.
 
     One cell such as "-" turns a file's column into text. Nothing but digits, on the other hand,
     would have been read as numbers, so those were made strings on purpose, as postal codes are.
     """
-    if len(levels) <= _FEW_LEVELS or levels.dtype.kind not in "OU":
+    cells = levels.tolist() if levels.dtype.kind in "OU" else []
+    strings = [cell for cell in cells if isinstance(cell, str)]
+    if all(map(str.isdecimal, strings)) or len(cells) < 3:
         return
-    cells = levels.tolist()
-    if not any(isinstance(cell, str) for cell in cells):
-        return
-    if all(isinstance(cell, str) and _WHOLE.fullmatch(cell) for cell in cells):
+    has_mark = not all(any(map(str.isalnum, string)) for string in strings)
+    if len(cells) <= min(_FEW_LEVELS, n_rows / 2) and not has_mark:
         return
     texts = [normalized(str(cell)) for cell in cells]
     for what, pattern in (("dates", _DATE), ("numbers", _NUMBER)):

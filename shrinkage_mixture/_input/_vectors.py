@@ -4,17 +4,24 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._runtime import Floats, Mask
+from ._cells import array_of, as_series, cells_of
 from ._columns import Rows, check_paired, read_column
 from ._labels import Labels, align, as_objects, describe, index_name, is_instance, match_labels
 from ._numbers import LARGEST, as_array, as_floats, as_real
 from ._text import warn_of_lookalikes
 
 
+def _array(data: Any, name: str) -> NDArray[Any]:
+    series = as_series(data)
+    return as_array(data, name) if series is None else array_of(cells_of(series))
+
+
 def read_vector(data: Any, name: str, size: int, labels: Labels) -> Floats:
     """Read a number, or ``size`` numbers by position, into a new array."""
-    array = as_array(data, name)
+    array = _array(data, name)
     if array.ndim == 0:
         return as_floats(as_real(array.reshape(1), lambda _: name)).repeat(size)
     if array.shape != (size,):
@@ -29,7 +36,7 @@ def read_vector(data: Any, name: str, size: int, labels: Labels) -> Floats:
 def read_aligned(arguments: dict[str, Any]) -> tuple[list[Floats], Labels]:
     """Read arguments about the same units, which the first counts, and the units' labels."""
     first = next(iter(arguments))
-    array = as_array(arguments[first], first)
+    array = _array(arguments[first], first)
     if array.ndim > 1 or array.size == 0:
         raise ValueError(
             f"{first} must hold one number for each unit, but its shape is {array.shape}. "

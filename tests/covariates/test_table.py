@@ -48,8 +48,12 @@ def test_units_with_labels_in_two_columns(model):
     def split(table):
         return table.assign(tens=table.unit.str[:2], ones=table.unit.str[2:]).drop(columns="unit")
 
-    found = model(split(KEYED)).fit_long(LONG.value, split(LONG)[["tens", "ones"]]).prior_mean_
-    assert_allclose(found, model(TABLE).fit(X).prior_mean_, atol=1e-6)
+    keys, table = split(LONG)[["tens", "ones"]], split(KEYED)
+    by_index = model(table.set_index(["tens", "ones"])).fit_long(LONG.value, keys)
+    assert_allclose(by_index.prior_mean_, model(TABLE).fit(X).prior_mean_, atol=1e-6)
+    with_groups = model(table.set_axis(KEYED.unit)).fit(X)
+    by_columns = model(table).fit_long(LONG.value, keys)
+    assert_allclose(by_columns.prior_mean_, with_groups.prior_mean_, atol=1e-6)
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])

@@ -200,7 +200,7 @@ def test_memory_follows_the_entries_not_the_largest_unit():
         (["1.5", "n/a"], ["a", "b"], "values holds strings, such as 'n/a'"),
         (pl.Series(["1.5", "n/a"]), ["a", "b"], "values holds strings, such as 'n/a'"),
         (pd.Series(pd.to_datetime(DAYS)), [1, 1, 2], "values has the type datetime64"),
-        (pa.array(DAYS), [1, 1, 2], "values has the type Date"),
+        (pa.array(DAYS), [1, 1, 2], "values has the type datetime64"),
         ([1, 2, np.inf], ["a", "a", "b"], "Unit 'b' of values contains infinity"),
         ([1, 2, 1e200], ["a", "a", "b"], "Unit 'b' of values .* too large"),
         ([1, 2], ["a", "b"], "1 sample.* that they repeat"),

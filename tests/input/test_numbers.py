@@ -51,7 +51,7 @@ def test_frames_of_float32_stay_float32():
         (pd.DataFrame({"a": [1], "g": pd.Categorical(["x"])}), "Column 'g' of X holds strings"),
         (pd.DataFrame({"a": [1], "t": pd.to_datetime(["2020"])}), "'t' of X has the type datetime"),
         (pl.DataFrame({"a": [1], "id": ["x"]}), "Column 'id' of X holds strings"),
-        (pl.DataFrame({"a": [1], "list": [[1]]}), "Column 'list' of X has the type List"),
+        (pl.DataFrame({"a": [1], "list": [[1]]}), "Column 'list' of X cannot be read as numbers"),
         ([[1, 10**400]], "Column 1 of X cannot be read as numbers"),
         ([[1j]], "Complex data not supported"),
         ([[1, 2], [3]], "not rectangular"),
