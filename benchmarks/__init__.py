@@ -1,5 +1,5 @@
 """Studies of accuracy, calibration and speed. Run one with ``python -m benchmarks.<study>``.
 
-The studies are ``examples``, ``sensitivity``, ``baseball``, ``prostate``, ``samplers``,
-``beyond``, ``calibration`` and ``speed``. Each takes ``--help``.
+Each takes ``--help``, and exits with status 1 if a figure is worse than the manual's by more than
+its noise.
 """

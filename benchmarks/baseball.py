@@ -11,15 +11,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .machinery import loaders, report
+from .machinery import loaders, manual, report
 from .machinery.averages import Figure, average, controlled, scores
 from .machinery.cache import Case
 from .machinery.loaders import GROUPS
-from .machinery.methods import BASELINES, BAYESIAN, select
+from .machinery.methods import BASELINES, BAYESIAN, LABELS, select
 from .machinery.options import Options, Parser
 from .machinery.published import published
 from .machinery.quoted import QUOTED
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import relative_error
@@ -27,7 +26,10 @@ from .machinery.scoring import relative_error
 Figures = dict[tuple[str, str], Figure]
 
 _CONTROLS = ("grand_mean", "james_stein", "sure_sg", "group_linear")
-_PERMUTED_TARGETS = {"all": 0.27, "pitchers": 0.21, "nonpitchers": 0.16}
+_COLUMNS = {
+    "baseball": ("All", "Pitchers", "Others"),
+    "baseball_permuted": ("Permuted: all", "Permuted: pitchers", "Permuted: others"),
+}
 
 
 def make(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
@@ -81,17 +83,17 @@ def permuted(options: Options) -> Figures:
     return figures
 
 
-def _report(title: str, study: str, figures: Figures, bounds: dict[str, float]) -> None:
+def _report(title: str, study: str, figures: Figures) -> None:
     rows = {method: [method] for method, _ in figures}
     for (method, group), figure in sorted(
         figures.items(), key=lambda item: GROUPS.index(item[0][1])
     ):
         rows[method].append(report.beside(figure, published(f"{study}_{group}", "mean", method)))
     report.table(f"{title}: TSE ± standard error (printed)", ["Method", *GROUPS], rows.values())
-    report.targets(
-        f"{title}: the stack",
-        (Target(g, figures.get(("stack", g), Figure()), bound) for g, bound in bounds.items()),
-    )
+    stated = manual.Table("benchmarks.md", "Baseball")
+    for method, label in LABELS.items():
+        for group, column in zip(GROUPS, _COLUMNS[study], strict=True):
+            stated.check(label, column, figures.get((method, group), Figure()))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -102,10 +104,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options = parser.read(arguments)
     parser.fetch_data(options)
     if "played" in options.parts:
-        _report("As played", "baseball", as_played(options), {"all": 0.32})
+        _report("As played", "baseball", as_played(options))
     if "permuted" in options.parts:
-        _report("Permuted", "baseball_permuted", permuted(options), _PERMUTED_TARGETS)
+        _report("Permuted", "baseball_permuted", permuted(options))
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

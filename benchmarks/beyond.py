@@ -4,24 +4,47 @@ The R peers are limma's squeezeVar for unknown variances and, for known ones, tw
 fits: one on a grid of points, and one of normals centred at zero, as in adaptive shrinkage.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from .machinery import real_data, report, scenarios
-from .machinery.averages import average, ratio, scores
+from .machinery import manual, real_data, report, scenarios
+from .machinery.averages import average, scores
 from .machinery.bayes import bayes_risk
 from .machinery.cache import Case
 from .machinery.methods import DEFAULTS, select
 from .machinery.options import Parser
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scenarios import SCENARIOS
 
 NAMES = (*SCENARIOS, *real_data.DATA_SETS)
 _FEW_UNITS = ("few_units", "digits")
+# The manual's rows.
+ROWS = {
+    "digits": "Pixels of a digit",
+    "tissues": "Genes in a tissue",
+    "flights": "Flights' delays",
+    "films": "Films' ratings",
+    "lecturers": "Lecturers' ratings",
+    "sparse_80": "80% zero, the rest normal",
+    "sparse_90": "90% zero, the rest normal",
+    "sparse_95_shifted": "95% zero, the rest near 3",
+    "sparse_90_t3": "90% zero, the rest t₃",
+    "t3": "t₃",
+    "laplace": "Laplace",
+    "falling_variance": "Variance falls with the mean",
+    "delays": "Exponential delays",
+    "skewed_noise": "Lognormal noise",
+    "heavy_noise": "t₅ noise",
+    "counts": "Poisson counts",
+    "ratings": "One to five stars",
+    "two_rows": "n = 2",
+    "unequal_n": "n from 1 to 8",
+    "summaries_with_df": "Summaries with `df`",
+    "few_units": "q = 36",
+}
 
 
 def make(case: Case, rng: np.random.Generator) -> Sample:
@@ -51,15 +74,18 @@ def _risk_table(results: pd.DataFrame, target: str) -> None:
     report.table(f"Risk in {target}s ± standard error", ["Data", *methods, "Bayes risk"], rows)
 
 
-def _stack_targets(results: pd.DataFrame) -> Iterator[Target]:
+def _check(results: pd.DataFrame) -> None:
     for name, rows in results.groupby("data", sort=False):
-        if name in real_data.DATA_SETS:
-            for target, bound in [("mean", 1.03), ("variance", 1.0)]:
-                pair = (scores(rows, f"{target}_risk", m) for m in ("stack", "double_sure"))
-                yield Target(f"{name}, {target}s, over double SURE", ratio(*pair), bound)
-        elif SCENARIOS[name].kind == "effects":
-            figure = average(scores(rows, "mean_risk", "stack")).over(bayes_risk(name))
-            yield Target(f"{name}, over the Bayes risk", figure, 1.1)
+        means, variances = (scores(rows, f"{t}_risk", "stack") for t in ("mean", "variance"))
+        effects, _, form = name.rpartition("_")
+        if effects in ROWS:
+            stated = manual.Table("benchmarks.md", "Effects")
+            column = "Stack over Bayes" if form == "known" else "The same, n = 4"
+            stated.check(ROWS[effects], column, average(means).over(bayes_risk(name)))
+        else:
+            stated = manual.Table("benchmarks.md", "Scenario" if name in SCENARIOS else "Real data")
+            stated.check(ROWS[name], "Means: stack", average(means))
+            stated.check(ROWS[name], "Variances: stack", average(variances))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -79,8 +105,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     results = run(Study("beyond", make), cases, select(options.methods), options)
     _risk_table(results, "mean")
     _risk_table(results, "variance")
-    report.targets("The stack", _stack_targets(results))
+    _check(results)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

@@ -4,8 +4,7 @@
 held-out observations, so the interval is that of the posterior plus the noise in that mean.
 """
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -13,12 +12,11 @@ import numpy as np
 import pandas as pd
 
 from . import baseball, beyond, examples, prostate
-from .machinery import bayes, loaders, real_data, report
+from .machinery import bayes, loaders, manual, real_data, report
 from .machinery.averages import Figure, average, mean_of, scores
 from .machinery.cache import Case
-from .machinery.methods import DEFAULTS, select
+from .machinery.methods import DEFAULTS, LABELS, select
 from .machinery.options import Options, Parser
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scenarios import SCENARIOS
@@ -28,7 +26,7 @@ _MIXTURE = "nig_adaptive"
 _COLUMNS = {"mean_coverage": "means", "top_coverage": "top", "variance_coverage": "variances"}
 # In Examples 3, 4 and 6 the mean is a function of the known variance: there is nothing to cover.
 _JUDGED = [number for number in bayes.RULES if number not in (3, 4, 6)]
-_NOMINAL = {"low": 0.93, "high": 0.97}
+_STATED = manual.Table("benchmarks.md", "Calibration")
 
 
 def _coverage_table(title: str, results: pd.DataFrame, label: str) -> None:
@@ -44,29 +42,25 @@ def _coverage_table(title: str, results: pd.DataFrame, label: str) -> None:
     )
 
 
-def _example_targets(results: pd.DataFrame, method: str) -> Iterator[Target]:
+def _check_examples(results: pd.DataFrame, method: str) -> None:
     small, large = results["q"].min(), results["q"].max()
     judged = [number for number in _JUDGED if number in results["example"].to_numpy()]
 
-    def one(number: int, score: str = "mean_coverage", q: int = large) -> Figure:
-        return average(scores(results, score, method, example=number, q=q))
+    def over(numbers: Sequence[int], score: str, q: int) -> Figure:
+        return mean_of([average(scores(results, score, method, example=n, q=q)) for n in numbers])
 
-    if method == _MIXTURE:
-        for number in judged:
-            yield Target(
-                f"Example {number}, means", one(number), np.inf if number == 7 else 0.97, 0.93
-            )
-        yield Target("Example 11, variances", one(11, "variance_coverage"), **_NOMINAL)
-    else:
-        for number in range(9, 14):
-            yield Target(f"Example {number}, variances", one(number, "variance_coverage"), low=0.92)
-    yield Target("Means, on average", mean_of([one(number) for number in judged]), **_NOMINAL)
-    for score, q in [("mean_coverage", small), ("top_coverage", large), ("top_coverage", small)]:
-        figure = mean_of([one(number, score, q) for number in judged])
-        yield Target(f"{_COLUMNS[score].capitalize()} at q = {q}, on average", figure, low=0.9)
-    for q, fits in results[results["method"] == method].groupby("q"):
-        warned = fits["convergence_warning"]
-        yield Target(f"ConvergenceWarning at q = {q}", Figure(warned.mean(), warned.sem()), 0.02)
+    figures = {
+        "Means, q = 500: average over the examples": over(judged, "mean_coverage", large),
+        "Means, q = 20: average": over(judged, "mean_coverage", small),
+        "Means, the tenth with the largest raw estimates: average": over(
+            judged, "top_coverage", large
+        ),
+        "Variances, Example 11, where the mixture's model is right": over(
+            [11], "variance_coverage", large
+        ),
+    }
+    for row, figure in figures.items():
+        _STATED.check(row, LABELS[method], figure, CONFIDENCE)
 
 
 def _examples(options: Options) -> None:
@@ -83,10 +77,7 @@ def _examples(options: Options) -> None:
     for q, rows in results.groupby("q"):
         _coverage_table(f"q = {q}, {counts[q]} data sets each", rows, "example")
     for method in options.methods:
-        title = (
-            f"{method}, at q = {max(counts)} unless stated; averages leave out Examples 3, 4 and 6"
-        )
-        report.targets(title, _example_targets(results, method))
+        _check_examples(results, method)
 
 
 def _scenarios(options: Options) -> None:
@@ -95,21 +86,13 @@ def _scenarios(options: Options) -> None:
     study = Study("calibration_scenarios", beyond.make, coverage)
     results = run(study, beyond.named_cases(names, count), select(options.methods), options)
     _coverage_table(f"Scenarios, at least {count} data sets each", results, "data")
-    # An interval can hold an effect of exactly 0 far more often than 95% of the time.
-    smooth = [name for name in names if not name.startswith("sparse")]
-    report.targets(
-        "The stack on the scenarios",
-        (
-            Target(
-                what,
-                mean_of(
-                    [average(scores(results, "mean_coverage", "stack", data=n)) for n in chosen]
-                ),
-                **_NOMINAL,
+    stated = manual.Table("benchmarks.md", "Scenario")
+    for (name, method), rows in results.groupby(["data", "method"]):
+        if name in beyond.ROWS:
+            figure = average(scores(rows, "mean_coverage", method))
+            stated.check(
+                beyond.ROWS[name], f"Coverage: {LABELS[method].lower()}", figure, CONFIDENCE
             )
-            for what, chosen in [("Means, on average", names), ("Without the sparse ones", smooth)]
-        ),
-    )
 
 
 def _make_real(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
@@ -126,14 +109,11 @@ def _real(options: Options) -> None:
     study = Study("calibration_real", partial(_make_real, options.data), coverage)
     results = run(study, cases, select(options.methods), options)
     _coverage_table(f"Real data, at least {count} splits each but for baseball", results, "data")
-    report.targets(
-        "Means on real data",
-        (
-            Target(f"{method}, {name}", average(scores(rows, "mean_coverage", method)), low=0.9)
-            for (method, name), rows in results.groupby(["method", "data"])
-            if method == "stack" or name == "prostate"
-        ),
-    )
+    for (name, method), rows in results.groupby(["data", "method"]):
+        figure = average(scores(rows, "mean_coverage", method))
+        # Baseball is one data set, so it has no standard error. Its units are a few hundred.
+        noise = 0.01 if name == "baseball" else 0.0
+        _STATED.check(name.capitalize(), LABELS[method], figure, CONFIDENCE, noise)
 
 
 def density_scores(pdf: Callable[..., Any]) -> Scores:
@@ -153,13 +133,6 @@ def _score_prior(sample: Sample, fit: Any) -> Scores:
     return density_scores(fit.prior_.pdf) | weights(fit)
 
 
-def _on_example_11(
-    study: Study, counts: dict[int, int], methods: Sequence[str], options: Options
-) -> pd.DataFrame:
-    cases = [{"example": 11, "q": q, "replication": i} for q in counts for i in range(counts[q])]
-    return run(study, cases, select(methods), options)
-
-
 def _density(options: Options) -> None:
     if _MIXTURE not in options.methods:
         return
@@ -170,7 +143,8 @@ def _density(options: Options) -> None:
         else {20: count, 100: count, 500: 2 * count, 2500: few, 12500: few}
     )
     study = Study("calibration_density", examples.make, _score_prior)
-    results = _on_example_11(study, counts, [_MIXTURE], options)
+    cases = [{"example": 11, "q": q, "replication": i} for q in counts for i in range(counts[q])]
+    results = run(study, cases, select([_MIXTURE]), options)
     columns = ["integral", "distance", "second_weight", "third_weight"]
     figures = {q: {c: average(scores(results, c, _MIXTURE, q=q)) for c in columns} for q in counts}
     report.table(
@@ -185,40 +159,9 @@ def _density(options: Options) -> None:
         ],
         ([q, counts[q], *row.values()] for q, row in figures.items()),
     )
-    steps = np.diff(np.log([row["distance"].value for row in figures.values()]))
-    report.targets(
-        "The learned prior",
-        [
-            Target("Integral at q = 500", figures[500]["integral"], 1.01, 0.99),
-            Target("Distance over that at the q before, at worst", Figure(np.exp(steps.max())), 1),
-            Target("Second weight at q = 500", figures[500]["second_weight"], 0.07, 0.03),
-            Target("Third weight at q = 500", figures[500]["third_weight"], 0.01),
-        ],
-    )
-
-
-def _time_intervals(sample: Sample, fit: Any) -> Scores:
-    seconds = {}
-    for name in ("of_mean", "of_variance"):
-        getattr(fit.posterior_for(sample.data[:, :5]), name).interval(CONFIDENCE)  # Compiles.
-        start = time.perf_counter()
-        getattr(fit.posterior_, name).interval(CONFIDENCE)
-        seconds[name] = time.perf_counter() - start
-    return seconds
-
-
-def _intervals(options: Options) -> None:
-    q = 200 if options.quick else 20_000
-    study = Study("calibration_intervals", examples.make, _time_intervals)
-    results = _on_example_11(study, {q: 2}, options.methods, options)
-    report.targets(
-        f"Seconds for the intervals of {q:,} units, on one core",
-        (
-            Target(f"{method}, {name}", average(scores(results, name, method)), 5)
-            for method in options.methods
-            for name in ("of_mean", "of_variance")
-        ),
-    )
+    stated = manual.Table("benchmarks.md", "Learned prior")
+    for q, row in figures.items():
+        stated.check("Total variation distance", f"q = {q:,}", row["distance"])
 
 
 _PARTS = {
@@ -226,7 +169,6 @@ _PARTS = {
     "scenarios": _scenarios,
     "real": _real,
     "density": _density,
-    "intervals": _intervals,
 }
 
 
@@ -247,4 +189,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

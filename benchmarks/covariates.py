@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import shrinkage_mixture as sm
 
 from . import sweep
-from .machinery import covariate_data, loaders, report, scoring
+from .machinery import covariate_data, loaders, manual, report, scoring
 from .machinery import covariate_problems as problems
 from .machinery.averages import Figure, average, mean_of, ratio, scores
 from .machinery.cache import Case
@@ -171,7 +171,8 @@ def random_problems(options: Options) -> Iterable[Target]:
     simple = (*sweep.SIMPLE, "fay_herriot")
     study = Study("covariates_sweep", partial(_make_random, options.seed), sweep.score)
     results = _run(study, cases, [*simple, "informed"], options).replace("informed", "stack")
-    sweep.show(sweep.by_problem(results, simple), problem)
+    stated = manual.Table("benchmarks/covariates.md", "Random problems")
+    sweep.show(sweep.by_problem(results, simple), problem, stated)
     return ()  # The sweep prints its own targets.
 
 
@@ -272,4 +273,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

@@ -4,7 +4,7 @@ The problems are the sweep's, with any noise and route; see machinery/random_pro
 number of units and the shape of the means are set here. The part "metafor" needs that R package.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
@@ -14,7 +14,7 @@ import pandas as pd
 
 from shrinkage_mixture import NIGMixtureShrinker
 
-from .machinery import report
+from .machinery import manual, report
 from .machinery.averages import Figure
 from .machinery.cache import Case
 from .machinery.methods import select
@@ -22,10 +22,9 @@ from .machinery.options import Options, Parser
 from .machinery.peers import Peer
 from .machinery.r_scripts import run_script
 from .machinery.random_problems import MEANS, Problem, random_problem
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
-from .machinery.scoring import Scores
+from .machinery.scoring import CONFIDENCE, Scores
 
 _SIZES = {"top": (10, 30, 100, 300, 3000), "population": (8, 25, 100, 500)}
 _BANDS = [0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0]
@@ -33,7 +32,8 @@ _BANDS = [0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0]
 _ANY_FIT = {"any": NIGMixtureShrinker(k=1, n_chains=1, n_warmup=0, n_draws=1)}
 # Their data sets cost so little that there are this many times as many.
 _MORE = 50
-_LEAST_COVERAGE, _MOST_GAP = 0.92, 0.05
+_PAGE = "benchmarks/decisions.md"
+_MEANS_ROWS = ("Normal", "Heavy-tailed", "Sparse", "Clustered", "Skewed")
 _METAFOR = Peer("metafor", "metafor", "r-cran-metafor")
 
 
@@ -108,7 +108,7 @@ def _gap(rows: pd.DataFrame, i: int) -> Figure:
     return _ratio(rows[f"found_{i}"] - rows[f"said_{i}"], rows[f"in_{i}"])
 
 
-def top(options: Options) -> Iterator[Target]:
+def top(options: Options) -> None:
     """Compare the chances of being in the top tenth, or the bottom tenth, with what happened."""
     cases = _cases("top", options.replications, options.quick)
     results = run(Study("decisions_top", make, score_top), cases, select(options.methods), options)
@@ -120,11 +120,12 @@ def top(options: Options) -> Iterator[Target]:
             ["Band", *groups],
             ([band, *(_gap(each, i) for each in groups.values())] for i, band in enumerate(bands)),
         )
+        stated = manual.Table(_PAGE, "The chance of being on top")
         for i, band in enumerate(bands):
-            yield Target(f"{method}, {band}", _gap(rows, i), _MOST_GAP, -_MOST_GAP)
+            stated.check("Gap", band, _gap(rows, i), best=0.0)
 
 
-def population(options: Options) -> Iterator[Target]:
+def population(options: Options) -> None:
     """Count the intervals that hold the truth."""
     cases = _cases(
         "population", options.replications * (1 if options.quick else _MORE), options.quick
@@ -134,7 +135,7 @@ def population(options: Options) -> Iterator[Target]:
     groups = dict(list(results.groupby("means", sort=False)))
     groups["any, linked to the variances"] = results[results.linked > 0]
     groups["any, with skewed noise"] = results[results.skewed > 0]
-    for name in ("center", "spread"):
+    for name, column in [("center", "Centre"), ("spread", "Spread")]:
         report.table(
             f"Coverage of {name}, by the number of units",
             ["Means", *results.q.unique()],
@@ -143,12 +144,13 @@ def population(options: Options) -> Iterator[Target]:
                 for means, rows in groups.items()
             ),
         )
-        for means, rows in groups.items():
-            figure = Figure(rows[name].mean(), rows[name].sem())
-            yield Target(f"Coverage of {name}, means {means}", figure, low=_LEAST_COVERAGE)
+        stated = manual.Table(_PAGE, "The centre and the spread")
+        for means, row in zip(MEANS, _MEANS_ROWS, strict=True):
+            figure = Figure(groups[means][name].mean(), groups[means][name].sem())
+            stated.check(row, column, figure, CONFIDENCE)
 
 
-def metafor(options: Options) -> Iterator[Target]:
+def metafor(options: Options) -> None:
     """Compare with REML on 100 normal units, whose standard errors run from 0.3 to 1.5."""
     if not _METAFOR.available():
         return
@@ -166,7 +168,6 @@ def metafor(options: Options) -> Iterator[Target]:
         widths = np.ptp(ours, axis=2) / np.maximum(np.ptp(theirs, axis=2), 1e-3)
         for name, gap, width in zip(("center", "spread"), gaps, widths.T, strict=True):
             rows.append([f"{spread:g}", name, gap, *np.percentile(width, [10, 50, 90])])
-            yield Target(f"Largest gap in {name}, at a spread of {spread:g}", Figure(gap), 0.01)
     header = ["True spread", "Figure", "Largest gap", "Width, at 10%", "50%", "90%"]
     report.table("The estimates' gaps from metafor's, and widths over its", header, rows, labels=2)
 
@@ -179,8 +180,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_parts(list(parts))
     options = parser.read(arguments)
     for name in options.parts:
-        report.targets(name, list(parts[name](options)))
+        parts[name](options)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

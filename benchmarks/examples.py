@@ -4,7 +4,7 @@ Risk is measured as the Bayes risk plus the mean squared distance from the Bayes
 of its noise is at small q, so the replications fall as 1/q.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 from pathlib import Path
@@ -12,14 +12,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .machinery import bayes, report
+from .machinery import bayes, manual, report
 from .machinery.averages import Figure, average, geometric_mean, ratio, scores
 from .machinery.cache import Case
 from .machinery.figures import panels
-from .machinery.methods import BASELINES, BAYESIAN, select
+from .machinery.methods import BASELINES, BAYESIAN, LABELS, select
 from .machinery.options import Options, Parser
 from .machinery.published import best_published, published
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 
@@ -80,51 +79,30 @@ def _risk_table(title: str, columns: Sequence[Column], methods: Sequence[str]) -
         [method, *(report.beside(c.risk(method), c.published(method)) for c in columns)]
         for method in methods
     ]
+    rows.append(["Best published", *(best_published(c.study, c.target) for c in columns)])
     rows.append(["Bayes risk", *(bayes.bayes_risk(c.study, c.target) for c in columns)])
     header = ["Example", *(column.number for column in columns)]
     report.table(f"{title}: ours ± standard error (the authors' run)", header, rows)
 
 
-def _paper_prior_targets(columns: Sequence[Column]) -> Iterator[Target]:
+def _check(columns: Sequence[Column], title: str) -> None:
+    stated = manual.Table("benchmarks.md", title)
     for column in columns:
-        theirs = column.published("nig_mixture")
-        bound = max(1.03 * theirs, theirs + 0.003) if column.target == "mean" else 1.1 * theirs
-        yield Target(f"{column} (theirs {theirs})", column.risk("nig_mixture"), bound)
+        for method in BAYESIAN:
+            stated.check(str(column.number), LABELS[method], column.risk(method))
 
 
-def _adaptive_prior_targets(means: Sequence[Column]) -> Iterator[Target]:
-    ratios = [ratio(c.values("nig_adaptive"), c.values("nig_mixture")) for c in means]
-    for column, figure in zip(means, ratios, strict=True):
-        yield Target(str(column), figure, 1.03)
-    if len(means) == len(bayes.RULES):
-        yield Target("Geometric mean", geometric_mean(ratios), 0.85)
-
-
-def _stack_targets(means: Sequence[Column], variances: Sequence[Column]) -> Iterator[Target]:
-    for column in [*means, *variances]:
-        best = best_published(column.study, column.target)
-        yield Target(
-            f"{column}, over the best published ({best})", column.risk("stack").over(best), 1.02
-        )
-    if len(means) == len(bayes.RULES):
-        ratios = [c.risk("stack").over(c.published("nig_mixture")) for c in means]
-        yield Target(
-            "Means over the published mixture's, geometric mean", geometric_mean(ratios), 0.76
-        )
-    for column in variances:
-        yield Target(
-            f"{column}, over limma", ratio(column.values("stack"), column.values("limma")), 1
-        )
-
-
-def _warning_table(results: pd.DataFrame) -> None:
-    kinds = ["convergence_warning", "other_warning"]
-    rows = (
-        [method, len(fits), *fits[kinds].mean()]
-        for method, fits in results.groupby("method")
-        if method in BAYESIAN
-    )
-    report.table("Share of fits that warned", ["Method", "Fits", "Convergence", "Other"], rows)
+def _summary(means: Sequence[Column], results: pd.DataFrame) -> None:
+    mixture = [ratio(c.values("nig_adaptive"), c.values("nig_mixture")) for c in means]
+    stack = [c.risk("stack").over(c.published("nig_mixture")) for c in means]
+    rows = [
+        ["The mixture's risk over that with the paper's prior", geometric_mean(mixture)],
+        ["The stack's risk over the authors'", geometric_mean(stack)],
+    ]
+    report.table("Means, as a geometric mean over the examples", ["Figure", "Ratio"], rows)
+    fits = results[results["method"].str.startswith("nig_")].groupby("method")
+    rows = fits["convergence_warning"].mean().items()
+    report.table("Fits that warned about convergence", ["Method", "Share"], rows)
 
 
 def _plot(columns: Sequence[Column], path: Path) -> None:
@@ -164,16 +142,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     _risk_table("Means, known variances", known, options.methods)
     _risk_table("Means, unknown variances", unknown, options.methods)
     _risk_table("Variances", variances, shrink_variances)
-    report.targets(
-        "The paper's prior against the authors' run", _paper_prior_targets(means + variances)
-    )
-    report.targets("The adaptive prior over the paper's", _adaptive_prior_targets(means))
-    report.targets("The stack", _stack_targets(means, variances))
-    _warning_table(results)
+    _summary(means, results)
+    _check(means, "Means")
+    _check(variances, "Variances")
     for name, columns in [("means", means), ("variances", variances)]:
         if columns:
             _plot(columns, options.results / f"examples_{name}.png")
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

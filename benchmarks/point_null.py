@@ -5,20 +5,19 @@ machinery/sparse_problems.py. A list holds the units whose s-value is at most 5%
 its sign is not the true one, so calling an exact zero is wrong.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .machinery import report
+from .machinery import manual, report
 from .machinery.averages import Figure, geometric_mean, ratio
 from .machinery.cache import Case
 from .machinery.methods import select
 from .machinery.options import Parser, positive
 from .machinery.peers import PeerFit
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import CONFIDENCE, Scores
@@ -28,7 +27,7 @@ OURS, PEER = "stack_point_null", "ashr"
 _LEVEL = 0.05
 _FEWEST_UNITS = 50
 _SHARES = [-1, 0, 0.05, 0.2, 0.5, 1]
-_SHARE_NAMES = ["none", "up to 5%", "5% to 20%", "20% to 50%", "over 50%"]
+_SHARE_NAMES = ["None", "Up to 5%", "5% to 20%", "20% to 50%", "Over 50%"]
 _ERRORS = ["equal", *ERRORS]
 _BANDS = [0.0, 0.05, 0.2, 0.5, 0.8, 0.95, 1.0]
 
@@ -114,18 +113,18 @@ def _calibration(results: pd.DataFrame) -> None:
     )
 
 
-def _targets(results: pd.DataFrame, shares: pd.Series) -> Iterator[Target]:
-    families = {name: _over_ashr(rows, "error") for name, rows in results.groupby("family")}
-    real = [figure for name, figure in families.items() if name != "none"]
-    yield Target("Error over ashr's, geometric mean over the families", geometric_mean(real), 1)
-    worst = max(families, key=lambda name: families[name].value)
-    yield Target(f"Error over ashr's in the worst family, {worst}", families[worst], 1)
-    for name in _SHARE_NAMES[:-1]:
-        rows = results[shares == name]
-        yield Target(f"Wrong calls, real effects {name}", _mean(rows, "wrong"), 0.06)
-        if name != "none":
-            length = _over_ashr(rows, "listed")
-            yield Target(f"List over ashr's, real effects {name}", length, low=1)
+def _check(results: pd.DataFrame, shares: pd.Series) -> None:
+    families = results[results["family"] != "none"].groupby("family")
+    overall = geometric_mean([_over_ashr(rows, "error") for _, rows in families])
+    stated = manual.Table("benchmarks/point-null.md", "Errors")
+    if families.ngroups == len(FAMILIES) - 1:
+        stated.check("Geometric mean", "Over ashr's", overall)
+    stated = manual.Table("benchmarks/point-null.md", "Lists and intervals")
+    for name, rows in results.groupby(shares, observed=True):
+        stated.check(name, "Wrong calls", _mean(rows, "wrong"))
+        stated.check(name, "Coverage", _mean(rows, "coverage"), CONFIDENCE)
+        if name != "None":
+            stated.check(name, "Length over ashr's", _over_ashr(rows, "listed"), "high")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -150,8 +149,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     _compare("By standard errors", results, results["errors"].map(dict(enumerate(_ERRORS))))
     _compare("By rows; with one, the variances are known", results, results["rows"])
     _calibration(results)
-    report.targets("point_null=True", _targets(results, shares))
+    _check(results, shares)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

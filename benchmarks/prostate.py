@@ -1,21 +1,20 @@
 """Estimate 500 genes' means and variances from 3 men, against those of all 50 controls."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .machinery import loaders, report
-from .machinery.averages import average, ratio, scores
+from .machinery import loaders, manual, report
+from .machinery.averages import average, scores
 from .machinery.cache import Case
 from .machinery.figures import panels
-from .machinery.methods import BASELINES, BAYESIAN, DEFAULTS, seeded, select
+from .machinery.methods import BASELINES, BAYESIAN, DEFAULTS, LABELS, seeded, select
 from .machinery.options import Options, Parser
 from .machinery.published import published
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import errors
@@ -62,18 +61,6 @@ def on_splits(options: Options) -> pd.DataFrame:
     return run(study, cases, select(options.methods), options)
 
 
-def _stack_targets(results: pd.DataFrame, published_splits: bool) -> Iterator[Target]:
-    for target in _TARGETS:
-        ours = scores(results, f"{target}_error", "stack")
-        if published_splits:
-            # The splits are the target's own, so their spread does not bear on the verdict.
-            figure = average(ours)._replace(error=np.nan)
-            yield Target(f"{target}s", figure, published("prostate", target, "double_sure"))
-        for peer in ("double_sure", "limma"):
-            theirs = scores(results, f"{target}_error", peer)
-            yield Target(f"{target}s, over {peer}", ratio(ours, theirs), 1)
-
-
 def _report_splits(results: pd.DataFrame, options: Options) -> None:
     def cell(method: str, target: str) -> str:
         figure = average(scores(results, f"{target}_error", method))
@@ -84,8 +71,10 @@ def _report_splits(results: pd.DataFrame, options: Options) -> None:
         ["Method", "Means", "Variances"],
         ([method, *(cell(method, target) for target in _TARGETS)] for method in options.methods),
     )
-    complete = options.splits is not None and results["replication"].nunique() == _PUBLISHED_SPLITS
-    report.targets("The stack", _stack_targets(results, complete))
+    stated = manual.Table("benchmarks.md", "Prostate")
+    for method, label in LABELS.items():
+        for target, column in zip(_TARGETS, ("Means", "Variances"), strict=True):
+            stated.check(label, column, average(scores(results, f"{target}_error", method)))
 
 
 def _scatter_plots(sample: Sample, fits: dict[str, Any], options: Options) -> None:
@@ -125,7 +114,7 @@ def all_genes(options: Options) -> None:
         seconds = time.perf_counter() - start
         scored = errors(sample, fits[name])
         rows.append([name, scored["mean_error"], scored["variance_error"], seconds])
-    header = ["Method", "Error in means", "Error in variances", "Seconds, with any compilation"]
+    header = ["Method", "Error in means", "Error in variances", "Seconds"]
     report.table(f"One fit to {len(genes):,} genes of men 6, 30 and 31", header, rows)
     options.results.mkdir(parents=True, exist_ok=True)
     _scatter_plots(sample, fits, options)
@@ -147,4 +136,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

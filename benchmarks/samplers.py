@@ -7,7 +7,6 @@ the runs at random, which allows for the units' errors moving together.
 
 from collections.abc import Sequence
 from functools import partial
-from math import comb
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from scipy import stats
 import shrinkage_mixture as sm
 
 from . import baseball, prostate
-from .machinery import loaders, report
+from .machinery import loaders, manual, report
 from .machinery.averages import average, scores
 from .machinery.cache import Case
 from .machinery.options import Parser, positive
@@ -25,7 +24,8 @@ from .machinery.sample import Floats, Sample
 from .machinery.scoring import Scores, errors, relative_error
 
 _SAMPLERS = ("collapsed", "gibbs")
-_LEVEL = 0.01
+# With seven comparisons, samplers that agree reach this p-value in one run in thirty.
+_LEVEL = 0.005
 
 
 def _make(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
@@ -54,15 +54,11 @@ def agreement(first: Floats, second: Floats) -> tuple[float, float, float]:
     return test.statistic, expected, test.pvalue
 
 
-def _verdict(p: float, runs: int) -> str:
-    if 2 / comb(2 * runs, runs) >= _LEVEL:
-        return "too few runs to tell"
-    return "agree" if p >= _LEVEL else "**disagree**"
-
-
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parser = Parser(__doc__, _SAMPLERS, 6, "runs of each sampler; p cannot reach 0.01 with under 5")
+    parser = Parser(
+        __doc__, _SAMPLERS, 6, "runs of each sampler; under 6 cannot show a disagreement"
+    )
     parser.add_data(loaders.BASEBALL, loaders.PROSTATE)
     prostate.add_splits(parser)
     parser.add_argument(
@@ -103,12 +99,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
             runs = [scores(results, target, sampler, data=name).tolist() for sampler in _SAMPLERS]
             if min(map(len, runs)) >= 2:
                 gaps[f"{name}, {target}"] = agreement(*map(np.array, runs))
-    report.table(
-        f"Root mean square gap between the samplers; they agree if p is at least {_LEVEL}",
-        ["Estimates", "Gap", "Expected from noise", "p", "Verdict"],
-        ([name, *gap, _verdict(gap[2], options.replications)] for name, gap in gaps.items()),
-    )
+    rows = ([name, *gap] for name, gap in gaps.items())
+    header = ["Estimates", "Gap", "Expected from noise", "p"]
+    report.table("Root mean square gap between the samplers", header, rows)
+    if gaps:
+        disagreements = sum(p < _LEVEL for *_, p in gaps.values())
+        stated = manual.Table("benchmarks.md", "Samplers")
+        stated.check("Collapsed and Gibbs", "Disagreements", disagreements)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

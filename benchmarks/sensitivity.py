@@ -13,7 +13,7 @@ import pandas as pd
 import shrinkage_mixture as sm
 
 from . import examples
-from .machinery import report
+from .machinery import manual, report
 from .machinery.averages import average, scores
 from .machinery.figures import panels
 from .machinery.methods import Method
@@ -28,6 +28,12 @@ _PRINTED = {
     "gamma_10": (0.0954, 0.2063),
     "gamma_50": (0.0965, 0.2081),
     "gamma_100": (0.0966, 0.2059),
+}
+_ROWS = {
+    "gamma_0.1": "Paper's: `gamma=0.1`, hyperprior 1",
+    **{f"gamma_{gamma}": f"`gamma={gamma}`" for gamma in (10, 50, 100)},
+    **{f"hyperprior_{h}": f"Hyperprior {h}" for h in (0.1, 0.01)},
+    "nig_adaptive": "Default",
 }
 _TRUE_WEIGHTS = {"second_weight": 0.05, "third_weight": 0.0}
 
@@ -78,9 +84,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         ["Setting", "Means", "Variances", "Second weight, truly 0.05", "Third weight, truly 0"],
         (_row(results, method) for method in methods),
     )
+    stated = manual.Table("benchmarks.md", "Sensitivity to the prior")
+    for method in methods:
+        for score, column in [("mean_risk", "Means"), ("variance_risk", "Variances")]:
+            stated.check(_ROWS[method], column, average(scores(results, score, method)))
     for score in _TRUE_WEIGHTS:
         _box_plots(results, score, options.results / f"sensitivity_{score}.png")
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

@@ -1,11 +1,9 @@
-"""Time and memory, from 500 to ten million units, beside mixsqp, limma and ashr from R.
+"""Time and memory, from 500 to millions of units, beside ashr, mixsqp and limma from R.
 
-Known variances are the paper's Example 7, and unknown ones its Example 11, with n = 4. Cases run
-one after another, each in a new process, and --jobs is the estimators' n_jobs. Peak memory is that
-of the whole process, with the interpreter and the data. Run this on an otherwise idle machine.
-
-The part "table" times a fit and its to_frame, also on sparse effects: a tenth are Laplace, and the
-rest 0. --sizes, --variances and --effects choose some of its cases.
+Known variances are the paper's Example 7, and unknown ones its Example 11, with n = 4. In the
+sparse data a tenth of the effects are Laplace, and the rest 0. Cases run one after another, each in
+a new process, and --jobs is the estimators' n_jobs. Peak memory is that of the whole process, with
+the interpreter and the data. Run this on an otherwise idle machine, or pass --cpu.
 """
 
 import shutil
@@ -18,29 +16,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .machinery import report, speed_cases
+from .machinery import manual, report, speed_cases
 from .machinery.averages import Figure
 from .machinery.cache import Cache
-from .machinery.methods import BASELINES, DEFAULTS, seeded, select
-from .machinery.options import Options, Parser, positive
+from .machinery.methods import BASELINES, DEFAULTS, LABELS, seeded, select
+from .machinery.options import Options, Parser
 from .machinery.peers import Peer, describe_r
 from .machinery.probe import Measures
-from .machinery.report import Target
 from .machinery.speed_cases import EXAMPLES
 
+_PAGE = "benchmarks/speed.md"
 _MILLION = 1_000_000
-_SIZES = (500, 20_000, 200_000, _MILLION, 10 * _MILLION)
-_PEERS = {"known": "mixsqp", "unknown": "limma"}
-_TABLE_SIZES = (500, 20_000, 200_000, _MILLION)
-_TABLE_METHODS = {"example": ["stack"], "sparse": ["stack", "stack_point_null"]}
-# The most seconds for the table alone, and the most time for the fit and the table over ashr's.
-_TABLE_SECONDS, _OVER_ASHR = {500: 0.3, _MILLION: 20}, {20_000: 1.5, 200_000: 0.25}
-_BOUNDS = {
-    "nig_adaptive": {"small": 0.4, 20_000: 1, 200_000: 1 / 5, "seconds": 10, "megabytes": 1000},
-    "stack": {"small": 2, 20_000: 3, 200_000: 1 / 2, "seconds": 40, "megabytes": 1500},
+_SIZES = (500, 20_000, 200_000, _MILLION)
+# The shares by which figures may exceed the manual's. Machines differ twofold in speed, and less
+# in the ratio of two programs' times or in the memory that their libraries take.
+_TIME_NOISE, _RATIO_NOISE, _MEMORY_NOISE = 1.0, 0.5, 0.25
+# The manual's rows: effects, variances and method.
+_TABLES = {
+    "Known variances": ("example", "known", "stack"),
+    "Four rows": ("example", "unknown", "stack"),
+    "Point null, known variances": ("sparse", "known", "stack_point_null"),
+    "Point null, four rows": ("sparse", "unknown", "stack_point_null"),
 }
-
-Timings = dict[tuple[str, int, str], Measures]
+_PEERS = {"known": "mixsqp", "unknown": "limma"}
+_MIXTURE_COLUMNS = {"known": "Known variances", "unknown": "Four rows"}
+_CALLS = {
+    "`fit`": "StackedShrinker().fit(X)",
+    "`fit_summary`": "StackedShrinker().fit_summary(X.mean(axis=0), X.std(axis=0) / 2)",
+    "`fit_long`": "StackedShrinker().fit_long(X.ravel(), units)",
+    "`RateShrinker.fit_counts`": "RateShrinker().fit_counts(events, trials=50)",
+    "`ContrastShrinker.fit`": "ContrastShrinker().fit(X, condition)",
+}
 
 
 class Bench:
@@ -69,6 +75,12 @@ class Bench:
                 self._cache.put(case, {name: measures})
             yield name, measures
 
+    def timed(self, names: Sequence[str], q: int, **settings: Any) -> dict[str, Measures]:
+        """Time some methods on one data set."""
+        repeats = self.options.replications if q <= 20_000 else 1
+        how = {"repeats": repeats, "cpu": self.options.cpu}
+        return dict(self.measure(speed_cases.timed, names, q=q, **settings, **how))
+
     def size(self, full: int, quick: int) -> int:
         """Choose a size by whether the run is quick."""
         return quick if self.options.quick else full
@@ -83,136 +95,101 @@ def _figure(measures: Measures, name: str = "seconds") -> Figure:
     return Figure(values.mean(), values.sem())
 
 
-def _scaling_targets(timings: Timings, method: str) -> Iterator[Target]:
-    def get(variances: str, q: int, name: str = "seconds", of: str = method) -> Figure:
-        return _figure(timings.get((variances, q, of), {}), name)
-
-    bounds = _BOUNDS[method]
-    yield Target("q = 500, n = 4: seconds", get("unknown", 500), bounds["small"])
-    if method == "stack":
-        figure = get("unknown", 500).over(get("unknown", 500, of="nig_adaptive").value)
-        yield Target("q = 500, n = 4: time over the mixture's", figure, 5)
-    for q in (20_000, 200_000):
-        figure = get("known", q).over(get("known", q, of="mixsqp").value)
-        yield Target(f"q = {q:,}, known variances: time over mixsqp's", figure, bounds[q])
-    for name in ("seconds", "megabytes"):
-        yield Target(
-            f"A million units, n = 4: {name}", get("unknown", _MILLION, name), bounds[name]
-        )
-        for variances in EXAMPLES:
-            growth = get(variances, 10 * _MILLION, name).over(get(variances, _MILLION, name).value)
-            yield Target(f"Ten million over a million, {variances} variances: {name}", growth, 11)
-    error = get("unknown", _MILLION, "over_rule")
-    yield Target("A million units, n = 4: error over the Bayes rule's", error, 1.01)
+def _show(name: str, cells: dict[tuple[str, str], Figure], noise: float) -> None:
+    """Print figures by row and column, and check them against the manual's table of that name."""
+    rows, columns = (list(dict.fromkeys(key[i] for key in cells)) for i in (0, 1))
+    body = ([row, *(cells.get((row, column), "") for column in columns)] for row in rows)
+    report.table(name, ["", *columns], body)
+    for (row, column), figure in cells.items():
+        if column != "10,000,000":  # The manual stops at a million.
+            manual.Table(_PAGE, name).check(row, column, figure, noise=noise)
 
 
-def _scaling(bench: Bench) -> None:
-    options = bench.options
-    timings: Timings = {}
-    for variances in options.variances:
-        for q in options.sizes or (_SIZES[:1] if options.quick else _SIZES):
-            names = [*DEFAULTS, _PEERS[variances]] if q <= _MILLION else DEFAULTS
-            repeats = options.replications if q <= 20_000 else 1
-            found = bench.measure(
-                speed_cases.timed, names, variances=variances, q=q, repeats=repeats
-            )
-            timings |= {(variances, q, name): measures for name, measures in found}
-    header = ["Variances", "q", "Method", "Seconds", "Peak MB", "Risk over the Bayes risk"]
-    report.table(
-        f"Time and memory, with n_jobs={options.jobs}",
-        [*header, "Effective draws a second, median unit"],
-        (
-            [
-                *(variances, f"{q:,}", name),
-                *(_figure(measures, column) for column in ("seconds", "megabytes", "over_risk")),
-                _figure(measures, "draws").over(_figure(measures).value),
-            ]
-            for (variances, q, name), measures in timings.items()
-        ),
-    )
-    if shutil.which("Rscript"):
-        print(f"\n{describe_r()}.")
-    for method in DEFAULTS:
-        report.targets(method, _scaling_targets(timings, method))
+def _first_table(bench: Bench) -> None:
+    cells = {}
+    for row, call in _CALLS.items():
+        found = speed_cases.first_table(call, bench.options.cpu)
+        cells[row, "Seconds"] = _figure(found)
+        cells[row, "Imports of Numba"] = _figure(found, "numba")
+    _show("The first table", cells, _TIME_NOISE)
 
 
 def _table(bench: Bench) -> None:
-    options, rows, targets = bench.options, [], []
-    sizes = options.sizes or (_TABLE_SIZES[:1] if options.quick else _TABLE_SIZES)
-    for q, effects, variances in product(sizes, options.effects, options.variances):
-        names = _TABLE_METHODS[effects] + ["ashr"] * (q <= max(_OVER_ASHR))
-        case = {"effects": effects, "variances": variances, "q": q, "cpu": options.cpu}
-        repeats = options.replications if q <= 20_000 else 1
-        found = dict(bench.measure(speed_cases.timed_table, names, **case, repeats=repeats))
-        ashr = _figure(found.get("ashr", {})).value
-        for name, measures in found.items():
-            columns = ("fit", "table", "seconds", "megabytes")
-            rows.append([f"{q:,}", effects, variances, name])
-            rows[-1] += [_figure(measures, column) for column in columns]
-            what = f"{name}, q = {q:,}, {effects}, {variances} variances"
-            if q in _TABLE_SECONDS:
-                seconds = _figure(measures, "table")
-                targets.append(Target(f"{what}: to_frame, seconds", seconds, _TABLE_SECONDS[q]))
-            if q in _OVER_ASHR and name != "ashr":
-                ratio = _figure(measures).over(ashr)
-                targets.append(Target(f"{what}: time over ashr's", ratio, _OVER_ASHR[q]))
-    header = ["q", "Effects", "Variances", "Method", "Fit", "to_frame", "In all", "Peak MB"]
-    clock = "CPU seconds" if options.cpu else "Seconds"
-    report.table(f"{clock} from the data to the table, with n_jobs={options.jobs}", header, rows)
-    report.targets("The table", targets)
+    seconds, over_ashr, memory = {}, {}, {}
+    for (row, (effects, variances, name)), q in product(_TABLES.items(), bench.options.sizes):
+        names = [name, "ashr"] if q < _MILLION else [name]
+        found = bench.timed(names, q, effects=effects, variances=variances, table=True)
+        ours, cell = found.get(name, {}), (row, f"{q:,}")
+        seconds[cell] = _figure(ours)
+        if q < _MILLION:
+            over_ashr[cell] = _figure(ours).over(_figure(found.get("ashr", {})).value)
+        else:
+            memory[cell] = _figure(ours, "megabytes")
+    _show("Seconds", seconds, _TIME_NOISE)
+    _show("Time over ashr's", over_ashr, _RATIO_NOISE)
+    _show("Peak MB", memory, _MEMORY_NOISE)
+
+
+def _mixture(bench: Bench) -> None:
+    rows = []
+    for (variances, peer), q in product(_PEERS.items(), bench.options.sizes):
+        names = ["nig_adaptive", peer] if q <= _MILLION else ["nig_adaptive"]
+        for name, found in bench.timed(names, q, effects="example", variances=variances).items():
+            seconds, *others = (_figure(found, key) for key in ("seconds", "megabytes", "risk"))
+            draws = _figure(found, "draws").over(seconds.value)
+            rows.append([variances, f"{q:,}", name, seconds, *others, draws])
+            if name != peer:
+                stated = manual.Table(_PAGE, "The mixture")
+                stated.check(f"{q:,}", _MIXTURE_COLUMNS[variances], seconds, noise=_TIME_NOISE)
+    header = ["Seconds", "Peak MB", "Risk over the Bayes risk", "Effective draws a second"]
+    report.table("The mixture's fit", ["Variances", "q", "Method", *header], rows)
 
 
 def _baselines(bench: Bench) -> None:
-    q = bench.size(_MILLION, 500)
+    q, names = bench.size(_MILLION, 500), list(BASELINES)
     rows = [
-        Target(f"{name}, {variances} variances", _figure(measures), 5)
-        for variances in bench.options.variances
-        for name, measures in bench.measure(
-            speed_cases.timed_here, list(BASELINES), variances=variances, q=q
-        )
+        [name, variances, found["seconds"]]
+        for variances in EXAMPLES
+        for name, found in bench.measure(speed_cases.timed_here, names, variances=variances, q=q)
     ]
-    report.targets(f"Seconds for {q:,} units", rows)
+    report.table(f"The baselines, on {q:,} units", ["Method", "Variances", "Seconds"], rows)
 
 
 def _cluster(bench: Bench) -> None:
-    q = bench.size(_MILLION, 10_000)
-    rows = [
-        Target(f"{name} (the Bayes rule has {found['bayes']:.3f})", Figure(found["ours"]), 0.5)
-        for name, found in bench.measure(speed_cases.rare_cluster, DEFAULTS, q=q)
-    ]
-    report.targets(f"A cluster of 0.1% of {q:,} units: its error over the sample means'", rows)
+    row = "A cluster of 0.1% of a million units: its error over the sample means'"
+    found = dict(bench.measure(speed_cases.rare_cluster, DEFAULTS, q=bench.size(_MILLION, 10_000)))
+    cells = {(row, LABELS[name]): _figure(each, "ours") for name, each in found.items()}
+    # The cluster's 1,000 squared errors give their mean a standard error of 5%.
+    _show("Large fits", cells, noise=0.15)
+    for each in list(found.values())[:1]:
+        print(f"\nThe Bayes rule has {each['bayes']:.3f}.")
 
 
 def _memory_map(bench: Bench) -> None:
-    n, q = bench.size(1000, 100), bench.size(250_000, 500)
-    found = bench.measure(speed_cases.memory_map, ["double_sure", *DEFAULTS], rows=n, q=q)
-    rows = [Target(name, _figure(measures, "megabytes"), 500) for name, measures in found]
-    report.targets(f"MB allocated for a memory map of {n:,} × {q:,}, {8e-6 * n * q:,.0f} MB", rows)
-
-
-def _first_fit(bench: Bench) -> None:
-    rows = []
-    for variances in bench.options.variances:
-        for name, found in bench.measure(speed_cases.first_fit, DEFAULTS, variances=variances):
-            what = f"{name}, {variances} variances"
-            rows.append(Target(f"{what}: seconds", _figure(found), 15))
-            rows.append(
-                Target(f"{what}: functions compiled on import", _figure(found, "compiled"), 0)
-            )
-    report.targets("A first fit to 500 units, with an empty cache", rows)
+    row, n, q = (
+        "MB allocated in a fit to a memory map of 2 GB",
+        bench.size(1000, 100),
+        bench.size(250_000, 500),
+    )
+    found = bench.measure(speed_cases.memory_map, DEFAULTS, rows=n, q=q)
+    cells = {(row, LABELS[name]): _figure(each, "megabytes") for name, each in found}
+    _show("Large fits", cells, _MEMORY_NOISE)
 
 
 def _interrupt(bench: Bench) -> None:
-    rows = []
-    for names, q, lengthen in [
+    cases = [
         (DEFAULTS, bench.size(_MILLION, 500), None),
         (DEFAULTS[:1], 500, {"n_warmup": 200_000}),
-    ]:
+    ]
+    rows = []
+    for names, q, lengthen in cases:
         for name, found in bench.measure(speed_cases.interrupt, names, q=q, lengthen=lengthen):
-            what = f"{name}, q = {q:,}{', long chains' if lengthen else ''}"
-            rows.append(Target(f"{what}: seconds to stop", _figure(found), 1))
-            rows.append(Target(f"{what}: threads left", _figure(found, "threads"), 0))
-    report.targets("Ctrl-C, at the worst of three moments", rows)
+            rows.append([name, f"{q:,}", found["seconds"], found["threads"]])
+            # The wait depends on where the interrupt falls, so only its order is checked.
+            figure = Figure(found["seconds"], 0.1)
+            row = "Seconds to stop on Ctrl-C at a million units, the worst of three"
+            manual.Table(_PAGE, "Large fits").check(row, LABELS[name], figure, noise=_TIME_NOISE)
+    report.table("Ctrl-C", ["Method", "q", "Seconds to stop", "Threads left"], rows)
 
 
 def _approximation(bench: Bench) -> None:
@@ -220,7 +197,7 @@ def _approximation(bench: Bench) -> None:
     q = bench.size(20_000, 500)
     rows = [
         [name, variances, *(100 * share for share in found.values())]
-        for variances in bench.options.variances
+        for variances in EXAMPLES
         for name, found in bench.measure(speed_cases.approximation, names, variances=variances, q=q)
     ]
     header = [
@@ -234,12 +211,12 @@ def _approximation(bench: Bench) -> None:
 
 
 _PARTS = {
-    "scaling": _scaling,
+    "first_table": _first_table,
     "table": _table,
+    "mixture": _mixture,
     "baselines": _baselines,
     "cluster": _cluster,
     "memory_map": _memory_map,
-    "first_fit": _first_fit,
     "interrupt": _interrupt,
     "approximation": _approximation,
 }
@@ -251,22 +228,21 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = Parser(__doc__, methods, 3, "timings of each case up to q = 20,000")
     parser.add_parts(list(_PARTS))
     parser.add_argument(
-        "--sizes", nargs="+", type=positive, help=f"for scaling (default: {_SIZES}) and table"
-    )
-    parser.add_argument("--variances", nargs="+", choices=EXAMPLES, default=list(EXAMPLES))
-    parser.add_argument(
-        "--effects",
+        "--sizes",
         nargs="+",
-        choices=_TABLE_METHODS,
-        default=list(_TABLE_METHODS),
-        help="for table",
+        type=int,
+        choices=[*_SIZES, 10 * _MILLION],
+        help="(default: to a million)",
     )
-    parser.add_argument("--cpu", action="store_true", help="for table: CPU time, not elapsed time")
+    parser.add_argument("--cpu", action="store_true", help="CPU time, not elapsed time")
     options = parser.read(arguments)
+    options.sizes = options.sizes or (_SIZES[:1] if options.quick else _SIZES)
+    if shutil.which("Rscript"):
+        print(f"{describe_r()}.")
     for part in options.parts:
         with closing(Bench(options, part)) as bench:
             _PARTS[part](bench)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

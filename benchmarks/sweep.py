@@ -4,20 +4,19 @@ A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the
 raw means, the normal prior and double SURE, and f is 2% of the raw means'.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .machinery import report
+from .machinery import manual, report
 from .machinery.averages import Figure
 from .machinery.cache import Case
 from .machinery.methods import select
 from .machinery.options import Parser, positive
 from .machinery.random_problems import random_problem
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import CONFIDENCE, Scores
@@ -26,6 +25,8 @@ SIMPLE = ("sample", "eb_mle", "double_sure")
 _FLOOR = 0.02
 # A unit's precision is judged only where it has this many observations.
 _ENOUGH = 10
+# A worst case has no standard error. It may be worse than the manual's by these shares.
+_WORST_REGRET_NOISE, _WORST_COVERAGE_NOISE = 0.3, 0.07
 
 
 def make(seed: int, case: Case, rng: np.random.Generator) -> Sample:
@@ -61,25 +62,33 @@ def by_problem(results: pd.DataFrame, simple: Sequence[str] = SIMPLE) -> pd.Data
     )
 
 
-def _targets(table: pd.DataFrame) -> Iterator[Target]:
+def _summarise(table: pd.DataFrame, stated: manual.Table) -> None:
     regret, coverage, precise = table["regret"], table["coverage"], table["precise"].dropna()
 
     def share(condition: pd.Series) -> Figure:
         return Figure(condition.mean(), condition.astype(float).sem())
 
-    logarithm = Figure(np.log(regret).mean(), np.log(regret).sem())
-    geometric = Figure(np.exp(logarithm.value), np.exp(logarithm.value) * logarithm.error)
-    yield Target("Regret, geometric mean", geometric, 0.92)
-    yield Target("Share with regret above 1.1", share(regret > 1.1), 0.08)
-    yield Target("Share with regret above 1.4", share(regret > 1.4), 0.01)
-    yield Target("Worst regret", Figure(regret.max(), np.nan), 1.7)
-    yield Target("Share that cover under 90%", share(coverage < 0.9), 0.04)
-    yield Target("Worst coverage", Figure(coverage.min(), np.nan), low=0.85)
-    yield Target("Share whose precise units lose over 20%", share(precise > 1.2), 0.03)
+    geometric = np.exp(np.log(regret).mean())
+    figures = {
+        "Regret, geometric mean": Figure(geometric, geometric * np.log(regret).sem()),
+        "Problems with regret above 1.1": share(regret > 1.1),
+        "Problems with regret above 1.4": share(regret > 1.4),
+        "Problems whose 95% intervals cover under 90%": share(coverage < 0.9),
+        "Problems whose most precise quarter has over 1.2 times the raw means' error": share(
+            precise > 1.2
+        ),
+    }
+    report.table("The stack", ["Figure", "Stack"], figures.items())
+    for row, figure in figures.items():
+        stated.check(row, "Stack", figure)
+    stated.check("Worst regret", "Stack", regret.max(), noise=_WORST_REGRET_NOISE)
+    stated.check("Worst coverage", "Stack", coverage.min(), "high", _WORST_COVERAGE_NOISE)
 
 
-def show(table: pd.DataFrame, problem: Callable[[int], object]) -> None:
-    """Print the spread of the figures, the worst problems and the targets."""
+def show(
+    table: pd.DataFrame, problem: Callable[[int], object], stated: manual.Table | None
+) -> None:
+    """Print the spread of the figures, and the worst problems. Check what is ``stated``."""
     levels = [0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1]
     rows = ([name, *table[name].quantile(levels)] for name in table)
     report.table("Quantiles over the problems", ["", *levels], rows)
@@ -87,7 +96,8 @@ def show(table: pd.DataFrame, problem: Callable[[int], object]) -> None:
         worst = table.sort_values(name, ascending=not largest).head(8)
         rows = ([i, problem(i), *figures] for i, *figures in worst.itertuples())
         report.table(f"Worst by {name}; rerun with --only", ["Problem", "", *table], rows)
-    report.targets("The stack", _targets(table))
+    if stated is not None:
+        _summarise(table, stated)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -108,8 +118,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Regret needs every method, so --methods only says whose results --fresh discards.
     study = Study("sweep", partial(make, options.seed), score)
     table = by_problem(run(study, cases, select([*SIMPLE, "stack"]), options))
-    show(table, partial(random_problem, options.seed))
+    stated = None if options.only else manual.Table("benchmarks.md", "Random problems")
+    show(table, partial(random_problem, options.seed), stated)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

@@ -45,6 +45,8 @@ _OTHERS: dict[str, Callable[[], Method]] = {
 
 DEFAULTS = ("nig_adaptive", "stack")
 BAYESIAN = ("nig_mixture", *DEFAULTS)
+# What the manual calls them.
+LABELS = {"nig_mixture": "Paper's prior", "nig_adaptive": "Mixture", "stack": "Stack"}
 
 
 def select(names: Iterable[str]) -> dict[str, Method]:

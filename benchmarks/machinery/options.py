@@ -67,7 +67,7 @@ class Parser(argparse.ArgumentParser):
         options.methods = [name for name in self._methods if name in chosen]
         options.replications = options.replications or (2 if options.quick else self._replications)
         if options.quick:
-            print("Quick settings: the figures and verdicts below only show that the study runs.")
+            print("Quick settings: the figures below only show that the study runs.")
         return options
 
     def fetch_data(self, options: Options) -> None:

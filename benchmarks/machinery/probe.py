@@ -1,11 +1,9 @@
 """Measure one fit in a process of its own, so that nothing else counts toward its memory.
 
-``launch`` writes an estimator and its data to a folder and starts this module on it. The package is
-imported only when the estimator is read back, which lets ``first_fit`` watch the import.
+``launch`` writes an estimator and its data to a folder and starts this module on it.
 """
 
 import json
-import os
 import pickle
 import resource
 import signal
@@ -20,13 +18,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba.core.event import install_recorder
 
 from .sample import Floats
 
 Measures = dict[str, Any]
 
-_WARM_UP_CELLS, _WARM_UP_TABLE = 100_000, 3000
+_WARM_UP_UNITS = 3000
 
 
 def launch(
@@ -40,19 +37,10 @@ def launch(
             (folder / "data.npy").symlink_to(data.resolve())
         else:
             np.save(folder / "data.npy", data)
-        environment = dict(os.environ)
-        if action == "first_fit":
-            environment["NUMBA_CACHE_DIR"] = str(folder / "numba")
-        command = [
-            sys.executable,
-            "-m",
-            "benchmarks.machinery.probe",
-            action,
-            name,
-            json.dumps(settings),
-        ]
+        module = "benchmarks.machinery.probe"
+        command = [sys.executable, "-m", module, action, name, json.dumps(settings)]
         root = Path(__file__).resolve().parents[2]
-        done = subprocess.run(command, cwd=root, env=environment, capture_output=True, text=True)
+        done = subprocess.run(command, cwd=root, capture_output=True, text=True)
         # Python can exit with the status of an interrupt that it caught, so the file decides.
         if not (folder / "measures").exists():
             raise RuntimeError(f"{action} failed with status {done.returncode}:\n{done.stderr}")
@@ -73,16 +61,12 @@ def _estimator(folder: Path) -> Any:
     return pickle.loads((folder / "estimator").read_bytes())
 
 
-def _warmed_up(folder: Path, data: Floats, table: bool = False) -> Any:
-    """Return the estimator, once a smaller fit has compiled or loaded the kernels."""
-    trial, units = _estimator(folder), slice(_WARM_UP_CELLS // len(data))
-    if table:
-        units = slice(_WARM_UP_TABLE)
+def _warmed_up(folder: Path, data: Floats) -> Any:
+    """Return the estimator, once a smaller fit has imported and compiled what it needs."""
+    trial, units = _estimator(folder), slice(_WARM_UP_UNITS)
     if trial.known_variance is not None:
         trial.set_params(known_variance=trial.known_variance[units])
-    trial.fit(data[:, units])
-    if table:
-        trial.to_frame()
+    trial.fit(data[:, units]).to_frame()
     return _estimator(folder)
 
 
@@ -92,38 +76,30 @@ def _seconds(estimator: Any, data: Floats) -> float:
     return time.perf_counter() - start
 
 
-def timed_fit(folder: Path, repeats: int = 1) -> Measures:
-    """Time, the whole process's peak memory, and the units' median effective number of draws."""
+def timed_fit(folder: Path, repeats: int = 1, table: bool = False, cpu: bool = False) -> Measures:
+    """The time of a fit, perhaps with its ``to_frame``, and the whole process's peak memory.
+
+    CPU time adds up all the threads. "draws" is the units' median effective number of draws.
+    """
+    clock = time.process_time if cpu else time.perf_counter
     data = np.load(folder / "data.npy")
-    estimator = _warmed_up(folder, data)
-    seconds = [_seconds(estimator, data)]
-    megabytes = _peak_megabytes()
-    seconds += [_seconds(estimator, data) for _ in range(repeats - 1)]
+    estimator, seconds, megabytes = _warmed_up(folder, data), [], None
+    for _ in range(repeats):
+        start = clock()
+        estimator.fit(data)
+        if table:
+            estimator.to_frame()
+        seconds.append(clock() - start)
+        megabytes = megabytes or _peak_megabytes()
     np.save(folder / "mean.npy", estimator.mean_)
     draws = float(np.nanmedian(estimator.ess_)) if hasattr(estimator, "ess_") else np.nan
     return {"seconds": seconds, "megabytes": megabytes, "draws": draws}
 
 
-def timed_table(folder: Path, repeats: int = 1, cpu: bool = False) -> Measures:
-    """The time of a fit, of its ``to_frame``, and of both. CPU time adds up all the threads."""
-    clock = time.process_time if cpu else time.perf_counter
-    data = np.load(folder / "data.npy")
-    estimator, fit, table = _warmed_up(folder, data, table=True), [], []
-    for _ in range(repeats):
-        start = clock()
-        estimator.fit(data)
-        middle = clock()
-        estimator.to_frame()
-        fit.append(middle - start)
-        table.append(clock() - middle)
-    seconds = np.add(fit, table).tolist()
-    return {"fit": fit, "table": table, "seconds": seconds, "megabytes": _peak_megabytes()}
-
-
 def timed_counts(folder: Path, keyword: str) -> Measures:
     """The CPU time of ``fit_counts`` and of its ``to_frame``. The rows are events and sizes."""
     events, size = np.load(folder / "data.npy")
-    few = slice(_WARM_UP_TABLE)
+    few = slice(_WARM_UP_UNITS)
     _estimator(folder).fit_counts(events[few], **{keyword: size[few]}).to_frame()
     start = time.process_time()
     estimator = _estimator(folder).fit_counts(events, **{keyword: size})
@@ -140,14 +116,6 @@ def mapped_fit(folder: Path) -> Measures:
     tracemalloc.start()
     estimator.fit(data)
     return {"megabytes": tracemalloc.get_traced_memory()[1] / 1e6}
-
-
-def first_fit(folder: Path) -> Measures:
-    """The functions that importing compiles, and the time of a fit with an empty cache."""
-    with install_recorder("numba:compile") as recorder:
-        estimator = _estimator(folder)
-    compiled = sum(event.is_start for _, event in recorder.buffer)
-    return {"compiled": compiled, "seconds": _seconds(estimator, np.load(folder / "data.npy"))}
 
 
 def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Measures:
@@ -180,8 +148,7 @@ def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Mea
 
 if __name__ == "__main__":
     actions: dict[str, Callable[..., Measures]] = {
-        action.__name__: action
-        for action in (timed_fit, timed_table, timed_counts, mapped_fit, first_fit, interrupted_fit)
+        action.__name__: action for action in (timed_fit, timed_counts, mapped_fit, interrupted_fit)
     }
     chosen, place, arguments = sys.argv[1:]
     result = actions[chosen](Path(place), **json.loads(arguments))

@@ -1,5 +1,8 @@
 """The measurements of the speed study. Each takes a method, a seed and its own settings."""
 
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from functools import lru_cache
@@ -18,6 +21,18 @@ from .sparse_problems import SparseProblem
 
 # Means are independent of variances in Example 7, as mixsqp's prior assumes.
 EXAMPLES = {"known": 7, "unknown": 11}
+
+_FIRST_TABLE = """
+import sys, time
+import numpy as np, pandas, sklearn.base
+rng = np.random.default_rng(0)
+X, units = rng.normal(size=300) + rng.normal(size=(6, 300)), np.tile(np.arange(300), 6)
+events, condition = rng.binomial(50, rng.beta(2, 8, 300)), np.arange(6) % 2
+start = time.{clock}()
+from shrinkage_mixture import *
+{call}.to_frame()
+print(time.{clock}() - start, int("numba" in sys.modules))
+"""
 
 _RARE = (-6, 20, 5, 2)
 _RARE_SHARE = 0.001
@@ -39,36 +54,25 @@ def _distance(first: Floats, second: Floats) -> float:
     return float(np.mean((first - second) ** 2))
 
 
-def timed(method: Any, seed: int, variances: str, q: int, repeats: int) -> Measures:
-    """Time and memory, and the error in means over the Bayes risk and over the Bayes rule's."""
-    sample = _sample(variances, q, seed)
-    if isinstance(method, Peer):
-        fits = method.fit_all([sample] * repeats)
-        measures = {"seconds": [fit.seconds for fit in fits], "megabytes": fits[0].megabytes}
-        means = fits[0].mean_
-    else:
-        measures, means = _launch("timed_fit", method, sample, seed, repeats=repeats)
-    if means is not None:
-        best = sample.bayes.mean
-        measures["over_risk"] = 1 + _distance(means, best) / bayes.bayes_risk(sample.name)
-        measures["over_rule"] = _distance(means, sample.mean) / _distance(best, sample.mean)
-    return measures
+def timed(method: Any, seed: int, effects: str, variances: str, q: int, **how: Any) -> Measures:
+    """Time and memory on "sparse" effects, or on an "example" with the risk over the Bayes risk.
 
-
-def timed_table(
-    method: Any, seed: int, effects: str, variances: str, q: int, repeats: int, cpu: bool
-) -> Measures:
-    """The time from the data to the finished table, on "sparse" effects or an "example"."""
+    ``how`` holds the settings of ``probe.timed_fit``.
+    """
     if effects == "sparse":
         problem = SparseProblem("laplace", q, 0.1, 1.5, 0.4, 1 if variances == "known" else 4)
         sample = problem.draw(np.random.default_rng(seed))
     else:
         sample = _sample(variances, q, seed)
     if isinstance(method, Peer):
-        fits = method.fit_all([sample] * repeats)
-        seconds = [fit.processor_seconds if cpu else fit.seconds for fit in fits]
-        return {"seconds": seconds, "megabytes": fits[0].megabytes}
-    return _launch("timed_table", method, sample, seed, repeats=repeats, cpu=cpu)[0]
+        fits = method.fit_all([sample] * how["repeats"])
+        seconds = [fit.processor_seconds if how["cpu"] else fit.seconds for fit in fits]
+        measures, means = {"seconds": seconds, "megabytes": fits[0].megabytes}, fits[0].mean_
+    else:
+        measures, means = _launch("timed_fit", method, sample, seed, **how)
+    if means is not None and sample.rule is not None:
+        measures["risk"] = 1 + _distance(means, sample.bayes.mean) / bayes.bayes_risk(sample.name)
+    return measures
 
 
 def timed_here(method: Any, seed: int, variances: str, q: int) -> Measures:
@@ -113,9 +117,14 @@ def memory_map(method: Any, seed: int, rows: int, q: int) -> Measures:
         return launch("mapped_fit", seeded(method, seed), path)[0]
 
 
-def first_fit(method: Any, seed: int, variances: str) -> Measures:
-    """A fit to 500 units with nothing compiled yet."""
-    return _launch("first_fit", method, _sample(variances, 500, seed), seed)[0]
+def first_table(call: str, cpu: bool) -> Measures:
+    """The time of a new process's first table, and whether it imported Numba."""
+    clock = "process_time" if cpu else "perf_counter"
+    code = _FIRST_TABLE.format(clock=clock, call=call)
+    with tempfile.TemporaryDirectory() as empty:
+        root, environment = Path(__file__).parents[2], os.environ | {"NUMBA_CACHE_DIR": empty}
+        output = subprocess.check_output([sys.executable, "-c", code], cwd=root, env=environment)
+    return dict(zip(("seconds", "numba"), map(float, output.split()), strict=True))
 
 
 def interrupt(method: Any, seed: int, q: int, lengthen: dict[str, int] | None) -> Measures:

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 
 from benchmarks import baseball, examples, prostate
-from benchmarks.machinery import bayes, scenarios
+from benchmarks.machinery import bayes, manual, scenarios
 from benchmarks.machinery.peers import LIMMA, MIXSQP, MIXSQP_AT_ZERO
 from benchmarks.machinery.sample import Sample
 from benchmarks.machinery.scoring import errors
+from shrinkage_mixture import DummyShrinker
 
 # Recomputed independently; the paper prints three of them differently.
 BASEBALL = {
@@ -65,3 +66,10 @@ def test_mixsqp_comes_close_to_the_bayes_rule(peer):
     sample = scenarios.draw("sparse_80_known", 0, 3000)
     (fit,) = peer.fit_all([sample])
     assert errors(sample, fit)["mean_risk"] < 1.05 * bayes.bayes_risk(sample.name)
+
+
+def test_a_study_fails_if_the_stack_does_not_shrink(tmp_path, monkeypatch):
+    monkeypatch.setattr(examples, "select", lambda names: {"stack": DummyShrinker()})
+    arguments = "--jobs 1 --examples 7 --methods stack --replications 2 --results"
+    with pytest.raises(SystemExit, match=r"Worse than the manual.*Means: 7, Stack"):
+        manual.run(lambda: examples.main([*arguments.split(), str(tmp_path)]))
