@@ -20,15 +20,10 @@ from . import (
     SUREShrinker,
 )
 from ._base import BaseShrinker
-from ._runtime import Floats
 from .datasets import make_example
 
-_EXAMPLE = 11
-_N_UNITS = 500
+# So few images of each digit leave room for shrinkage.
 _N_IMAGES = 4
-_SEED = 0
-_WIDTH = 80
-_COLUMN = 11
 
 
 def _estimators() -> dict[str, BaseShrinker]:
@@ -48,15 +43,15 @@ def _estimators() -> dict[str, BaseShrinker]:
         "Group-linear, SURE": GroupLinearShrinker(n_bins="sure"),
         "Group-linear, dynamic": GroupLinearShrinker(n_bins="dynamic"),
         "Double SURE": DoubleSUREShrinker(),
-        "NIGMixtureShrinker": NIGMixtureShrinker(random_state=_SEED),
-        "StackedShrinker": StackedShrinker(random_state=_SEED),
+        "NIGMixtureShrinker": NIGMixtureShrinker(random_state=0),
+        "StackedShrinker": StackedShrinker(random_state=0),
     }
 
 
 def _digits() -> Bunch:
     """Take each pixel of each digit as a unit, a few images as data, and the rest as truth."""
     images, labels = load_digits(return_X_y=True)
-    rng = np.random.default_rng(_SEED)
+    rng = np.random.default_rng(0)
     by_digit = [rng.permutation(images[labels == digit]) for digit in range(10)]
     return Bunch(
         data=np.hstack([rows[:_N_IMAGES] for rows in by_digit]),
@@ -70,32 +65,28 @@ def _errors(estimator: BaseShrinker, problem: Bunch) -> list[float]:
     return [np.mean((fit.mean_ - problem.mean) ** 2), np.mean((fit.var_ - problem.variance) ** 2)]
 
 
-def _table(names: list[str], problems: list[str], errors: Floats) -> str:
+def _print_table(errors: dict[str, list[float]], problems: list[str]) -> None:
     """Lay out two columns for each problem, with a star on each column's least error."""
-    width = max(map(len, names))
-    lines = [
-        " " * width + "".join(f"{problem:>{2 * _COLUMN - 1}} " for problem in problems),
-        " " * width + f"{'means ':>{_COLUMN}}{'variances ':>{_COLUMN}}" * len(problems),
-        "-" * (width + _COLUMN * errors.shape[1]),
-    ]
-    for name, row, stars in zip(names, errors, errors == errors.min(axis=0), strict=True):
+    width, least = max(map(len, errors)), np.min(list(errors.values()), axis=0)
+    print(" " * width + "".join(f" {problem:>20} " for problem in problems).rstrip())
+    print(header := " " * width + ("     means  variances " * len(problems)).rstrip())
+    print("-" * len(header))
+    for name, row in errors.items():
         cells = (
-            f"{error:>{_COLUMN - 1}.3f}{'*' if star else ' '}"
-            for error, star in zip(row, stars, strict=True)
+            f"{x:10.3f}{'*' if x == best else ' '}" for x, best in zip(row, least, strict=True)
         )
-        lines.append(name.ljust(width) + "".join(cells))
-    return "\n".join(line.rstrip() for line in lines)
+        print((name.ljust(width) + "".join(cells)).rstrip())
 
 
 def main(argv: list[str] | None = None) -> None:
     """Fit every estimator to both problems, and print the errors."""
     argparse.ArgumentParser("python -m shrinkage_mixture", description=__doc__).parse_args(argv)
-    print("Fitting. The first run also compiles the samplers, which takes longer.", file=sys.stderr)
+    print("Fitting. The first run takes longer, to compile NIGMixtureShrinker.", file=sys.stderr)
 
-    problems = {f"Example {_EXAMPLE}": make_example(_EXAMPLE, _N_UNITS, _SEED), "Digits": _digits()}
+    problems = {"Example 11": make_example(11, random_state=0), "Digits": _digits()}
     estimators = _estimators()
     notes = [
-        f"Example {_EXAMPLE}: {_N_UNITS} simulated units in two clusters, each seen four times.",
+        "Example 11: simulated units in two clusters, each seen four times.",
         f"Digits: the 64 pixels of each of scikit-learn's ten digits, seen in {_N_IMAGES} images. "
         "The other images give the truth.",
         "Only the last three rows shrink variances. StackedShrinker is the one to start with.",
@@ -109,9 +100,8 @@ def main(argv: list[str] | None = None) -> None:
             notes += [f"{name} warned on {title}: {warning.message}" for warning in caught]
 
     print("Mean squared error of the estimates (lower is better; * marks the least)\n")
-    print(_table(list(errors), list(problems), np.array(list(errors.values()))), end="\n\n")
-    for note in notes:
-        print(textwrap.fill(note, _WIDTH, subsequent_indent="  "))
+    _print_table(errors, list(problems))
+    print("", *(textwrap.fill(note, subsequent_indent="  ") for note in notes), sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Simulated data whose true means and variances are known."""
 
-from collections.abc import Callable
 from numbers import Integral
 
 import numpy as np
@@ -9,11 +8,6 @@ from sklearn.utils import Bunch, check_scalar
 from ._runtime import Floats, Seed, as_generator
 
 __all__ = ["make_example"]
-
-_Truth = tuple[Floats, Floats]
-_LAST_WITH_KNOWN_VARIANCE = 8
-_WITH_UNIFORM_NOISE = 6
-_N_REPLICATES = 4
 
 
 def make_example(number: int, n_units: int = 500, random_state: Seed = None) -> Bunch:
@@ -68,17 +62,14 @@ def make_example(number: int, n_units: int = 500, random_state: Seed = None) -> 
     >>> example.data.shape, example.mean.shape, example.known_variance
     ((4, 100), (100,), None)
     """
-    check_scalar(number, "number", Integral, min_val=1, max_val=len(_PRIORS))
+    check_scalar(number, "number", Integral, min_val=1, max_val=14)
     check_scalar(n_units, "n_units", Integral, min_val=1)
     rng = as_generator(random_state)
 
-    mean, variance = _PRIORS[number](rng, n_units)
-    known = number <= _LAST_WITH_KNOWN_VARIANCE
-    shape = (1 if known else _N_REPLICATES, n_units)
-    if number == _WITH_UNIFORM_NOISE:
-        noise = rng.uniform(-np.sqrt(3), np.sqrt(3), shape)
-    else:
-        noise = rng.standard_normal(shape)
+    mean, variance = _truth(number, rng, n_units)
+    known = number <= 8
+    shape = (1 if known else 4, n_units)
+    noise = rng.uniform(-(3**0.5), 3**0.5, shape) if number == 6 else rng.standard_normal(shape)
     return Bunch(
         data=mean + np.sqrt(variance) * noise,
         known_variance=variance.copy() if known else None,
@@ -87,77 +78,37 @@ def make_example(number: int, n_units: int = 500, random_state: Seed = None) -> 
     )
 
 
-def _normal_means(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.standard_normal(q), rng.uniform(0.1, 1, q)
-
-
-def _uniform_means(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.uniform(0, 1, q), rng.uniform(0.1, 1, q)
-
-
-def _equal_and_uniform(rng: np.random.Generator, q: int) -> _Truth:
-    variance = rng.uniform(0.1, 1, q)
-    return variance.copy(), variance
-
-
-def _equal_and_inverse_chi2(rng: np.random.Generator, q: int) -> _Truth:
-    variance = 1 / rng.chisquare(10, q)
-    return variance.copy(), variance
-
-
-def _two_variances(rng: np.random.Generator, q: int) -> _Truth:
-    precise = rng.random(q) < 0.5
-    variance = np.where(precise, 0.1, 0.5)
-    return rng.normal(np.where(precise, 2, 0), np.sqrt(variance)), variance
-
-
-def _two_peaks(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.normal(rng.choice([0, 3], q), 0.1), rng.uniform(0.1, 1, q)
-
-
-def _two_nig_components(rng: np.random.Generator, q: int, first_weight: float) -> _Truth:
-    components = np.array([[2, 2, 5, 2], [10, 4, 3, 3]])
-    m, lam, alpha, beta = rng.choice(components, q, p=[first_weight, 1 - first_weight]).T
-    variance = beta / rng.gamma(alpha)
-    return rng.normal(m, np.sqrt(variance / lam)), variance
-
-
-def _inverse_gamma_variances(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.normal(0, np.sqrt(3), q), 2 / rng.gamma(5, size=q)
-
-
-def _gamma_variances(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.normal(0, np.sqrt(3), q), rng.gamma(9, size=q) / 3
-
-
-def _two_blocks(rng: np.random.Generator, q: int) -> _Truth:
-    return rng.choice([1, 4], q) + rng.random(q), rng.uniform(0.4, 4, q)
-
-
-def _variance_near_mean(rng: np.random.Generator, q: int) -> _Truth:
-    mean = rng.normal(3, 1, q)
-    return mean, rng.uniform(np.maximum(mean - 1, 0.1), np.maximum(mean + 1, 1))
-
-
-def _variance_spreading_with_mean(rng: np.random.Generator, q: int) -> _Truth:
-    mean = rng.normal(3, 1, q)
-    third = np.abs(mean) / 3
-    return mean, np.maximum(rng.normal(third, third + 1), 0.1)
-
-
-_PRIORS: dict[int, Callable[[np.random.Generator, int], _Truth]] = {
-    1: _normal_means,
-    2: _uniform_means,
-    3: _equal_and_uniform,
-    4: _equal_and_inverse_chi2,
-    5: _two_variances,
-    6: _equal_and_uniform,
-    7: _two_peaks,
-    8: lambda rng, q: _two_nig_components(rng, q, 0.6),
-    9: _inverse_gamma_variances,
-    10: _gamma_variances,
-    11: lambda rng, q: _two_nig_components(rng, q, 0.95),
-    12: _two_blocks,
-    13: _variance_near_mean,
-    14: _variance_spreading_with_mean,
-}
+def _truth(number: int, rng: np.random.Generator, q: int) -> tuple[Floats, Floats]:
+    """Draw the means and variances, as in the table of `make_example`."""
+    match number:
+        case 1:
+            return rng.standard_normal(q), rng.uniform(0.1, 1, q)
+        case 2:
+            return rng.uniform(0, 1, q), rng.uniform(0.1, 1, q)
+        case 3 | 4 | 6:
+            variance = 1 / rng.chisquare(10, q) if number == 4 else rng.uniform(0.1, 1, q)
+            return variance.copy(), variance
+        case 5:
+            precise = rng.random(q) < 0.5
+            variance = np.where(precise, 0.1, 0.5)
+            return rng.normal(np.where(precise, 2, 0), np.sqrt(variance)), variance
+        case 7:
+            return rng.normal(rng.choice([0, 3], q), 0.1), rng.uniform(0.1, 1, q)
+        case 8 | 11:
+            components, weight = [[2, 2, 5, 2], [10, 4, 3, 3]], 0.6 if number == 8 else 0.95
+            m, lam, alpha, beta = rng.choice(components, q, p=[weight, 1 - weight]).T
+            variance = beta / rng.gamma(alpha)
+            return rng.normal(m, np.sqrt(variance / lam)), variance
+        case 9:
+            return rng.normal(0, np.sqrt(3), q), 2 / rng.gamma(5, size=q)
+        case 10:
+            return rng.normal(0, np.sqrt(3), q), rng.gamma(9, size=q) / 3
+        case 12:
+            return rng.choice([1, 4], q) + rng.random(q), rng.uniform(0.4, 4, q)
+        case 13:
+            mean = rng.normal(3, 1, q)
+            return mean, rng.uniform(np.maximum(mean - 1, 0.1), np.maximum(mean + 1, 1))
+        case _:
+            mean = rng.normal(3, 1, q)
+            third = np.abs(mean) / 3
+            return mean, np.maximum(rng.normal(third, third + 1), 0.1)

@@ -13,7 +13,7 @@ from scipy.special import chdtrc, ndtri, stdtr
 
 from .._runtime import Floats
 from .._storage import storable
-from ._summary import LARGEST_DF, Summary, spread_out
+from ._summary import LARGEST_DF, SUBSAMPLE, Summary, spread_out
 
 # An error of this many times the others' reach would give its estimate a weight under 1/400.
 _GAP = 20.0
@@ -25,8 +25,6 @@ _STILL = 0.01
 _LEVEL = 1e-3
 # It takes this many distinct estimates, or a majority, to overrule units that do scatter.
 _QUORUM = 10
-# A gap that matters shows among this many units.
-_MOST_UNITS = 20_000
 
 
 @storable("placeholder_rule")
@@ -61,7 +59,7 @@ def fit_placeholder_rule(summary: Summary) -> PlaceholderRule:
     order = np.flatnonzero(error > 0)
     if summary.ties or not len(order):
         return PlaceholderRule()
-    order = order[spread_out(len(order), _MOST_UNITS)]
+    order = order[spread_out(len(order), SUBSAMPLE)]
     order = order[np.argsort(error[order])]
     x, error, df = summary.mean[order], error[order], summary.df[order]
 

@@ -12,6 +12,8 @@ from .._storage import storable
 
 # Stands in for infinite degrees of freedom when other units have finitely many.
 LARGEST_DF = 1e8
+# This many units are enough for a quick estimate of anything that they share.
+SUBSAMPLE = 20_000
 
 
 @storable("summary")
@@ -109,7 +111,7 @@ class Summary:
             kurtosis=None,
         )
 
-    def subsample(self, size: int) -> "Summary":
+    def subsample(self, size: int = SUBSAMPLE) -> "Summary":
         """Select at most ``size`` units, spread over all of them, for a quick estimate."""
         return self if len(self) <= size else self.take(spread_out(len(self), size))
 

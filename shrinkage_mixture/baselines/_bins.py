@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import Floats, Ints
-from ._ties import TOLERANCE
+
+# Variances within this share of each other are equal. Rounded data give many units the same
+# variance up to the last digits, which change when rows are reordered or the data are moved.
+TOLERANCE = 1e-6
 
 
 class Bins(NamedTuple):
@@ -88,3 +91,14 @@ def _from_sums(sums: list[Floats], origin: Floats, largest: Floats) -> Bins:
         noise_by_square=vuu - shift * (2 * vu - shift * v),
         largest=largest,
     )
+
+
+def run_starts(sorted_v: Floats) -> Ints:
+    """Return where each run of equal variances begins."""
+    log_v = np.log(sorted_v)
+    starts = np.diff(log_v, prepend=-np.inf) > TOLERANCE
+    # Among millions of units all neighbours are close, so a run's width is limited too.
+    first_of_run = log_v[starts][np.cumsum(starts) - 1]
+    stretch = np.floor((log_v - first_of_run) / (10 * TOLERANCE))
+    starts[1:] |= stretch[1:] > stretch[:-1]
+    return np.flatnonzero(starts)

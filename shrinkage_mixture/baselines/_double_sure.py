@@ -4,7 +4,7 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats
-from ._linear import LinearShrinker, Shrinkage, tied_units
+from ._linear import LinearShrinker, Shrinkage, Units
 
 
 class DoubleSUREShrinker(LinearShrinker):
@@ -35,25 +35,15 @@ class DoubleSUREShrinker(LinearShrinker):
     """
 
     def _shrinkage(self, x: Floats, v: Floats) -> Shrinkage:
-        return shrink_means(x, v)
+        """Return b = min(1, mean v / var x), toward the plain mean."""
+        return Shrinkage(v.mean() / max(v.mean(), x.var()), x.mean())
 
-    def _variances(self, summary: Summary, completed: Floats) -> Floats:
-        usable = summary.observed & (summary.variance > 0) & ~tied_units(summary)
-        if summary.known or not usable.any():
-            return completed
-        b, m = shrink_variances(summary.variance[usable], summary.df[usable])
-        return np.where(summary.df > 0, (1 - b) * completed + b * m, m)
-
-
-def shrink_means(x: Floats, v: Floats) -> Shrinkage:
-    """Return b = min(1, mean v / var x), toward the plain mean."""
-    noise = v.mean()
-    return Shrinkage(noise / max(noise, x.var()), x.mean())
-
-
-def shrink_variances(variance: Floats, df: Floats) -> Shrinkage:
-    """Return b = min(1, mean(2S⁴/(df + 2)) / var S²), toward the plain mean."""
-    largest = variance.max()
-    relative = variance / largest
-    noise = np.mean(2 * relative**2 / (df + 2))
-    return Shrinkage(noise / max(noise, relative.var()), largest * relative.mean())
+    def _variances(self, summary: Summary, units: Units) -> Floats:
+        """Move S² by b = min(1, mean(2S⁴/(df + 2)) / var S²), toward the plain mean."""
+        if summary.known or not units.lends.any():
+            return units.variance
+        largest = summary.variance[units.lends].max()
+        relative = summary.variance[units.lends] / largest
+        noise = np.mean(2 * relative**2 / (summary.df[units.lends] + 2))
+        b, m = noise / max(noise, relative.var()), largest * relative.mean()
+        return np.where(summary.df > 0, (1 - b) * units.variance + b * m, m)

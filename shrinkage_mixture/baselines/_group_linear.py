@@ -12,11 +12,12 @@ from sklearn.utils import check_scalar
 
 from .._base import check_option
 from .._runtime import Floats, Ints
-from ._bins import Bins
+from ._bins import TOLERANCE, Bins, run_starts
 from ._linear import LinearShrinker, Shrinkage
-from ._ties import TOLERANCE, run_starts
 
+# The edges of the bins are held in memory.
 _MAX_BINS = 1_000_000
+# The dynamic rule tries this many cuts in a fraction of a second.
 _MAX_CUTS = 2000
 # Trying this many cuts takes some minutes, and twice as many take four times as long.
 _MAX_EXACT_CUTS = 100_000

@@ -33,13 +33,9 @@ class JamesSteinShrinker(LinearShrinker):
     """
 
     def _shrinkage(self, x: Floats, v: Floats) -> Shrinkage:
-        return james_stein(x, v)
-
-
-def james_stein(x: Floats, v: Floats) -> Shrinkage:
-    """Return b = min(1, (q − 3) / Σ (x − m)²/v), with m weighted by 1/v."""
-    m = np.average(x, weights=1 / v)
-    excess = len(x) - 3
-    if excess <= 0:
-        return Shrinkage(0.0, m)
-    return Shrinkage(excess / max(excess, np.sum((x - m) ** 2 / v)), m)
+        """Return b = min(1, (q − 3) / Σ (x − m)²/v), with m weighted by 1/v."""
+        m = np.average(x, weights=1 / v)
+        excess = len(x) - 3
+        if excess <= 0:
+            return Shrinkage(0.0, m)
+        return Shrinkage(excess / max(excess, np.sum((x - m) ** 2 / v)), m)

@@ -11,15 +11,13 @@ from numpy.typing import ArrayLike
 
 from .._base import BaseShrinker
 from .._input import Summary
-from .._runtime import Floats, Mask
+from .._runtime import Floats
 from ..posterior import robust_scaling
 
 # Standardised means and standard errors stay within this factor of 1, so that no rule overflows.
 _RANGE = 1e50
 # A tied unit this many standard errors beyond all the others is a constant, not a chance tie.
 _FAR = 4.0
-# Enough units to find the size of the noise.
-_MOST_UNITS = 20_000
 
 
 class Shrinkage(NamedTuple):
@@ -29,13 +27,54 @@ class Shrinkage(NamedTuple):
     m: Floats | float
 
 
-class LinearShrinker(BaseShrinker):
-    """Standardise the units, and set aside those that a rule cannot use.
+class Units:
+    """The units as a rule needs them.
 
-    An exact unit keeps its sample mean, and one with no observation gets the rule's centre.
-    One with no variance of its own borrows the pooled variance of the others. So does a tied
-    one, but it has no part in fitting the rule.
+    An exact unit keeps its sample mean. One with no variance of its own borrows the pooled
+    variance of those that ``lend`` theirs. So does a ``tied`` one, whose estimated variance is 0,
+    but it has no part in the fit. The rule is fitted to ``x`` and ``v`` of the ``noisy`` units.
     """
+
+    def __init__(self, summary: Summary) -> None:
+        self.mean, self.n = summary.mean, summary.n
+        self.tied = np.zeros(len(summary), dtype=bool)
+        if not summary.known:
+            self.tied = robust_scaling(summary.subsample()).tied(summary)
+        self.lends = summary.observed & (summary.variance > 0) & ~self.tied
+        weight = np.ones(self.lends.sum()) if summary.known else summary.df[self.lends]
+        self.pooled = np.sum(weight / weight.sum() * summary.variance[self.lends])
+        self.variance = np.where(np.isnan(summary.variance), self.pooled, summary.variance)
+        v = np.divide(self.variance, self.n, out=np.zeros(len(summary)), where=summary.observed)
+        self.noisy = (v > 0) & ~self.tied
+        self.x, self.v = self.mean[self.noisy], v[self.noisy]
+
+    def standardized(self) -> tuple[Floats, Floats, float, float]:
+        """Return x and v on a scale on which no rule overflows, and its location and unit."""
+        location, error = np.median(self.x), np.sqrt(self.v)
+        scale = max(np.median(error), np.ptp(self.x) / _RANGE)
+        error = np.clip(error, scale / _RANGE, scale * _RANGE) / scale
+        return (self.x - location) / scale, error**2, location, scale
+
+    def moved(self, rule: Shrinkage, offset: Floats | float = 0.0) -> Floats:
+        """Apply a rule to the means less an offset. An unobserved unit gets the rule's centre."""
+        x = np.where(self.n > 0, self.mean - offset, np.mean(rule.m))
+        if self.tied.any():  # They move as the fitted units of like variance do.
+            own, v, order = x[self.tied], self.pooled / self.n[self.tied], np.argsort(self.v)
+            b, m = (
+                np.interp(v, self.v[order], np.broadcast_to(f, len(order))[order]) for f in rule
+            )
+            outside = np.maximum(x[self.noisy].min() - own, own - x[self.noisy].max())
+            x[self.tied] = _move(own, np.where(outside > _FAR * np.sqrt(v), 0.0, b), m)
+        x[self.noisy] = _move(x[self.noisy], *rule)
+        return x + offset
+
+
+def _move(x: Floats, b: Floats | float, m: Floats | float) -> Floats:
+    return np.where(b == 1, m, x + b * (m - x))
+
+
+class LinearShrinker(BaseShrinker):
+    """Fit a rule to the standardised units that it can use, and apply it to all."""
 
     def __init__(
         self, *, known_variance: ArrayLike | None = None, transform_to: str = "standardized"
@@ -47,72 +86,16 @@ class LinearShrinker(BaseShrinker):
     def _shrinkage(self, x: Floats, v: Floats) -> Shrinkage:
         """Apply the rule to at least two units, with finite x and positive v."""
 
-    def _variances(self, summary: Summary, completed: Floats) -> Floats:
-        """Return ``var_``, given the summary's variances with the gaps filled."""
-        return completed
+    def _variances(self, summary: Summary, units: Units) -> Floats:
+        return units.variance
 
     def _estimate(self, summary: Summary) -> dict[str, Any]:
-        tied = tied_units(summary)
-        pooled = _pooled_variance(summary, tied)
-        variance = np.where(np.isnan(summary.variance), pooled, summary.variance)
-        observed = summary.observed
-        v = np.divide(variance, summary.n, out=np.zeros(len(summary)), where=observed)
-        noisy = (v > 0) & ~tied
-
-        mean = summary.mean.copy()
-        if np.count_nonzero(noisy) > 1:
-            x, v = mean[noisy], v[noisy]
-            rule = self._in_data_units(x, v)
-            mean[noisy], center = _move(x, rule), float(np.mean(rule.m))
-            if tied.any():
-                mean[tied] = _follow(mean[tied], pooled / summary.n[tied], x, v, rule)
-        else:
-            center = _exact_mean(mean[observed])
-        mean[~observed] = center
-        return {"mean_": mean, "var_": self._variances(summary, variance)}
-
-    def _in_data_units(self, x: Floats, v: Floats) -> Shrinkage:
-        """Apply the rule to standardised units, and map its target back."""
-        x, v, location, scale = standardize(x, v)
-        b, m = self._shrinkage(x, v)
-        return Shrinkage(b, location + scale * m)
-
-
-def standardize(x: Floats, v: Floats) -> tuple[Floats, Floats, float, float]:
-    """Return x and v in units in which no rule overflows, and those units' location and scale."""
-    location = np.median(x)
-    error = np.sqrt(v)
-    scale = max(np.median(error), np.ptp(x) / _RANGE)
-    error = np.clip(error, scale / _RANGE, scale * _RANGE) / scale
-    return (x - location) / scale, error**2, location, scale
-
-
-def tied_units(summary: Summary) -> Mask:
-    """Return the units whose estimated variance is 0, but for the errors of floating point."""
-    if summary.known:
-        return np.zeros(len(summary), dtype=bool)
-    return robust_scaling(summary.glance(_MOST_UNITS)).tied(summary)
-
-
-def _pooled_variance(summary: Summary, tied: Mask) -> float:
-    """Average the positive variances, weighted by their degrees of freedom."""
-    lenders = summary.observed & (summary.variance > 0) & ~tied
-    weight = np.ones(np.count_nonzero(lenders)) if summary.known else summary.df[lenders]
-    return float(np.sum(weight / weight.sum() * summary.variance[lenders]))
-
-
-def _move(x: Floats, rule: Shrinkage) -> Floats:
-    return np.where(rule.b == 1, rule.m, x + rule.b * (rule.m - x))
-
-
-def _follow(x: Floats, v: Floats, fitted_x: Floats, fitted_v: Floats, rule: Shrinkage) -> Floats:
-    """Move units that had no part in the fit as the fitted units of like variance moved."""
-    order = np.argsort(fitted_v)
-    b, m = (np.interp(v, fitted_v[order], np.broadcast_to(f, order.shape)[order]) for f in rule)
-    outside = np.maximum(fitted_x.min() - x, x - fitted_x.max())
-    return np.where(outside > _FAR * np.sqrt(v), x, _move(x, Shrinkage(b, m)))
-
-
-def _exact_mean(x: Floats) -> float:
-    """Average so that equal values give that very value."""
-    return x[0] + np.mean(x - x[0])
+        units = Units(summary)
+        if len(units.x) > 1:
+            x, v, location, scale = units.standardized()
+            b, m = self._shrinkage(x, v)
+            mean = units.moved(Shrinkage(b, location + scale * m))
+        else:  # Averaging the differences from one mean keeps equal means exact.
+            x = summary.mean[summary.observed]
+            mean = np.where(summary.observed, summary.mean, x[0] + np.mean(x - x[0]))
+        return {"mean_": mean, "var_": self._variances(summary, units)}

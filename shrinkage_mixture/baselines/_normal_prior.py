@@ -13,7 +13,7 @@ from .._base import check_option
 from .._covariates import LeastSquares, read_covariates
 from .._input import Summary
 from .._runtime import Floats
-from ._linear import LinearShrinker, Shrinkage, _follow, _pooled_variance, standardize, tied_units
+from ._linear import LinearShrinker, Shrinkage, Units
 from ._search import global_minimum, prior_variance_grid, upward_crossings
 
 # From estimates and their precisions to the weighted least-squares fit of m.
@@ -85,25 +85,16 @@ class NormalPriorShrinker(LinearShrinker):
         if self.unit_covariates is None:
             return fitted
         covariates = read_covariates(self.unit_covariates, summary)
-        tied = tied_units(summary)
-        noisy = summary.observed & (fitted["var_"] > 0) & ~tied
-        if np.count_nonzero(noisy) < 2:
-            return {**fitted, "prior_mean_": np.full(len(summary), fitted["mean_"].mean())}
-        own = summary.mean[noisy]
-        x, v, location, scale = standardize(own, fitted["var_"][noisy] / summary.n[noisy])
-        regression = LeastSquares(covariates, noisy)
-        t = self._prior_variance(
-            x, v, lambda *data: regression.fitted(*data)[noisy], regression.rank
-        )
+        units = Units(summary)
+        if len(units.x) < 2:
+            return fitted | {"prior_mean_": np.full(len(summary), fitted["mean_"].mean())}
+        x, v, location, scale = units.standardized()
+        noisy, regression = units.noisy, LeastSquares(covariates, units.noisy)
+        t = self._prior_variance(x, v, lambda *a: regression.fitted(*a)[noisy], regression.rank)
         m = location + scale * regression.fitted(x, 1 / (v + t))
-        mean = np.where(summary.observed, summary.mean, m)
-        rule = Shrinkage(v / (v + t), 0.0)
-        mean[noisy] += rule.b * (m[noisy] - own)
-        borrowed = _pooled_variance(summary, tied) / summary.n[tied]
-        residual = mean[tied] - m[tied]
-        mean[tied] = m[tied] + _follow(residual, borrowed, own - m[noisy], scale**2 * v, rule)
+        mean = units.moved(Shrinkage(v / (v + t), 0.0), offset=m)
         m[noisy] = location + scale * regression.left_out(x, 1 / (v + t))
-        return {**fitted, "mean_": mean, "prior_mean_": m}
+        return fitted | {"mean_": mean, "prior_mean_": m}
 
 
 def _center(x: Floats, precision: Floats) -> float:

@@ -10,8 +10,8 @@ from .._runtime import Floats
 
 Function = Callable[[float], float]
 
-_LOG_STEP = 0.5
-_MAX_POINTS = 100
+# The criteria change slowly with log t, so such a grid brackets each local minimum.
+_LOG_STEP, _MAX_POINTS = 0.5, 100
 
 
 def prior_variance_grid(x: Floats, v: Floats) -> Floats:

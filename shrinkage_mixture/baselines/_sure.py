@@ -9,10 +9,11 @@ from scipy.optimize import isotonic_regression
 
 from .._base import check_option
 from .._runtime import Floats
+from ._bins import Bins, run_starts
 from ._linear import LinearShrinker, Shrinkage
 from ._search import global_minimum, prior_variance_grid
-from ._ties import run_starts
 
+# Every twentieth quantile of x is tried as the centre, to bracket each local minimum.
 _N_TRIAL_CENTERS = 21
 
 
@@ -98,14 +99,9 @@ def semiparametric(x: Floats, v: Floats, *, optimize_center: bool) -> Shrinkage:
     """Minimise SURE over every b in [0, 1] that does not fall as v rises."""
     c = 1 if optimize_center else 1 - 1 / len(x)
     order = np.argsort(v)
-    x, v = x[order], v[order]
-
     # Units with equal v share their b, so they are pooled.
-    starts = run_starts(v)
-    count = np.diff(starts, append=len(x))
-    mean = np.add.reduceat(x, starts) / count
-    within = np.add.reduceat((x - np.repeat(mean, count)) ** 2, starts)
-    noise = c * np.add.reduceat(v, starts)
+    bins = Bins.of_units(x[order], v[order]).merge(run_starts(v[order]))
+    count, mean, within, noise = bins.size, bins.mean, bins.squares, c * bins.noise
 
     def squares(m: float) -> Floats:
         # The floor keeps a unit that lies exactly on the centre from dividing by 0.
@@ -129,5 +125,5 @@ def semiparametric(x: Floats, v: Floats, *, optimize_center: bool) -> Shrinkage:
     else:
         m = x.mean()
     b = np.empty(len(x))
-    b[order] = np.repeat(fractions(m), count)
+    b[order] = np.repeat(fractions(m), count.astype(np.intp))
     return Shrinkage(b, m)

@@ -1,22 +1,16 @@
-"""The top units' intervals."""
+"""Plots with an interval in each row: of the top units, and of compared estimators."""
 
-from __future__ import annotations
-
+from datetime import datetime
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sklearn.utils import check_scalar
 
 from .._base import check_option
-from ._canvas import (
-    axes_with_rows,
-    legend_above,
-)
+from ..model_selection import Comparison
+from ._canvas import GREY, Axes, legend_above, new_axes
 from ._fits import attribute, estimates_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def intervals(
@@ -62,14 +56,68 @@ def intervals(
     low, high = posterior._take(units).of_mean.interval(confidence)
     names = posterior._summary.names
 
-    ax = axes_with_rows(ax, units if names is None else names[units])
-    ax.set(
-        xlabel=quantity[0].upper() + quantity[1:],
-        ylabel="Position of the unit" if names is None else "",
-    )
+    ax = _axes_with_rows(ax, units if names is None else names[units])
+    ax.set_xlabel(quantity[0].upper() + quantity[1:], parse_math=False)
+    ax.set_ylabel("Position of the unit" if names is None else "")
     rows = np.arange(len(units))
     ax.hlines(rows, low, high, linewidth=3, alpha=0.45, label=f"{100 * confidence:g}% interval")
     ax.plot(shrunk[units], rows, "o", color="C0", markersize=5, zorder=3, label="Shrunken")
     ax.plot(raw[units], rows, "x", color="0.35", markersize=5, label="Raw")
     legend_above(ax)
     return ax
+
+
+def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
+    """Plot how far each estimator's score is from the best, with two standard errors each way.
+
+    Parameters
+    ----------
+    result : Comparison
+        What `model_selection.compare` returned.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import DummyShrinker, SUREShrinker, datasets, plot
+    >>> from shrinkage_mixture.model_selection import compare
+    >>> X = datasets.make_example(13, 300, 0).data
+    >>> ax = plot.comparison(compare({"raw": DummyShrinker(), "SURE": SUREShrinker()}, X))
+    >>> [label.get_text() for label in ax.get_yticklabels()]
+    ['SURE', 'raw']
+    """
+    if not isinstance(result, Comparison):
+        raise TypeError(f"result must come from compare; got a {type(result).__name__}.")
+    ax = _axes_with_rows(ax, result.names)
+    ax.set_xlabel(f"Difference from the best score\n({result.scoring})")
+    ax.axvline(0, color=GREY, linewidth=1, linestyle="--", zorder=1)
+    rows, gap, margin = np.arange(len(result.names)), result.difference, 2 * result.standard_error
+    ax.hlines(rows, gap - margin, gap + margin, linewidth=3, alpha=0.45, label="±2 standard errors")
+    ax.plot(gap, rows, "o", color="C0", markersize=5)
+    legend_above(ax)
+    return ax
+
+
+def _axes_with_rows(ax: Axes | None, labels: Any) -> Axes:
+    """Return Axes with one row for each label, the first on top. New ones are sized to fit."""
+    texts = [_text(label) for label in labels]
+    width = max(6.4, 4.5 + 0.09 * max(map(len, texts)))
+    ax = new_axes(ax, height=min(1.4 + 0.22 * len(labels), 40), width=min(width, 40))
+    ax.set_yticks(range(len(labels)), texts, parse_math=False)
+    ax.set_ylim(len(labels) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="y", color=GREY, alpha=0.15)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def _text(label: Any) -> str:
+    if isinstance(label, tuple):
+        return ", ".join(map(_text, label))
+    if isinstance(label, np.datetime64):
+        return str(np.datetime_as_string(label, unit="auto"))
+    return str(label).removesuffix(" 00:00:00") if isinstance(label, datetime) else str(label)

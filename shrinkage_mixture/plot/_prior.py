@@ -1,31 +1,26 @@
 """The learned prior over the raw estimates."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from .._runtime import Floats
 from ._canvas import (
-    CELLS_PER_AXIS,
+    BINS_PER_AXIS,
     GREY,
+    MAX_POINTS,
+    Axes,
     dot_style,
     legend_above,
-    log_of_positive,
     new_axes,
     plain_log_ticks,
     representatives,
 )
 from ._fits import attribute, estimates_of, raw_variance
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_CONTOUR_MASSES = (0.95, 0.8, 0.5)
 # Contours come from counts of draws, whose cost does not grow with the prior's number of parts.
-_CONTOUR_DRAWS, _GRID_DRAWS = 400_000, 4000
+_CONTOUR_DRAWS = 400_000
 
 
 def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
@@ -66,7 +61,7 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
         raise ValueError("Every unit has a variance of 0, so there is no prior to plot.")
     if np.ptp(variance[usable]) == 0:
         return _prior_of_means(learned, raw[usable], quantity, ax)
-    units = representatives(raw, log_of_positive(variance), usable)
+    units = representatives(raw, np.log(np.where(usable, variance, 1.0)), usable)
     x, y = raw[units], variance[units]
 
     means, variances = learned.sample(_CONTOUR_DRAWS, random_state=0)
@@ -78,14 +73,14 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
     grid_x, grid_y = (0.5 * (each[1:] + each[:-1]) for each in edges)
     order = np.argsort(-height, axis=None)
     enclosed = np.cumsum(counts.flat[order]) / _CONTOUR_DRAWS
-    levels = np.interp(_CONTOUR_MASSES, enclosed, height.flat[order])
+    masses, widths = (0.95, 0.8, 0.5), (0.7, 1.3, 2.1)
+    levels = np.interp(masses, enclosed, height.flat[order])
 
-    ax = new_axes(ax, height=4.4)
+    ax = new_axes(ax)
     ax.set(xlabel="Mean", ylabel="Variance", yscale="log")
     ax.scatter(x, y, color=GREY, label="Raw", **dot_style(len(units)))
-    widths = (0.7, 1.3, 2.1)
     ax.contour(grid_x, np.exp(grid_y), height.T, levels, colors="C0", linewidths=widths)
-    for mass, width in zip(_CONTOUR_MASSES[::-1], widths[::-1], strict=True):
+    for mass, width in zip(masses[::-1], widths[::-1], strict=True):
         ax.plot([], [], color="C0", linewidth=width, label=f"{mass:.0%} of prior")
     plain_log_ticks(ax.yaxis)
     legend_above(ax)
@@ -93,11 +88,11 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -> Axes:
-    grid = _grid(raw, learned.sample(_GRID_DRAWS, random_state=0)[0])
+    grid = _grid(raw, learned.sample(MAX_POINTS, random_state=0)[0])
     grid = grid[(grid > learned._support[0]) & (grid < learned._support[1])]
-    ax = new_axes(ax, height=4.4)
+    ax = new_axes(ax)
     ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Density")
-    bins = int(np.clip(2 * np.sqrt(len(raw)), 10, CELLS_PER_AXIS))
+    bins = int(np.clip(2 * np.sqrt(len(raw)), 10, BINS_PER_AXIS))
     ax.hist(raw, bins, density=True, color=GREY, alpha=0.5, label="Raw")
     ax.plot(grid, learned.mean_pdf(grid), color="C0", label="Prior")
     if learned._has_point_null():

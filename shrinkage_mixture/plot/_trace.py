@@ -1,20 +1,12 @@
 """The mixture's chains."""
 
-from __future__ import annotations
-
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sklearn.utils import check_scalar
 
-from ._canvas import (
-    legend_above,
-    new_axes,
-)
+from ._canvas import Axes, legend_above, new_axes
 from ._fits import attribute
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 def trace(fit: Any, *, weight: int | None = None, ax: Axes | None = None) -> Axes:

@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from shrinkage_mixture import GroupLinearShrinker
-from shrinkage_mixture.baselines._bins import Bins
+from shrinkage_mixture.baselines._bins import Bins, run_starts
 from shrinkage_mixture.baselines._group_linear import equal_widths, integer_cube_root, thin
-from shrinkage_mixture.baselines._ties import run_starts
 from shrinkage_mixture.datasets import make_example
 
 

@@ -104,6 +104,17 @@ def test_intervals_show_names_as_they_are(ax):
     assert labels(ax) == list(frame.columns[np.argsort(-fit.mean_)])
 
 
+@pytest.mark.parametrize("length", [3, 45, 110])
+def test_the_legend_is_whole_beside_long_labels(length):
+    units = [f"{j} ".ljust(length, "o") for j in range(12)]
+    fit = StackedShrinker(random_state=0).fit_long(X[:, :12].ravel(), units * len(X))
+    ax = plot.intervals(fit)
+    ax.figure.draw_without_rendering()
+    pyplot.close(ax.figure)
+    assert all(ax.figure.bbox.contains(*xy) for xy in ax.get_legend().get_window_extent().corners())
+    assert ax.bbox.width > 3 * ax.figure.dpi
+
+
 def test_intervals_show_dates_and_tuples_plainly(ax):
     pd = pytest.importorskip("pandas")
     days = pd.DataFrame({"day": pd.to_datetime(["2020-01-01", "2020-01-02"] * 3), "shop": "a"})

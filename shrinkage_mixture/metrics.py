@@ -1,12 +1,21 @@
 """Measures of how well estimates predict held-out observations."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
-from .._input import read_aligned, refuse
-from ._scores import log_density, score_by_unit
+from ._base import UnitEstimator
+from ._input import read_aligned, refuse
+from ._runtime import Floats
+
+__all__ = ["log_predictive_score", "total_squared_error"]
+
+# A variance of 0 is scored as this fraction of the typical unit's variance.
+_ZERO_VARIANCE = 1e-3
 
 
 def total_squared_error(
@@ -103,3 +112,57 @@ def log_predictive_score(estimator: Any, X: ArrayLike, y: object = None) -> floa
     -0.919
     """
     return float(score_by_unit(log_density, estimator, X).terms.sum())
+
+
+class ScoreParts(NamedTuple):
+    """A score as a sum over units, so that estimators can be paired, and their shares of cells."""
+
+    terms: Floats
+    shares: Floats
+
+
+# A score, from a fit, each unit's number of held-out cells, and their squared error.
+Measure = Callable[[UnitEstimator, Floats, Floats], ScoreParts]
+
+
+def score_by_unit(measure: Measure, estimator: Any, X: Any) -> ScoreParts:
+    """Score the shrinker at the end of pipelines and searches, on the data that reach it."""
+    *earlier, shrinker = steps_of(estimator)
+    if not isinstance(shrinker, UnitEstimator):
+        raise TypeError(
+            "This score needs a fitted estimator of means from shrinkage_mixture, or a pipeline "
+            f"or a refitted search that ends in one; got {type(shrinker).__name__}."
+        )
+    for step in earlier:
+        X = step.transform(X)
+    return measure(shrinker, *shrinker._held_out_squares(X))
+
+
+def steps_of(estimator: Any) -> list[Any]:
+    """Unwrap fitted pipelines, searches and frozen estimators into the steps that they run."""
+    if isinstance(estimator, FrozenEstimator):
+        return steps_of(estimator.estimator)
+    if isinstance(estimator, Pipeline):
+        steps = [step for _, step in estimator.steps if step not in (None, "passthrough")]
+        return [inner for step in steps for inner in steps_of(step)]
+    if hasattr(estimator, "best_estimator_"):
+        return steps_of(estimator.best_estimator_)
+    return [estimator]
+
+
+def squared_error(shrinker: UnitEstimator, n: Floats, squares: Floats) -> ScoreParts:
+    """Split ``score`` by unit."""
+    return ScoreParts(-squares / n.sum(), n / n.sum())
+
+
+def log_density(shrinker: UnitEstimator, n: Floats, squares: Floats) -> ScoreParts:
+    """Split `metrics.log_predictive_score` by unit."""
+    variance = shrinker.var_
+    if not variance.all():
+        # Sample or known variances depend on the training data alone, and not on the method.
+        given = shrinker.sample_var_, variance[shrinker.n_samples_seen_ > 0]
+        typical = next((np.median(v[v > 0]) for v in given if (v > 0).any()), 1.0)
+        variance = np.where(variance > 0, variance, _ZERO_VARIANCE * typical)
+    with np.errstate(over="ignore"):
+        deviance = n * np.log(2 * np.pi * variance) + squares / variance
+    return ScoreParts(-deviance / (2 * n.sum()), n / n.sum())

@@ -1,0 +1,120 @@
+"""Plots with a dot for each unit: shrunken against raw estimates, and evidence against effects."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base import check_option
+from ._canvas import GREY, Axes, dot_style, legend_above, new_axes, plain_log_ticks, representatives
+from ._fits import attribute, estimates_of
+
+
+def shrinkage(fit: Any, *, of: str = "mean", ax: Axes | None = None) -> Axes:
+    """Plot the shrunken estimates against the raw ones.
+
+    Of more than 5,000 units it draws a sample, and one from every occupied part of the picture,
+    so that outliers and rare clusters still show.
+
+    Parameters
+    ----------
+    fit : estimator
+        Any fitted estimator of this package.
+    of : {"mean", "variance"}, default="mean"
+        Means, rates and effects are coloured by their standard error. Variances are on
+        logarithmic axes, which leave out zeros.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from shrinkage_mixture import SUREShrinker, plot
+    >>> fit = SUREShrinker().fit_summary([1, 4, 2, 8], [1, 2, 1, 3])
+    >>> plot.shrinkage(fit).get_xlabel()
+    'Raw mean'
+    """
+    check_option(of, "of", ("mean", "variance"))
+    if of == "mean":
+        raw, shrunk, error, quantity = estimates_of(fit)
+        units = representatives(raw, shrunk, np.isfinite(raw))
+    else:
+        raw = attribute(fit, "sample_var_", "estimator with sample variances")
+        shrunk, quantity = fit.var_, "variance"
+        usable = (raw > 0) & (shrunk > 0)
+        if not usable.any():
+            raise ValueError('This fit has no positive sample variance to plot. Use of="mean".')
+        logs = np.log(np.where(usable, [raw, shrunk], 1.0))
+        units = representatives(logs[0], logs[1], usable)
+
+    ax = new_axes(ax)
+    ax.set(xlabel=f"Raw {quantity}", ylabel=f"Shrunken {quantity}")
+    style = dot_style(len(units))
+    if of == "mean":
+        top = np.quantile(error[units], 0.98, method="higher")
+        dots = ax.scatter(raw[units], shrunk[units], c=error[units], vmax=top, **style)
+        ax.figure.colorbar(dots, ax=ax, label="Standard error").outline.set(lw=0)
+    else:
+        ax.set(xscale="log", yscale="log")
+        ax.scatter(raw[units], shrunk[units], **style)
+    ends = [raw[units].min(), raw[units].max()]
+    ax.plot(ends, ends, "--", color=GREY, linewidth=1, zorder=0, label="No shrinkage")
+    if of == "variance":
+        plain_log_ticks(ax.xaxis)
+        plain_log_ticks(ax.yaxis)
+    ax.legend(loc="upper left", frameon=False)
+    return ax
+
+
+def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
+    """Plot each unit's p-value against its effect, with the selected units in colour.
+
+    Of more than 5,000 units it draws a sample, and one from every occupied part of the picture.
+
+    Parameters
+    ----------
+    fit : ContrastShrinker
+        Fitted to one contrast. An F test has no effects to plot.
+    shrunk : bool, default=True
+        Whether to show ``effect_``, or else ``sample_effect_``.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from shrinkage_mixture import ContrastShrinker, plot
+    >>> X = np.random.default_rng(0).normal(size=(6, 200))
+    >>> plot.volcano(ContrastShrinker().fit(X, list("aaabbb"))).get_xlabel()
+    'Shrunken effect (b − a)'
+    """
+    pvalues = attribute(fit, "pvalues_", "ContrastShrinker")
+    effect = fit.effect_ if shrunk else fit.sample_effect_
+    height = -np.log10(np.maximum(pvalues, np.finfo(np.float64).tiny))
+    tested, selected = ~np.isnan(pvalues), fit.get_support()
+
+    ax = new_axes(ax)
+    ax.set_xlabel(f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}", parse_math=False)
+    ax.set_ylabel("−log₁₀ of the p-value")
+    groups = [
+        ("Not selected", tested & ~selected, GREY),
+        ("Negative", selected & (fit.sample_effect_ < 0), "C0"),
+        ("Positive", selected & (fit.sample_effect_ > 0), "C3"),
+    ]
+    style = dot_style(tested.sum())
+    for name, members, colour in groups:
+        units = representatives(effect, height, members)
+        ax.scatter(effect[units], height[units], color=colour, **style)
+        # The dots themselves may be too small to show their colour in a legend.
+        ax.plot([], [], "o", color=colour, markersize=5, label=f"{name} ({members.sum():,})")
+    if selected.any():
+        ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
+    ax.set_ylim(bottom=0)
+    legend_above(ax)
+    return ax
