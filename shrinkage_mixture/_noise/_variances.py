@@ -26,6 +26,8 @@ _EXPECTED, _LEEWAY = np.array([2.0, -1.0, 0.0]), np.array([1.5, 1.2, 1.0])
 _MOST_HALF_DF, _MOST_LOG = 1e7, 8.0
 # The doubt that two observations leave by themselves. A prior in two minds leaves no heavier tail.
 _MOST_DOUBT = 2.5
+# The gap that three observations leave by themselves: see `VariancePrior`.
+_MOST_GAP = 0.58
 
 
 class Variances(NamedTuple):
@@ -64,16 +66,21 @@ class Variances(NamedTuple):
 @storable("variance_prior")
 @dataclass(frozen=True, eq=False)
 class VariancePrior:
-    """A mixture of inverse gammas. All but the last have the same shape."""
+    """A mixture of inverse gammas. All but the last have the same shape.
+
+    A component's geometric mean is kept within a factor of exp(``most_gap``) of its harmonic mean.
+    With under one degree of freedom, the last component's would be millions of times as large.
+    """
 
     log_weights: Floats
     log_rates: Floats
     shape: float
+    most_gap: float = np.inf
 
     def given(self, variance: Floats, df: Floats) -> Variances:
         """Update the prior by sample variances. With no degrees of freedom it stays as it is."""
         share, shapes, log_rates, _ = self._update(variance, 0.5 * df)
-        digammas = digamma(shapes)
+        digammas = np.maximum(digamma(shapes), np.log(shapes) - self.most_gap)
         log = np.einsum("kj,kj->j", share, log_rates - _spread(digammas))
         # A component's mean is taken to lie as far above its geometric mean as its harmonic one
         # lies below. The mixture's is not: a small chance of a tiny σ² must not raise the mean.
@@ -128,7 +135,7 @@ def fit_variance_prior(variance: Floats, df: Floats) -> VariancePrior:
     bounds = [(-60.0, 60.0), (0.0, _MOST_LOG), (-_MOST_LOG, 3.0), (-_MOST_LOG, _MOST_LOG)]
     point = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7).x
     prior = _prior_at(point)
-    return VariancePrior(prior.log_weights, prior.log_rates + level, prior.shape)
+    return VariancePrior(prior.log_weights, prior.log_rates + level, prior.shape, _MOST_GAP)
 
 
 def _prior_at(point: Floats) -> VariancePrior:
