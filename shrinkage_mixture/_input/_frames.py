@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from .._runtime import Ints
 from ._cells import other_frame
 from ._columns import read_columns
-from ._labels import Labels, as_objects, index_name, is_instance
-from ._numbers import REAL_KINDS
+from ._labels import Labels, as_objects, describe, index_name, is_instance
+from ._numbers import REAL_KINDS, as_real
 
 
 def column_labels(X: Any) -> tuple[Labels, Hashable]:
@@ -31,6 +31,8 @@ def frame_as_real(frame: Any) -> NDArray[Any]:
         target = np.float32 if all(str(d).lower() == "float32" for d in dtypes) else np.float64
         if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes):
             return frame.to_numpy(dtype=target)
+        if dtypes == {np.dtype(object)}:  # A transposed file's stray cell may be in any column.
+            return as_real(frame.to_numpy(), lambda j: f"Column {describe(frame.columns, j)} of X")
     elif is_instance(frame, "polars", "DataFrame") and all(d.is_numeric() for d in frame.dtypes):
         polars = sys.modules["polars"]
         single = all(dtype == polars.Float32 for dtype in frame.dtypes)
@@ -78,6 +80,12 @@ def _texts(labels: Any) -> list[str]:
 
 def for_sklearn(X: Any) -> Any:
     """Return X in a form whose column names scikit-learn sees. It misses a ``RecordBatch``'s."""
+    is_pandas = is_instance(X, "pandas", "DataFrame")
+    if is_pandas and X.columns.to_flat_index().hasnans and _texts(X.columns):
+        raise ValueError(
+            "A column of X has no label. If it comes from a blank line of a file, drop it with "
+            'X.dropna(axis="columns", how="all").'
+        )
     frame = other_frame(X)
     return X if frame is None else frame.to_native()
 

@@ -90,7 +90,7 @@ def match_labels(
     whether an error may suggest passing an array.
     """
     labels = have if isinstance(have, np.ndarray) else have.to_numpy()
-    if labels.dtype == wanted.dtype and _are_same(labels, wanted):
+    if _are_same(labels, wanted):
         return np.arange(len(wanted))
     advice = ", or pass an array to match by position." if by_position else "."
     last = find_labels(labels, wanted)
@@ -115,19 +115,17 @@ def match_labels(
 
 def align(series: Any, labels: NDArray[Any], name: str, owner: str) -> Any:
     """Put a pandas Series in the order of ``owner``'s labels, dropping its other entries."""
-    wanted = sys.modules["pandas"].Index(labels)
-    if series.index.dtype == wanted.dtype and series.index.equals(wanted):
-        return series
     positions = match_labels(series.index, labels, name, owner)
     return series if np.array_equal(positions, np.arange(len(series))) else series.iloc[positions]
 
 
 def _are_same(labels: NDArray[Any], others: NDArray[Any]) -> bool:
-    """Test for the same labels in the same order. ``pd.NA`` has no truth value."""
-    try:
-        return np.array_equal(labels, others)
-    except (TypeError, ValueError):
+    """Test for the same labels in the same order, which may then be repeated or missing."""
+    if labels.dtype != others.dtype:
         return False
+    if pandas := sys.modules.get("pandas"):
+        return bool(pandas.Index(labels).equals(pandas.Index(others)))
+    return np.array_equal(labels, others)
 
 
 def _keys(labels: NDArray[Any]) -> list[Any]:

@@ -66,7 +66,8 @@ def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
         raise ValueError(
             f"{place(at // columns.shape[1])} holds strings, such as {shown[:60]!r}. If they are "
             "labels, drop them or move them to the index. If they stand for numbers or missing "
-            "values, convert them: pandas.read_csv takes sep, decimal, thousands and na_values."
+            "values, convert them: pandas.read_csv takes sep, decimal, thousands, na_values and "
+            "skipinitialspace."
         )
     # NumPy would turn its own dates into numbers, and drop imaginary parts.
     if any(issubclass(kind, _NOT_REAL) for kind in kinds):

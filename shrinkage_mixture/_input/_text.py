@@ -24,11 +24,11 @@ _DATE = re.compile(
 
 
 def normalized(text: str) -> str:
-    """Remove differences of case, spacing, invisible characters and Unicode encoding."""
-    if not text.isascii():
+    """Remove differences of case, spacing, final stop, invisible characters and encoding."""
+    if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", text)
-        text = "".join(letter for letter in text if unicodedata.category(letter) != "Cf")
-    return " ".join(text.casefold().split())
+        text = "".join(letter for letter in text if letter.isprintable() or letter.isspace())
+    return " ".join(text.casefold().split()).removesuffix(".")
 
 
 def warn_of_lookalikes(labels: NDArray[Any] | None, place: str) -> None:

@@ -19,7 +19,7 @@ def _array(data: Any, name: str) -> NDArray[Any]:
     return as_array(data, name) if series is None else array_of(cells_of(series))
 
 
-def read_vector(data: Any, name: str, size: int, labels: Labels) -> Floats:
+def read_vector(data: Any, name: str, size: int, labels: Labels, of: str = "units") -> Floats:
     """Read a number, or ``size`` numbers by position, into a new array."""
     array = _array(data, name)
     if array.ndim == 0:
@@ -27,7 +27,7 @@ def read_vector(data: Any, name: str, size: int, labels: Labels) -> Floats:
     if array.shape != (size,):
         raise ValueError(
             f"{name} has the wrong length or shape: it must be one number, or one for each of "
-            f"the {size} units, but its shape is {array.shape}."
+            f"the {size} {of}, but its shape is {array.shape}."
         )
     real = as_real(array, lambda unit: f"{name} for unit {describe(labels, unit)}")
     return as_floats(real).copy()
@@ -110,14 +110,9 @@ def read_weights(data: Any, rows: Rows) -> Floats:
     """Read ``sample_weight``, and scale it to at most 1."""
     if data is None:
         return np.broadcast_to(1.0, rows.size)
-    if (shape := np.shape(data)) not in ((), (rows.size,)):
-        raise ValueError(
-            f"sample_weight needs one number for each of the {rows.size} rows of X, but its shape "
-            f"is {shape}."
-        )
-    if shape:
+    weights = read_vector(data, "sample_weight", rows.size, None, "rows of X")
+    if np.ndim(data):
         check_paired(rows, read_column(data, "sample_weight"))
-    weights = read_vector(data, "sample_weight", rows.size, None)
     if not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError("sample_weight must be finite, and cannot be negative.")
     return weights / (weights.max() or 1.0)

@@ -9,9 +9,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
-from shrinkage_mixture import DummyShrinker
+from shrinkage_mixture import DummyShrinker, NormalPriorShrinker
 from shrinkage_mixture._input import find_labels, match_labels, read_columns, read_table
 
 CELLS = {"b": [1, None, 3], "a": [0.5, 1.5, None], "c": [True, False, None], "d": [None] * 3}
@@ -116,3 +116,21 @@ def test_labels_that_look_alike_are_pointed_out(twin):
     with pytest.warns(UserWarning, match="look alike"):
         fit = DummyShrinker().fit_long([1, 2, 9], ["Z\u00fcrich", "Z\u00fcrich", twin])
     assert fit.n_features_in_ == 2
+
+
+def test_blank_lines_of_a_file():
+    text = "store,x,y,z\na,1,2,4\nb,3,3.5,1\nc,9,7,2\nd,4,6,3\n"
+    clean, padded = (pd.read_csv(io.StringIO(text + end), index_col=0) for end in ("", ",,,\n" * 2))
+    expected, found = (
+        NormalPriorShrinker(unit_covariates=table.z).fit_summary(table.x, table.y / 9).mean_
+        for table in (clean, padded)
+    )
+    assert_allclose(found[:4], expected)
+    with pytest.raises(ValueError, match=r"has no label.*blank line"):
+        DummyShrinker().fit(padded.T)
+
+
+def test_the_stray_cell_of_a_transposed_file_is_shown():
+    table = pd.read_csv(io.StringIO("store,x,y\na,1,2\nb,3,−4\n"), index_col=0)
+    with pytest.raises(ValueError, match="Column 'b' of X holds strings, such as '−4'"):
+        DummyShrinker().fit(table.T)

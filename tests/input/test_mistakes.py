@@ -70,14 +70,14 @@ def test_codes_and_a_few_doses_are_labels():
         assert_allclose(fit_with(labels), fit_with(labels.astype("category")))
 
 
-@pytest.mark.parametrize("twin", ["b ", "B", "\u00a0b", "b\u200b"])
+@pytest.mark.parametrize("twin", ["b ", "B", "b.", "b\0", "\u00a0b", "b\u200b"])
 def test_a_level_under_two_spellings(twin):
     labels = ["a", "a", "a", "b", "b", twin]
     with pytest.warns(UserWarning, match="y has the labels .* look alike") as caught:
         ContrastShrinker(random_state=0).fit(X, labels)
     assert all(ascii(label) in str(caught[0].message) for label in ("b", twin))
     with pytest.warns(UserWarning, match="unit_covariates has the labels .* look alike"):
-        fit_with(np.resize(labels, 40))
+        fit_with((labels * 7)[:40])
 
 
 @pytest.mark.parametrize("twins", [("U00", "u00"), (20, "20"), (20.0, "20"), (7, "007")])
