@@ -1,26 +1,22 @@
 """Log-linear regressions: for the level of the variances, the spread, and the odds of a zero."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import minimize
 from scipy.special import digamma, expit, polygamma
 
+from .._input import spread_out
 from .._runtime import Floats
 from .._storage import storable
-from ._encoding import Encoding, Features
+from ._constants import LONGEST_STEP, MOST_UNITS, NEGLIGIBLE, OUTLYING, ROUNDS, TINY
+from ._encoding import Encoding, Features, learn_encoding
 from ._regression import Regression, fit_regression
-from ._scale_mixture import Aspect, ScaleMixture, fit_scale_mixture
-
-# The prior expects a covariate to move a log variance or log odds by about this much.
-_USUAL_EFFECT = 1.0
-# Fisher scoring takes at most this many rounds, and is trusted within this many log units.
-_ROUNDS, _FARTHEST = 3, 4.0
+from ._table import Covariates
 
 
 @storable("covariate_multiplier")
-@dataclass(frozen=True, eq=False)
-class Multiplier:
+class Multiplier(NamedTuple):
     """The logarithm of a factor: a regression less its origin, within a limit. None gives 0."""
 
     regression: Regression | None = None
@@ -36,11 +32,14 @@ class Multiplier:
         """Return the logarithm for new units."""
         if self.regression is None:
             return np.zeros(features.lines.shape[1])
-        return self.from_offset(self.regression.predict(features).offset)
-
-    def from_offset(self, offset: Floats) -> Floats:
-        """Return the logarithm that goes with the regression's prediction."""
+        offset = self.regression.predict(features).offset
         return np.clip(offset - self.origin, -self.limit, self.limit)
+
+
+def fit_level(covariates: Covariates, variance: Floats, df: Floats) -> tuple[Multiplier, Floats]:
+    """Predict a factor on each unit's variance from the other units' sample variances."""
+    multiplier, log_level = fit_log_level(*learn_encoding(covariates, df > 0), variance, df)
+    return multiplier, np.exp(log_level)
 
 
 def fit_log_level(
@@ -51,67 +50,87 @@ def fit_log_level(
     positive = usable & (variance > 0)
     if not positive.any():
         return Multiplier(), np.zeros(len(df))
-    # A tie says only that the variance is small: as small as the smaller of those seen.
-    logs = np.log(np.where(positive, variance, np.quantile(variance[positive], 0.01)))
-    halves, which = np.unique(np.where(usable, 0.5 * df, 1.0), return_inverse=True)
+    # A tie says only that the variance is small: as small as the lowest percentile.
+    logs = np.log(np.where(positive, variance, np.quantile(variance[positive], NEGLIGIBLE)))
+    halves, which = np.unique(np.where(usable, 0.5 * df, np.nan), return_inverse=True)
     bias, noise = (digamma(halves) - np.log(halves))[which], polygamma(1, halves)[which]
-    regression, forecast = fit_regression(
-        encoding, features, logs - bias, np.where(usable, noise, np.inf)
-    )
-    multiplier = Multiplier(regression, regression.average)
-    return multiplier, multiplier.from_offset(forecast.offset)
+    regression, forecast = fit_regression(encoding, features, logs - bias, noise)
+    return Multiplier(regression, regression.average), forecast.offset - regression.average
 
 
 def fit_log_spread(
     encoding: Encoding, features: Features, residual: Floats, noise: Floats, point_null: bool
-) -> tuple[tuple[Multiplier, Floats], tuple[Multiplier, Floats]]:
-    """Regress the log variance of the effects and, under a point null, the log odds of a zero.
+) -> tuple[list[Multiplier], Floats, float]:
+    """Regress the effects' log variance and, under a point null, the log odds of a zero.
 
-    A residual is an effect plus normal noise of the given variance, or NaN. Each round takes a
-    step of Fisher scoring in each, and they end early if no covariate seems to help.
+    A residual is an effect plus normal noise of the given variance, or NaN. Each round takes one
+    step of Fisher scoring in each regression, until no unit moves by a factor of e. The last
+    result is the effects' variance where the logarithm is 0.
     """
     used = np.isfinite(residual) & np.isfinite(noise) & (noise > 0)
-    fits = {aspect: (Multiplier(), np.zeros(len(noise))) for aspect in ("spread", "share")}
+    multipliers, logs = [Multiplier(), Multiplier()], np.zeros((2, len(noise)))
     if not used.any():
-        return fits["spread"], fits["share"]
+        return multipliers, logs, 1.0
     unit = np.median(noise[used])
-    with np.errstate(over="ignore"):
-        squares = np.minimum(residual[used] ** 2 / unit, 1e100)
-    noise = np.clip(noise[used] / unit, 1e-100, 1e100)
-    aspects: list[Aspect] = ["share", "spread"] if point_null else ["spread"]
-    working = {aspect: np.zeros(len(noise)) for aspect in fits}
-    for _ in range(_ROUNDS):
-        for aspect in list(aspects):
-            stretch, odds = np.exp(working["spread"]), working["share"]
-            data = squares / stretch, noise / stretch, odds
-            mixture = fit_scale_mixture(*data, point_null)
-            information = mixture.information(aspect, *data[1:])
-            y, variance = np.full((2, len(used)), np.nan)
-            y[used] = working[aspect] + mixture.score(aspect, *data) / information
-            variance[used] = 1.0 / information
-            regression, forecast = fit_regression(
-                encoding, features, y, variance, largest_effect=_USUAL_EFFECT, robust=False
-            )
-            multiplier = Multiplier(regression, regression.average, _FARTHEST)
-            if aspect == "share":
-                multiplier = _keeping_the_share(multiplier, forecast.offset[used], mixture, odds)
-            fits[aspect] = multiplier, multiplier.from_offset(forecast.offset)
-            # A long step overshoots, since the score is linear in the factor and not in its log.
-            step = fits[aspect][1][used] - working[aspect]
-            working[aspect] += np.sign(step) * np.log1p(np.abs(step))
-            if regression.helps < 0.5 or np.std(step) < 0.25:
-                aspects.remove(aspect)
-    return fits["spread"], fits["share"]
+    squares = np.minimum(np.abs(residual[used]) / np.sqrt(unit), 1.0 / TINY) ** 2
+    noise, working = np.clip(noise[used] / unit, TINY**2, TINY**-2), logs[:, used]
+    steps = np.ones_like(working)
+    for k in [1, 0] * ROUNDS if point_null else [0] * ROUNDS:
+        if np.max(np.abs(steps[k])) < 1.0:
+            continue
+        score, information = (part[k] for part in _scores(squares, noise, working, point_null))
+        y, variance = np.full((2, len(used)), np.nan)
+        y[used], variance[used] = working[k] + score / information, 1.0 / information
+        # The prior expects a covariate to move a log variance or log odds by about 1.
+        regression, forecast = fit_regression(encoding, features, y, variance, False, 1.0)
+        multipliers[k] = Multiplier(regression, regression.average, LONGEST_STEP)
+        logs[k] = np.clip(forecast.offset - regression.average, -LONGEST_STEP, LONGEST_STEP)
+        # A long step overshoots, since the score is linear in the factor and not in its log.
+        steps[k] = logs[k, used] - working[k]
+        working[k] += np.sign(steps[k]) * np.log1p(np.abs(steps[k]))
+    intercept = _intercepts(squares, noise, logs[:, used], point_null)[0]
+    return multipliers, logs, float(unit * np.exp(intercept))
 
 
-def _keeping_the_share(
-    multiplier: Multiplier, offset: Floats, mixture: ScaleMixture, odds: Floats
-) -> Multiplier:
-    """Move the origin so that the average share of zeros is that of a unit with log odds of 0."""
-    share = np.mean(expit(mixture.null_log_odds + odds))
-    base = np.log(share) - np.log1p(-share)
+def _log_density(squares: Floats, variance: Floats) -> Floats:
+    """Return the log of a normal density with power tails, so that outliers show no trend."""
+    ratio = squares / variance / OUTLYING**2
+    loss = np.minimum(ratio, 1.0) + np.log(np.maximum(ratio, 1.0))
+    return -0.5 * (np.log(variance) + OUTLYING**2 * loss)
 
-    def surplus(origin: float) -> float:
-        return np.mean(expit(base + replace(multiplier, origin=origin).from_offset(offset))) - share
 
-    return replace(multiplier, origin=brentq(surplus, offset.min() - 1.0, offset.max() + 1.0))
+def _intercepts(squares: Floats, noise: Floats, logs: Floats, point_null: bool) -> Floats:
+    """Fit the intercepts of the log variance and the log odds. A weak prior keeps them finite."""
+    some = spread_out(len(noise), MOST_UNITS)
+    squares, noise, logs = squares[some], noise[some], logs[:, some]
+
+    def loss(intercepts: Floats) -> float:
+        log_variance, odds = logs + intercepts[:, None]
+        each = _log_density(squares, noise + np.exp(log_variance))
+        if point_null:
+            zero = odds - 0.5 * (np.log(noise) + squares / noise)
+            each = np.logaddexp(each, zero) - np.logaddexp(0.0, odds)
+        log_prior = 0.5 * intercepts.sum() - np.logaddexp(0.0, intercepts[1])
+        return -float(each.sum() + log_prior) / len(each)
+
+    start = [np.log(np.median(squares + noise)), 0.0]
+    return minimize(loss, start, bounds=[(np.log(TINY), -2.0 * np.log(TINY))] * 2).x
+
+
+def _scores(
+    squares: Floats, noise: Floats, logs: Floats, point_null: bool
+) -> tuple[Floats, Floats]:
+    """Return each unit's scores for the log variance and the log odds, and their information.
+
+    The information is that of normal data, scaled to the scores' observed mean square.
+    """
+    log_variance, odds = logs + _intercepts(squares, noise, logs, point_null)[:, None]
+    total = noise + np.exp(log_variance)
+    reliability, prior = np.exp(log_variance) / total, expit(odds) * point_null
+    ratio = -0.5 * (np.log(noise) + squares / noise) - _log_density(squares, total)
+    zero = expit(odds + ratio) * point_null
+    spread = 0.5 * (1.0 - zero) * reliability * (np.minimum(squares / total, OUTLYING**2) - 1.0)
+    scores = np.array([spread, zero - prior])
+    shape = reliability**2 * np.array([1.0 - prior, prior * (1.0 - prior)]) + TINY**2
+    factor = (np.sum(scores**2, axis=1) + 1.0) / (np.sum(shape, axis=1) + 2.0)
+    return scores, shape * factor[:, None]

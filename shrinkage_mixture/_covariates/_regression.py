@@ -1,52 +1,39 @@
-"""An average of regressions, by their probabilities, in which no unit helps to predict itself."""
+"""Bayesian model averaging of mixed models, in which no unit helps to predict itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from .._input import spread_out
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ._design import Design, Term, group_terms
+from ._constants import MOST_UNITS, NEGLIGIBLE, OUTLYING, TINY
+from ._design import Design, Term
 from ._encoding import Encoding, Features
-from ._importance import importance
-from ._mixed_model import Coefficients, Solution, loose_variance
-from ._search import Candidate, search
-from ._variances import retolerate, tolerant_noise
-
-# The regressions and their variances are chosen on at most this many units, and at least this
-# many of each group that is among them. The coefficients always use every unit.
-_MOST_UNITS, _OF_A_GROUP = 10_000, 20
-_NEGLIGIBLE = 1e-3
-# A covariate is named only if the data leave less than this chance that none helps.
-_UNLIKELY = 0.05
-# Standardised data are kept within this bound, so that their fourth powers are finite.
-_REACH = 1e50
+from ._mixed_model import Coefficients, Solution
+from ._report import importance
+from ._search import search
 
 
 class Forecast(NamedTuple):
-    """What the other units say about each unit's true value.
+    """The posterior mean and variance of what the covariates explain, given the other units.
 
-    Attributes
-    ----------
-    centre, doubt
-        The prediction, and the variance of its error as a guess at what the covariates explain.
-    offset, offset_doubt
-        The same for a prior that will learn a location of its own: as far as no covariate helps,
-        they are one number for all units, and 0.
+    The offset is the same for a prior that learns a location of its own: as far as no covariate
+    helps, it is one number for all units, and its variance is 0.
     """
 
     centre: Floats
-    doubt: Floats
+    variance: Floats
     offset: Floats
-    offset_doubt: Floats
+    offset_variance: Floats
 
 
 @storable("covariate_member")
 class Member(NamedTuple):
-    """One regression of the average."""
+    """One model of the average."""
 
     terms: tuple[Term, ...]
     coefficients: Coefficients
@@ -56,21 +43,15 @@ class Member(NamedTuple):
 @storable("covariate_regression")
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """Regressions of (y − location)/scale. The first has no covariates.
-
-    Attributes
-    ----------
-    strength
-        The variance that each numeric feature explains.
-    matter
-        The names of the covariates that clearly help, strongest first.
-    """
+    """Models of (y − location)/scale. The first has no covariates."""
 
     location: float
     scale: float
     members: tuple[Member, ...]
-    strength: Floats
-    matter: tuple[str, ...]
+    strength: Floats  # the variance that each numeric feature explains
+    matter: tuple[str, ...]  # the names of the covariates that clearly help, strongest first
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # the range of the standardised data
+    backfitted: tuple["Regression", ...] = ()  # one for each further group of many levels
 
     @property
     def average(self) -> float:
@@ -78,123 +59,122 @@ class Regression:
         return self.location + self.scale * float(self.members[0].coefficients.mean[0])
 
     @property
-    def helps(self) -> float:
-        """The probability that some covariate helps."""
-        return 1.0 - self.members[0].weight
-
-    @property
     def unexplained(self) -> float:
-        """The variance of the units' own parts."""
+        """The variance of the units' own deviations."""
         return self.scale**2 * sum(m.weight * m.coefficients.variances[-1] for m in self.members)
 
     def predict(self, features: Features) -> Forecast:
         """Predict new units."""
-        centres, doubts = [], []
-        for terms, coefficients, _ in self.members:
-            design = Design(terms, features)
-            centres.append(coefficients.centre(design))
-            loose = loose_variance(design, coefficients.variances)
-            doubts.append(coefficients.doubt(design) + loose)
-        weights = np.array([[member.weight] for member in self.members])
-        return self.blend(weights, np.array(centres), np.array(doubts), features)
+        moments = []
+        for terms, coefficients, weight in self.members:
+            mean, variance = coefficients.predict(design := Design(terms, features))
+            variance += design.new_level_variance(coefficients.variances)
+            moments.append((np.full(design.size, weight), mean, variance))
+        forecast = self.combine(np.stack(moments, axis=1), features)
+        for group in self.backfitted:
+            *_, offset, variance = group.predict(features)
+            forecast = Forecast(*np.add(forecast, [offset - group.average, variance] * 2))
+        return forecast
 
-    def blend(
-        self, weights: Floats, centres: Floats, doubts: Floats, features: Features
-    ) -> Forecast:
-        """Average the members' predictions, whose disagreement is one more doubt."""
-        # Where the covariates leave their range, their slopes may be anything of their usual size.
-        astray = np.einsum("j,ji,ji->i", self.strength, features.beyond, features.beyond)
+    def combine(self, moments: Floats, features: Features) -> Forecast:
+        """Average the models, given their (weights, means, variances).
 
-        def moments() -> tuple[Floats, Floats]:
-            centre = np.sum(weights * centres, axis=0)
-            doubt = np.sum(weights * (doubts + (centres - centre) ** 2), axis=0) + astray
-            return self.location + self.scale * centre, self.scale**2 * doubt
+        A prediction stops at the range of the data, and a number at the end of its line. What
+        either cuts off counts as uncertainty.
+        """
+        weights, means, variances = moments
+        beyond = self.strength @ features.beyond[: len(self.strength)] ** 2
 
-        centre, doubt = moments()
-        centres[0], doubts[0] = self.members[0].coefficients.mean[0], 0.0
-        return Forecast(centre, doubt, *moments())
+        def average() -> tuple[Floats, Floats]:
+            mean = np.sum(weights * np.clip(means, *self.bounds), axis=0)
+            variance = np.sum(weights * (variances + (means - mean) ** 2), axis=0) + beyond
+            return self.location + self.scale * mean, self.scale**2 * variance
+
+        centre, variance = average()
+        means[0], variances[0] = self.members[0].coefficients.mean[0], 0.0
+        return Forecast(centre, variance, *average())
 
 
 def fit_regression(
     encoding: Encoding,
     features: Features,
-    estimate: Floats,
-    error_variance: Floats,
-    *,
-    largest_effect: float = np.inf,
+    y: Floats,
+    noise: Floats,
     robust: bool = True,
+    largest_scale: float = np.inf,
 ) -> tuple[Regression, Forecast]:
-    """Regress estimates on the features. A unit whose figures are not finite is a new one.
+    """Regress estimates, whose errors have the variances ``noise``. NaN marks a new unit.
 
-    ``largest_effect`` bounds the scale of the prior for the terms' standard deviations.
+    The numbers, the largest group and as many others as cost little are fitted jointly. The rest
+    are backfitted on leave-one-out residuals, coarsest first, in case they are nested.
+    ``largest_scale`` bounds the scale of the prior for the terms' variances.
     """
-    used = np.isfinite(estimate) & np.isfinite(error_variance)
-    location, scale = _location_and_scale(estimate[used], error_variance[used])
-    y = np.where(used, np.clip((estimate - location) / scale, -_REACH, _REACH), 0.0)
-    noise = np.where(used, np.minimum(error_variance / scale / scale, _REACH**2), np.inf)
-    some = _sample(np.flatnonzero(used), features.codes)
-    sample, groups = features.take(some), group_terms(encoding)
-    found = search(sample, groups, y[some], noise[some], (largest_effect / scale) ** 2, robust)
-    log_weights = np.array([candidate.log_weight for candidate in found])
-    weights = softmax(log_weights)
-    strength, matter = importance(found[weights.argmax()], encoding)
-    if len(some) < np.count_nonzero(used) and len(found) > 1:
-        # Regressions that so many units cannot tell apart predict alike, so the best will do.
-        is_best = np.arange(len(found) - 1) == log_weights[1:].argmax()
-        log_weights[1:] = np.where(is_best, logsumexp(log_weights[1:]), -np.inf)
-        weights = softmax(log_weights)
-    kept = [0, *(k for k in range(1, len(found)) if weights[k] > _NEGLIGIBLE)]
 
-    centres, doubts, own_weights = np.empty((3, len(kept), len(y)))
-    members = []
-    for row, k in enumerate(kept):
-        solution = _on_all_units(found[k], features, y, noise, some, robust)
-        members.append(
-            Member(found[k].terms, solution.coefficients, weights[k] / weights[kept].sum())
-        )
-        centres[row], doubts[row] = solution.left_out()
-        # Dividing by the unit's own predictive density takes it out of the evidence too.
-        variance = (doubts[row] - solution.loose)[some] + 1.0 / solution.weight[some]
-        own_weights[row] = log_weights[k]
-        own_weights[row, some] += 0.5 * (
-            np.log(variance) + (y - centres[row])[some] ** 2 / variance
-        )
-    named = matter if weights[0] < _UNLIKELY else ()
-    regression = Regression(location, scale, tuple(members), strength, named)
-    return regression, regression.blend(softmax(own_weights, axis=0), centres, doubts, features)
+    def fit(design: Design, others: Floats) -> tuple[Regression, Forecast]:
+        return _average(encoding, design, y - others[0], noise + others[1], robust, largest_scale)
+
+    groups = [Term("group", (j,), len(group.levels)) for j, group in enumerate(encoding.groups)]
+    widths = np.cumsum([term.width for term in groups[:0:-1]])
+    large = groups[1 : 1 + np.sum(widths**2 * min(len(y), MOST_UNITS) > MOST_UNITS**2)]
+    joint = tuple(term for term in groups if term not in large)
+    effects, backfitted = np.zeros((len(large), 2, len(y))), {}
+    for terms in (joint[1:], joint) if large else ():
+        rest = fit(Design(terms, features), effects.sum(axis=0))[1][:2]
+        for k in reversed(range(len(large))):
+            alone = Design((large[k],), features._replace(lines=features.lines[:0]))
+            backfitted[k], forecast = fit(alone, rest + effects.sum(axis=0) - effects[k])
+            effects[k] = forecast.offset - backfitted[k].average, forecast.offset_variance
+    regression, forecast = fit(Design(joint, features), effects.sum(axis=0))
+    matter = sum((group.matter for group in backfitted.values()), regression.matter)
+    regression = replace(regression, matter=matter, backfitted=tuple(backfitted.values()))
+    return regression, Forecast(*(forecast + np.tile(effects.sum(axis=0), (2, 1))))
 
 
-def _location_and_scale(estimate: Floats, error_variance: Floats) -> tuple[float, float]:
-    """Return the middle of the more precise half of the estimates, and their typical deviation."""
-    precise = error_variance <= np.median(error_variance)
-    location = float(np.median(estimate[precise]))
-    deviation = np.hypot(estimate - location, np.sqrt(error_variance))
-    return location, float(np.median(deviation[precise]) or deviation.max() or 1.0)
+def _average(
+    encoding: Encoding, groups: Design, y: Floats, noise: Floats, robust: bool, largest: float
+) -> tuple[Regression, Forecast]:
+    """Choose the models and their variances on a subsample, and solve them for all units."""
+    used = np.isfinite(y) & np.isfinite(noise)
+    precise = used & (noise <= np.median(noise[used]))
+    location = float(np.median(y[precise]))
+    deviation = np.hypot(y - location, np.sqrt(noise))
+    scale = float(np.median(deviation[precise]) or deviation[used].max() or 1.0)
+    y = np.where(used, np.clip((y - location) / scale, -(TINY**-2), TINY**-2), 0.0)
+    noise = np.where(used, np.minimum(noise / scale / scale, TINY**-4), np.inf)
+    some = _subsample(np.flatnonzero(used), groups.level)
+    sample = Design(groups.terms, groups.features.take(some))
+    fits = search(sample, y[some], noise[some], largest / scale / scale, robust)
+    weights = softmax([evidence for _, evidence in fits])
+    strength, matter = importance(fits[weights.argmax()][0], encoding)
+    # Models that a large subsample cannot tell apart predict alike, so the best will do.
+    kept = weights >= (NEGLIGIBLE if len(some) == used.sum() else weights.max())
+    kept[0] = True
+    members, moments = [], np.empty((3, kept.sum(), len(y)))
+    for row, k in enumerate(np.flatnonzero(kept)):
+        solution, evidence = fits[k]
+        if len(some) < len(y):
+            design, variances = Design(solution.design.terms, groups.features), solution.variances
+            start = np.maximum(noise, robust * (y / OUTLYING) ** 2 - variances.sum())
+            if robust and len(some) < used.sum():
+                start = Solution(design, y, start, variances).robust_noise(noise)
+            start[some] = solution.noise
+            solution = Solution(design, y, start, variances)
+        weight = weights[k] / weights[kept].sum()
+        members.append(Member(solution.design.terms, solution.coefficients, weight))
+        moments[:, row] = np.full(len(y), evidence), *solution.held_out
+        # Dividing by a unit's predictive density takes it out of the evidence too.
+        total = (moments[2, row] - solution.new_levels)[some] + 1.0 / solution.weight[some]
+        moments[0, row, some] += 0.5 * (np.log(total) + (y - moments[1, row])[some] ** 2 / total)
+    moments[0] = softmax(moments[0], axis=0)
+    matter = matter if weights[0] < NEGLIGIBLE else ()
+    bounds = float(y[used].min()), float(y[used].max())
+    regression = Regression(location, scale, tuple(members), strength, matter, bounds)
+    return regression, regression.combine(moments, groups.features)
 
 
-def _sample(units: Ints, codes: Ints) -> Ints:
-    """Thin the units, but keep enough of each level of the first group to show what they share."""
-    if len(units) > _MOST_UNITS and len(codes):
-        level = codes[0, units]
-        # Levels come in order of size, so every so many of them are a fair choice.
-        stride = min(len(units) // _MOST_UNITS, (level.max() + 1) * _OF_A_GROUP // _MOST_UNITS)
-        level = np.where(level < 0, np.arange(len(units)), level)
-        units = units[level % max(stride, 1) == 0]
-    return units[spread_out(len(units), _MOST_UNITS)]
-
-
-def _on_all_units(
-    candidate: Candidate, features: Features, y: Floats, noise: Floats, some: Ints, robust: bool
-) -> Solution:
-    """Solve a regression for all units, with the variances that it learned on some."""
-    learned = candidate.learned
-    if len(some) == len(y):
-        return learned.solution
-    design, variances = Design(candidate.terms, features), learned.solution.variances
-    tolerant = noise.copy()
-    if robust and len(some) < np.isfinite(noise).sum():
-        first = Solution(design, y, tolerant_noise(y, variances.sum(), noise), variances)
-        tolerant = retolerate(first, noise)
-    else:
-        tolerant[some] = learned.noise
-    return Solution(design, y, tolerant, variances)
+def _subsample(units: Ints, level: Ints) -> Ints:
+    """Take runs of units in the order of their levels, which shows what a level's units share."""
+    if len(units) <= MOST_UNITS:
+        return units
+    run, units = isqrt(MOST_UNITS), units[np.argsort(level[units], kind="stable")]
+    return units[run * spread_out(len(units) // run, run)[:, None] + np.arange(run)].ravel()

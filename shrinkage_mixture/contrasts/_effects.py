@@ -34,7 +34,7 @@ def shrink_effects(
     notes: tuple[str, ...] = ()
     if covariates is not None:
         placing, placement, fitted["prior_mean_"] = place(
-            covariates, _as_known(analysis), vouched=True, point_null=True
+            covariates, _as_known(analysis), known=True, point_null=True
         )
         notes = placing.notes()
 

@@ -55,12 +55,12 @@ class RateRegression:
     def _placed(
         self, family: Family, evidence: Evidence, sized: Prediction, unsized: Prediction | None
     ) -> Evidence:
-        centre, doubt = sized.offset, sized.offset_doubt
+        centre, doubt = sized.offset, sized.offset_variance
         if self.unsized is not None and unsized is not None:
             # What the size would have explained is one more doubt.
             unexplained = max(self.unsized.centre.unexplained - self.sized.centre.unexplained, 0.0)
             centre = np.where(evidence.size > 0, centre, unsized.offset)
-            doubt = np.where(evidence.size > 0, doubt, unsized.offset_doubt + unexplained)
+            doubt = np.where(evidence.size > 0, doubt, unsized.offset_variance + unexplained)
         doubt = np.minimum(doubt, _MOST_DOUBT)
         # A component is placed by its mean rate, which doubt on the link's scale raises.
         centre = centre + 0.5 * doubt * family.tilt(family.rate(_near(centre, evidence.offset)))

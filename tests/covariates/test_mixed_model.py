@@ -7,7 +7,7 @@ from scipy.optimize import approx_fprime
 from scipy.stats import multivariate_normal
 
 from shrinkage_mixture._covariates import _design
-from shrinkage_mixture._covariates._design import Design, Term, basis
+from shrinkage_mixture._covariates._design import Design, Term
 from shrinkage_mixture._covariates._encoding import Features
 from shrinkage_mixture._covariates._mixed_model import Solution
 
@@ -15,8 +15,8 @@ SIZE = 60
 TERMS = (
     Term("group", (0,), 15),
     Term("group", (1,), 3),
-    Term("line", (0, 1)),
-    Term("curve", (1,)),
+    Term("line", (0, 1), 2),
+    Term("curve", (1,), 14),
 )
 VARIANCES = np.array([0.7, 0.3, 1.1, 0.4, 0.5])
 rng = np.random.default_rng(0)
@@ -34,8 +34,8 @@ def explained_covariance(variances):
             own = np.where((codes < 0) | (codes >= term.width), -1 - np.arange(SIZE), codes)
             total += variance * (own[:, None] == own)
         else:
-            columns = basis(term.kind, FEATURES, term.features).reshape(-1, SIZE).astype(float)
-            total += variance * columns.T @ columns / len(term.features)
+            columns = term.columns(FEATURES).astype(float)
+            total += variance * columns.T @ columns
     return total
 
 
@@ -50,18 +50,18 @@ def solve(variances=VARIANCES, noise=NOISE):
 
 @pytest.mark.parametrize("block", [7, 1000])
 def test_predictions_are_those_of_conditioning_on_the_other_units(block, monkeypatch):
-    monkeypatch.setattr(_design, "_BLOCK", block)
+    monkeypatch.setattr(_design, "MOST_UNITS", block)
     explained = explained_covariance(VARIANCES)
     precision = np.linalg.inv(explained + np.diag(NOISE + VARIANCES[-1]))
-    centre, doubt = solve().left_out()
+    centre, variance = solve().held_out
     assert_allclose(centre, Y - precision @ Y / np.diag(precision), atol=1e-5)
-    assert_allclose(doubt, 1 / np.diag(precision) - NOISE - VARIANCES[-1], atol=1e-5)
+    assert_allclose(variance, 1 / np.diag(precision) - NOISE - VARIANCES[-1], atol=1e-5)
     assert np.abs(centre - (Y - solve().residual)).max() > 0.3  # The fitted values would fail.
 
 
 def test_a_unit_without_data_is_predicted_as_if_left_out():
-    without = solve(noise=np.where(np.arange(SIZE) == 5, np.inf, NOISE)).left_out()
-    assert_allclose(np.array(without)[:, 5], np.array(solve().left_out())[:, 5])
+    without = solve(noise=np.where(np.arange(SIZE) == 5, np.inf, NOISE)).held_out
+    assert_allclose(np.array(without)[:, 5], np.array(solve().held_out)[:, 5])
 
 
 def test_the_likelihood_and_its_gradient():

@@ -134,7 +134,7 @@ def test_tied_summaries_are_placed_as_tied_rows_are():
     summary = read_summary(X.mean(axis=0), errors, df=2, n=3)
     assert np.sum(errors == 0) > 10
     found, expected = (
-        place(read_covariates(z, units), units).prior_mean
+        place(read_covariates(z, units), units)[2]
         for units in (summary, replace(summary, ties=True))
     )
     assert_allclose(found, expected)

@@ -86,15 +86,15 @@ def test_units_that_lack_a_covariate_get_their_own_centre_and_a_wider_spread(rng
 
 @pytest.mark.parametrize("most_units", [1500, 10_000])
 def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_units, monkeypatch):
-    monkeypatch.setattr(_regression, "_MOST_UNITS", most_units)
+    monkeypatch.setattr(_regression, "MOST_UNITS", most_units)
     level = np.repeat(np.arange(1500), 4)
     y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
     model, found = predict(level.astype(str), y)
     assert error(found.centre, (np.bincount(level, y)[level] - y) / (3 + 2)) < 0.02
-    assert found.doubt.mean() == pytest.approx(2 / (3 + 2), rel=0.15)
+    assert found.variance.mean() == pytest.approx(2 / (3 + 2), rel=0.15)
     unseen = model.predict(table(["new", None]))
     assert unseen.centre[0] == pytest.approx(0, abs=0.1)
-    assert_allclose(unseen.doubt, 1, rtol=0.25)
+    assert_allclose(unseen.variance, 1, rtol=0.25)
 
 
 def test_crossed_and_nested_groups(rng):
@@ -102,8 +102,8 @@ def test_crossed_and_nested_groups(rng):
     groups = pd.DataFrame({"class": pupil_class, "school": pupil_class // 10, "tutor": tutor})
     truth = sum(rng.normal(size=300)[groups[name]] for name in groups)
     model, found = predict(groups.astype("category"), truth + rng.normal(size=3000))
-    assert error(found.centre, truth) == pytest.approx(found.doubt.mean(), rel=0.2)
-    assert found.doubt.mean() < 0.3
+    assert error(found.centre, truth) == pytest.approx(found.variance.mean(), rel=0.2)
+    assert found.variance.mean() < 0.3
     assert set(model.matter) == set(groups)
 
 
@@ -130,7 +130,7 @@ def test_own_noise_stays_out_of_the_centre(rng):
     assert abs(np.mean(products)) < 3 * np.std(products) / 40**0.5 < 0.06
 
 
-def test_a_prediction_far_outside_the_range_is_doubted(rng):
+def test_a_prediction_far_outside_the_range_is_uncertain(rng):
     z = rng.normal(size=500)
     far = predict(z, z + rng.normal(size=500))[0].predict(table([5.0, 30.0]))
     assert np.all(np.abs(far.centre - [5, 30]) < 2 * far.width)

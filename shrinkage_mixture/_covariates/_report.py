@@ -1,40 +1,45 @@
-"""Which covariates a regression relies on, and the words for it."""
+"""Which covariates a regression relies on, and the report's sentences about them."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._runtime import Floats
+from ._constants import OUTLYING, TINY
 from ._encoding import Encoding
 from ._mixed_model import Solution
-from ._search import Candidate
 
-# An effect is clear if it is about three standard errors from nothing.
-_CLEAR = 9.0
-# Correlated covariates blur each other's effects, so those near the strongest are named anyway.
-_NEAR = 0.5
-_MOST_NAMED = 8
+_MOST_NAMED = 8  # A longer list would not be read.
 
 
-def importance(candidate: Candidate, encoding: Encoding) -> tuple[Floats, tuple[str, ...]]:
-    """Return the variance that each numeric feature explains, and the names that matter."""
-    solution = candidate.learned.solution
+def importance(solution: Solution, encoding: Encoding) -> tuple[Floats, tuple[str, ...]]:
+    """Return the variance that each numeric feature explains, and the names that matter.
+
+    A covariate matters if its effect is beyond chance, among so many. Correlated numbers hide each
+    other's effects, so one that explains half as much as the strongest is named too.
+    """
     design, fit = solution.design, solution.coefficients
-    strength = np.zeros(len(encoding.numbers))
+    strength, source = np.zeros(len(design.features.lines)), np.full(len(fit.mean), -1)
     sizes, clear = np.zeros(len(encoding.names)), np.zeros(len(encoding.names), dtype=bool)
-    for j in np.unique(design.source[design.source >= 0]):
-        columns, column = np.flatnonzero(design.source == j), encoding.numbers[j].column
-        covariance = np.atleast_2d(np.cov(design.dense[columns]))
-        strength[j] = fit.mean[columns] @ covariance @ fit.mean[columns]
-        doubt = np.sum(fit.root[columns] * (covariance @ fit.root[columns]))
-        sizes[column] += strength[j]
-        clear[column] |= strength[j] > _CLEAR * doubt
-    for t, term in enumerate(candidate.terms):
+    threshold = OUTLYING**2 + 2.0 * np.log(len(sizes))
+    for t, term in enumerate(design.terms):
         if term.kind == "group":
-            column = encoding.groups[term.features[0]].column
-            clear[column] |= 2.0 * _loss_without(candidate, t) > _CLEAR
-            sizes[column] += solution.variances[t] * clear[column]
-    named = (sizes > 0) & (clear | (sizes > _NEAR * sizes.max(initial=0.0)))
+            # A likelihood ratio test, against giving the group's variance to the units.
+            variances, column = fit.variances.copy(), encoding.groups[term.features[0]].column
+            variances[[t, -1]] = TINY * variances[t], variances[-1] + variances[t]
+            without = Solution(design, solution.y, solution.noise, variances).log_likelihood()
+            clear[column] = 2.0 * (solution.log_likelihood() - without) > threshold
+            sizes[column] = fit.variances[t] * clear[column]
+        elif len(term.features) <= term.width:
+            source[design.term_of_column == t] = term.features
+    for j in np.unique(source[source >= 0]):
+        own, column = source == j, encoding.numbers[j].column
+        covariance = np.atleast_2d(np.cov(design.x[:, own].T))
+        strength[j] = fit.mean[own] @ covariance @ fit.mean[own]
+        sizes[column] += strength[j]
+        error = np.sum(fit.root[own] * (covariance @ fit.root[own]))
+        clear[column] |= strength[j] > threshold * error
+    named = clear | (sizes > 0.5 * sizes.max())
     return strength, tuple(encoding.names[j] for j in np.argsort(-sizes, kind="stable") if named[j])
 
 
@@ -69,13 +74,3 @@ def describe_columns(encoding: Encoding) -> tuple[str, ...]:
 def _listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
-
-
-def _loss_without(candidate: Candidate, term: int) -> float:
-    """Return how far the log likelihood falls if a term's variance goes to the units' own."""
-    solution, noise, _ = candidate.learned
-    variances = solution.variances.copy()
-    variances[-1] += variances[term]
-    variances[term] *= 1e-9
-    without = Solution(solution.design, solution.y, noise, variances)
-    return solution.log_likelihood() - without.log_likelihood()
