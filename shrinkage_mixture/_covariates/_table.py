@@ -91,7 +91,7 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
         _refuse_units_as_columns(frame, labels, units.names)
         rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
         if labels is frame.index:
-            _warn_of_doubtful_matches(frame, rows, units)
+            _warn_of_ambiguous_rows(frame, rows, units)
     elif units.long:
         name = "the name that units has" if units.label_name is None else repr(units.label_name)
         raise ValueError(
@@ -148,7 +148,7 @@ def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> 
         )
 
 
-def _warn_of_doubtful_matches(frame: Frame, rows: Ints, units: Summary) -> None:
+def _warn_of_ambiguous_rows(frame: Frame, rows: Ints, units: Summary) -> None:
     index, arrays = frame.index, [column for column in frame.columns if column.index is None]
     if arrays and not units.long and not np.array_equal(rows, np.arange(len(rows))):
         warn(

@@ -28,7 +28,6 @@ from ._numbers import as_array
 from ._placeholders import PlaceholderRule, fit_placeholder_rule
 from ._summary import Summary, spread_out
 from ._table import Table, read_table
-from ._text import warn_of_lookalikes
 from ._vectors import label_name_of, read_aligned, read_known_variance, read_weights, refuse
 
 Observations = Table | LongTable
@@ -71,7 +70,6 @@ __all__ = [
     "spread_out",
     "take_rows",
     "unit_index",
-    "warn_of_lookalikes",
     "warn_of_mistakes",
     "warn_of_slips",
     "warn_of_total",

@@ -31,7 +31,7 @@ def frame_as_real(frame: Any) -> NDArray[Any]:
         target = np.float32 if all(str(d).lower() == "float32" for d in dtypes) else np.float64
         if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes):
             return frame.to_numpy(dtype=target)
-        if dtypes == {np.dtype(object)}:  # A transposed file's stray cell may be in any column.
+        if dtypes == {np.dtype(object)}:  # A transposed file's bad cell may be in any column.
             return as_real(frame.to_numpy(), lambda j: f"Column {describe(frame.columns, j)} of X")
     elif is_instance(frame, "polars", "DataFrame") and all(d.is_numeric() for d in frame.dtypes):
         polars = sys.modules["polars"]
@@ -83,7 +83,7 @@ def for_sklearn(X: Any) -> Any:
     is_pandas = is_instance(X, "pandas", "DataFrame")
     if is_pandas and X.columns.to_flat_index().hasnans and _texts(X.columns):
         raise ValueError(
-            "A column of X has no label. If it comes from a blank line of a file, drop it with "
+            "A column of X has no label. If it comes from an empty line of a file, drop it with "
             'X.dropna(axis="columns", how="all").'
         )
     frame = other_frame(X)

@@ -60,7 +60,7 @@ def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
     kinds = set(map(type, objects.flat))
     if any(issubclass(kind, str | bytes) for kind in kinds):
         texts = [(i, cell) for i, cell in enumerate(columns.flat) if isinstance(cell, str | bytes)]
-        # One stray cell makes a file reader keep all its neighbours as text: show that cell.
+        # One bad cell makes a file reader keep all its neighbours as text: show that cell.
         at, text = next((found for found in texts if not _spells_number(found[1])), texts[0])
         shown = str(text) if isinstance(text, str) else bytes(text)
         raise ValueError(

@@ -15,16 +15,16 @@ from .._runtime import Floats
 from .._storage import storable
 from ._summary import LARGEST_DF, SUBSAMPLE, Summary, spread_out
 
-# An error of this many times the others' reach would give its estimate a weight under 1/400.
+# An error of this many times the more precise units' spread gives a weight under 1/400.
 _GAP = 20.0
 # An estimate this many of its own errors from the centre says something, however large they are.
 _FAR = 4.5
-# Estimates that keep within this share of their errors did not come with such noise.
-_STILL = 0.01
-# Units show means of their own size if noise alone would scatter them so widely this seldom.
+# Estimates whose root mean square z-score is under this did not come with their stated noise.
+_LEAST_Z = 0.01
+# The level of the chi-square test by which noisy units show that they have means of their size.
 _LEVEL = 1e-3
-# It takes this many distinct estimates, or a majority, to overrule units that do scatter.
-_QUORUM = 10
+# Units that scatter as their errors say are set aside only beside this many others, or a majority.
+_ENOUGH = 10
 
 
 @storable("placeholder_rule")
@@ -40,14 +40,14 @@ class PlaceholderRule:
         if summary.ties:  # Variances that we computed from observations are no codes.
             return summary
         error = _errors(summary)
-        void = (error > self.ceiling) & (np.abs(summary.mean - self.centre) < _FAR * error)
-        if not void.any():
+        ignored = (error > self.ceiling) & (np.abs(summary.mean - self.centre) < _FAR * error)
+        if not ignored.any():
             return summary
-        forgotten = void & ~summary.is_known
+        forgotten = ignored & ~summary.is_known
         return replace(
             summary,
-            n=np.where(void, 0.0, summary.n),
-            mean=np.where(void, np.nan, summary.mean),
+            n=np.where(ignored, 0.0, summary.n),
+            mean=np.where(ignored, np.nan, summary.mean),
             variance=np.where(forgotten, np.nan, summary.variance),
             df=np.where(forgotten, 0.0, summary.df),
         )
@@ -67,18 +67,18 @@ def fit_placeholder_rule(summary: Summary) -> PlaceholderRule:
     while True:
         size = int(np.searchsorted(error, ceiling, side="right"))
         centre = float(np.median(x[:size]))
-        ceiling = max(ceiling, _GAP * _reach(np.abs(x[:size] - centre), error[:size]))
+        ceiling = max(ceiling, _GAP * _spread(np.abs(x[:size] - centre), error[:size]))
         if size == len(x):
             break
         if error[size] > ceiling:
-            # The others are judged in tiers of like errors, so that one cannot hide another.
-            tier = (np.log(error[size:]) - np.log(error[size])) // np.log(_GAP)
+            # The others are judged in bins of like errors, so that one cannot hide another.
+            bins = (np.log(error[size:]) - np.log(error[size])) // np.log(_GAP)
             t = np.clip(x[size:] - centre, -_FAR * error[size:], _FAR * error[size:]) / error[size:]
-            has_quorum = len(np.unique(x[:size])) >= min(_QUORUM, len(t) + 1)
-            tiers = [(t[tier == i], df[size:][tier == i]) for i in np.unique(tier)]
-            if all(_is_still(t) or (has_quorum and _is_noise(t, df)) for t, df in tiers):
+            has_enough = len(np.unique(x[:size])) >= min(_ENOUGH, len(t) + 1)
+            members = (bins == i for i in np.unique(bins))
+            if all(_says_nothing(t[i], df[size:][i], has_enough) for i in members):
                 break
-            ceiling = error[size:][tier == 0][-1]
+            ceiling = error[size:][bins == 0][-1]
     return PlaceholderRule(centre, float(ceiling))
 
 
@@ -86,18 +86,15 @@ def _errors(summary: Summary) -> Floats:
     return np.sqrt(summary.variance / np.where(summary.observed, summary.n, np.nan))
 
 
-def _reach(distance: Floats, error: Floats) -> float:
-    """How far from the centre units lie: nearly all of them, and the noisiest.
+def _spread(distance: Floats, error: Floats) -> float:
+    """Return the 95th percentile of the distances, or the largest that noise explains.
 
     By the second, a long tail of errors leaves no gap. A precise outlier counts in neither.
     """
     return float(max(np.quantile(distance, 0.95), np.max(np.minimum(distance, _FAR * error))))
 
 
-def _is_still(t: Floats) -> bool:
-    return bool(np.mean(t * t) < _STILL**2)
-
-
-def _is_noise(t: Floats, df: Floats) -> bool:
+def _says_nothing(t: Floats, df: Floats, has_enough: bool) -> bool:
+    """Whether these t statistics are all but constant, or look like pure noise."""
     z = ndtri(stdtr(np.minimum(df, LARGEST_DF), t))
-    return bool(chdtrc(len(z), z @ z) > _LEVEL)
+    return bool(np.mean(t * t) < _LEAST_Z**2 or (has_enough and chdtrc(len(z), z @ z) > _LEVEL))

@@ -28,7 +28,7 @@ _EXACT, _ROUNDED = 1e-5, 1e-2
 def find_total(lines: Iterable[NDArray[Any]], labels: Any = None) -> int | None:
     """Return the position at which every line holds the sum of its other cells, if there is one.
 
-    It may be the first line's first, last or largest cell, apart from blanks and zeros. Ordinary
+    It may be the first line's first, last or largest cell, apart from NaN and 0. Ordinary
     data are cleared by that line alone.
     """
     chances: dict[int, dict[float, float]] = {}

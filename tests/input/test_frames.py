@@ -126,7 +126,7 @@ def test_blank_lines_of_a_file():
         for table in (clean, padded)
     )
     assert_allclose(found[:4], expected)
-    with pytest.raises(ValueError, match=r"has no label.*blank line"):
+    with pytest.raises(ValueError, match=r"has no label.*empty line"):
         DummyShrinker().fit(padded.T)
 
 
