@@ -79,15 +79,18 @@ def _texts(labels: Any) -> list[str]:
 
 
 def for_sklearn(X: Any) -> Any:
-    """Return X in a form whose column names scikit-learn sees. It misses a ``RecordBatch``'s."""
+    """Return a stand-in for X's columns. Every scikit-learn sees pandas' names, but not others'."""
     is_pandas = is_instance(X, "pandas", "DataFrame")
     if is_pandas and X.columns.to_flat_index().hasnans and _texts(X.columns):
         raise ValueError(
             "A column of X has no label. If it comes from an empty line of a file, drop it with "
             'X.dropna(axis="columns", how="all").'
         )
-    frame = other_frame(X)
-    return X if frame is None else frame.to_native()
+    if (frame := other_frame(X)) is None:
+        return X
+    if pandas := sys.modules.get("pandas"):
+        return pandas.DataFrame(np.empty((0, frame.shape[1])), columns=frame.columns)
+    return frame.to_native()
 
 
 def take_rows(X: Any, rows: Ints) -> Any:
