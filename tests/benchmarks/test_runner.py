@@ -1,7 +1,10 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 
 from benchmarks import examples
+from benchmarks.machinery import cache
 from benchmarks.machinery.methods import select
 from benchmarks.machinery.peers import LIMMA
 from benchmarks.machinery.runner import Study, run
@@ -50,3 +53,12 @@ def test_without_r_the_rest_runs(options, monkeypatch, capsys):
     results = run(counting([]), CASES, {**METHODS, "limma": LIMMA}, options)
     assert set(results["method"]) == set(METHODS)
     assert "r-bioc-limma" in capsys.readouterr().out
+
+
+def test_results_of_other_code_are_pointed_out(tmp_path, monkeypatch, capsys):
+    with closing(cache.Cache(tmp_path, "study", 0)) as stored:
+        stored.put({}, {"stack": {"error": 1.0}})
+        assert (stored.get({}, "stack"), capsys.readouterr().out) == ({"error": 1.0}, "")
+        monkeypatch.setattr(cache, "_package_digest", lambda: "edited")
+        assert stored.get({}, "stack") == {"error": 1.0}
+        assert "has changed since stack" in capsys.readouterr().out
