@@ -38,6 +38,7 @@ def find_total(lines: Iterable[NDArray[Any]], labels: Any = None) -> int | None:
                 continue
             largest = np.nanargmax(np.abs(line))
             chances = {int(position): {} for position in (filled[-1], filled[0], largest)}
+        chances = {position: found for position, found in chances.items() if position < len(line)}
         for position in [p for p in chances if not np.isnan(line[p])]:
             chance = _chance_of_total(np.delete(line, position), line[position])
             if chance is None:

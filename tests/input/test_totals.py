@@ -73,6 +73,10 @@ def test_totals_in_long_data():
         DummyShrinker().fit_long(beside.value, beside.variable)
 
 
+def test_a_unit_with_two_equal_entries_beside_a_unit_with_one():
+    assert list(DummyShrinker().fit_long([5, 5, 7], list("aab")).mean_) == [5, 7]
+
+
 @draws
 def test_ordinary_data_raise_no_alarm(draw):
     rng = np.random.default_rng(1)
@@ -81,4 +85,5 @@ def test_ordinary_data_raise_no_alarm(draw):
             X = draw(rng, rng.choice([1, 2, 3, 4, 6, 30], size=2))
             warn_of_mistakes(read_table(X))
             warn_of_mistakes(read_long(X.ravel(), np.arange(X.size) % X.shape[1]))
+            warn_of_mistakes(read_long(X.ravel(), rng.integers(X.size // 2 + 1, size=X.size)))
             warn_of_total(X[0].astype(float), "estimate", None)
