@@ -6,20 +6,22 @@ import numpy as np
 from scipy import fft
 
 from .._runtime import Floats
-from .._sampler import LEVEL, WEIGHT, Form, MixtureDraws, Schedule, Units
 from ..posterior import block_slices
+from ._fitted import MixtureDraws
+from ._model import LEVEL, WEIGHT
+from ._schedule import Schedule
+from ._units import Units
 
 # Half chains may differ by this many posterior standard deviations, in root mean square.
 _MAX_DISAGREEMENT = 0.25
 # Shorter chains can agree only because they have not left their starts.
 _LEAST_SWEEPS = 50
-# A component has collapsed if it holds units, with a variance this far below any unit's own.
+# A component has collapsed if it holds several units, with a variance this far below their own.
 _COLLAPSE = 1e-4
-_COLLAPSED_UNITS = 2.0
 
 
 class Diagnosis(NamedTuple):
-    """Figures for each cell, and last for a unit with no observation; and the trace of the fit."""
+    """Figures for each bin, and last for a unit with no observation; and the trace of the fit."""
 
     rhat: Floats
     ess: Floats
@@ -27,35 +29,35 @@ class Diagnosis(NamedTuple):
     log_likelihood: Floats  # (chains, draws)
 
 
-def diagnose(trace: Floats, form: Form, units: Units) -> Diagnosis:
-    """Follow every unit's conditional mean through draws of shape (chains, draws, k, 7)."""
+def diagnose(trace: Floats, units: Units) -> Diagnosis:
+    """Follow every unit's conditional mean through draws of shape (chains, draws, k, 5)."""
     n_chains, n_draws = trace.shape[:2]
-    draws = MixtureDraws.from_trace(trace.reshape(-1, *trace.shape[2:]), form)
+    draws = MixtureDraws.from_trace(trace.reshape(-1, *trace.shape[2:]))
     size = len(units.mean)
     rhat, ess = np.empty(size + 1), np.empty(size + 1)
     log_likelihood, squared_gap = np.zeros(n_chains * n_draws), 0.0
 
     def follow(weighted_shift: Floats, where: slice) -> Floats:
-        means = draws.sum_by_draw(weighted_shift) * (n_chains * n_draws)
+        means = np.add.reduceat(weighted_shift, draws.starts[:-1]) * (n_chains * n_draws)
         halves = split_chains(means.T.reshape(-1, n_chains, n_draws))
         rhat[where], ess[where] = split_rhat(halves), effective_size(halves)
         return halves
 
     for block in block_slices(size, [draws]):
         some = units.take(block)
-        atoms, log_density = draws.tabulate(some)
+        components, log_density = draws.tabulate(some)
         log_likelihood += np.einsum("sj,j->s", log_density, some.members)
-        halves = follow(atoms.weight * atoms.shift, block)
+        halves = follow(components.weight * components.shift, block)
         if halves.shape[1] > 1:
-            spread = atoms.variance_of_mean(atoms.mean_shift())
+            spread = components.variance_of_mean(components.mean_shift())
             squared_gap += np.sum(some.members * halves.mean(axis=2).var(axis=1, ddof=1) / spread)
-    blank = draws.unobserved_components()
-    follow(blank.weight * blank.shift, slice(size, None))
+    prior = draws.unobserved_components()
+    follow(prior.weight * prior.shift, slice(size, None))
     disagreement = float(np.sqrt(squared_gap / max(units.members.sum(), 1.0)))
     return Diagnosis(rhat, ess, disagreement, log_likelihood.reshape(n_chains, n_draws))
 
 
-def doubt_about_chains(
+def caution_about_chains(
     trace: Floats, units: Units, schedule: Schedule, disagreement: float, gibbs: bool
 ) -> str | None:
     """Say why the chains cannot be trusted, if they cannot."""
@@ -90,7 +92,7 @@ def _has_collapsed(trace: Floats, units: Units) -> bool:
         return False
     late = trace[:, trace.shape[1] // 2 :]
     tiny = late[..., LEVEL] < own.min() + np.log(_COLLAPSE)
-    held = late[..., WEIGHT] * units.members.sum() >= _COLLAPSED_UNITS
+    held = late[..., WEIGHT] * units.members.sum() >= 2
     return bool((tiny & held).any(axis=2).mean(axis=1).max() > 0.5)
 
 

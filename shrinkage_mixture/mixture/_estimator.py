@@ -11,26 +11,17 @@ from .._base import check_option
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary
 from .._runtime import Floats, Ints, Seed, as_generator, warn
-from .._sampler import (
-    WEIGHT,
-    Form,
-    MixtureDraws,
-    Schedule,
-    adaptive_model,
-    choose_schedule,
-    guard_rows,
-    hidden_by_rounding,
-    make_cells,
-    run_chains,
-    thin_for_units,
-)
 from ..posterior import Blend, Scaling, grand_scaling, robust_scaling
-from ._diagnostics import diagnose, doubt_about_chains
-from ._misfit import doubt_about_noise
+from ._diagnostics import caution_about_chains, diagnose
+from ._fitted import MixtureDraws, outlier_components
+from ._misfit import caution_about_noise
+from ._model import WEIGHT, adaptive_model
 from ._nig_prior import NIGPrior, paper_model
+from ._schedule import Schedule, choose_schedule, thin_for_units
+from ._units import hidden_by_rounding, make_bins
 
-# Past these limits the kept draws alone would take over 5 GB, or a chain many hours.
-_MAX_K, _MAX_KEPT_COMPONENTS, _MAX_SWEEPS = 10**5, 10**8, 10**8
+# Past these limits the kept draws alone would take 4 GB, or a chain many hours.
+_MAX_K, _MAX_SIZE = 10**5, 10**8
 # The report counts the components that have this much weight.
 _NOTABLE_WEIGHT = 0.01
 
@@ -40,7 +31,7 @@ class NIGMixtureShrinker(BayesianShrinker):
 
     This is Sinha and Hart's model. Each unit's (μ, σ²) comes from one of ``k`` components,
     which say σ² ~ IG(α, β) and μ | σ² ~ N(m, σ²/λ). The components and their weights are
-    learned from all units by MCMC, and each unit is pulled toward the units it resembles.
+    learned from all units by MCMC, and each unit is shrunk toward the units it resembles.
 
     Parameters
     ----------
@@ -61,7 +52,7 @@ class NIGMixtureShrinker(BayesianShrinker):
         The draws that each chain keeps. A number keeps consecutive sweeps; "auto" runs
         several sweeps for each draw. ``n_chains * n_draws * k`` may be at most 10⁸.
     approximate : bool, default=True
-        With over 2,000 units, fit the collapsed sampler to weighted cells of units. Also
+        With over 2,000 units, fit the collapsed sampler to weighted bins of units. Also
         apply only as many of the draws to the units as their number calls for.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
         The variance of one observation, if it is known. One row is then enough.
@@ -169,59 +160,58 @@ class NIGMixtureShrinker(BayesianShrinker):
             )
         for name, value, least in (("n_warmup", self.n_warmup, 0), ("n_draws", self.n_draws, 1)):
             if not isinstance(value, str):
-                check_scalar(value, name, Integral, min_val=least, max_val=_MAX_SWEEPS)
+                check_scalar(value, name, Integral, min_val=least, max_val=_MAX_SIZE)
             elif value != "auto":
                 raise ValueError(f"{name} must be an integer or 'auto'; got {value!r}.")
 
     def _estimate(self, summary: Summary) -> dict[str, Any]:
+        from ._sampler import run_chains  # Only now, since it loads Numba.
+
         adaptive, gibbs = self.prior == "adaptive", self.sampler == "gibbs"
         scaling = robust_scaling(summary) if adaptive else grand_scaling(summary)
         scaled, usable = scaling.apply(summary)
-        cells = make_cells(
+        units, index = make_bins(
             scaled if usable.all() else scaled.take(usable),
             self.approximate and not gibbs,
-            hidden_by_rounding(summary, scaling)[usable] if adaptive else None,
+            hidden_by_rounding(summary, scaling)[usable] if adaptive else 0.0,
         )
         del scaled
         if adaptive:
-            model = adaptive_model(
-                cells.units, self.k, self.gamma, spread_shift=-1.0, spread_width=0.8
-            )
+            model = adaptive_model(units, self.k, self.gamma)
         else:
             given = self.prior if isinstance(self.prior, NIGPrior) else NIGPrior()
-            model = paper_model(cells.units, self.k, self.gamma, given)
+            model = paper_model(units, self.k, self.gamma, given)
         schedule = choose_schedule(
-            len(cells.units.mean), self.n_chains, self.n_warmup, self.n_draws, gibbs
+            len(units.mean), self.n_chains, self.n_warmup, self.n_draws, gibbs
         )
         _check_size(schedule, int(self.k))
         trace = run_chains(
-            model, cells.units, schedule, as_generator(self.random_state), gibbs=gibbs,
+            model, units, schedule, as_generator(self.random_state), gibbs=gibbs,
             n_jobs=self.n_jobs, progress="Sampling" if self.verbose else None,
         )  # fmt: skip
 
-        diagnosis = diagnose(trace, model.form, cells.units)
-        of_chains = doubt_about_chains(trace, cells.units, schedule, diagnosis.disagreement, gibbs)
-        of_noise = doubt_about_noise(summary, vouched=self.known_variance is not None)
+        diagnosis = diagnose(trace, units)
+        of_chains = caution_about_chains(trace, units, schedule, diagnosis.disagreement, gibbs)
+        of_noise = caution_about_noise(summary, declared_known=self.known_variance is not None)
         for caution, category in ((of_chains, ConvergenceWarning), (of_noise, UserWarning)):
             if caution:
                 warn(caution, category)
         rhat, ess = (np.full(len(summary), values[-1]) for values in diagnosis[:2])
-        rhat[usable], ess[usable] = (cells.spread(values[:-1]) for values in diagnosis[:2])
-        del cells
+        rhat[usable], ess[usable] = (values[:-1][index] for values in diagnosis[:2])
+        del units, index
         best = _best_draw(trace, diagnosis.log_likelihood, int(usable.sum()))
         weight_draws = -np.sort(-trace[..., WEIGHT])
         # Whoever sets the draws, or follows the paper, cares more for precision than for time.
         generous = self.n_draws != "auto" or not adaptive
         draws = MixtureDraws.from_trace(
             thin_for_units(trace, len(summary), self.approximate, generous),
-            model.form,
-            guard_rows(model) if adaptive and self.k > 1 else None,
+            outlier_components(model) if adaptive and self.k > 1 else None,
         )
         return {
             **self._apply(Blend.of_one(scaling, draws), summary),
             "weights_": weight_draws.mean(axis=(0, 1)),
             "weight_draws_": weight_draws,
-            "unit_labels_": _label(best, model.form, scaling, summary),
+            "unit_labels_": _label(best, scaling, summary),
             "rhat_": rhat,
             "ess_": ess,
             "log_likelihood_": diagnosis.log_likelihood,
@@ -237,9 +227,9 @@ class NIGMixtureShrinker(BayesianShrinker):
 
 
 def _check_size(schedule: Schedule, k: int) -> None:
-    if schedule.n_chains * schedule.n_draws * k > _MAX_KEPT_COMPONENTS:
+    if schedule.n_chains * schedule.n_draws * k > _MAX_SIZE:
         raise ValueError(
-            f"n_chains × n_draws × k must be at most {_MAX_KEPT_COMPONENTS:,}, so that the draws "
+            f"n_chains × n_draws × k must be at most {_MAX_SIZE:,}, so that the draws "
             f"fit in memory; got {schedule.n_chains:,} × {schedule.n_draws:,} × {k:,}."
         )
 
@@ -251,7 +241,7 @@ def _best_draw(trace: Floats, log_likelihood: Floats, n_units: int) -> Floats:
     return trace[np.unravel_index(score.argmax(), score.shape)]
 
 
-def _label(draw: Floats, form: Form, scaling: Scaling, summary: Summary) -> Ints:
-    ordered = MixtureDraws.from_trace(draw[None, np.argsort(-draw[:, WEIGHT])], form)
+def _label(draw: Floats, scaling: Scaling, summary: Summary) -> Ints:
+    ordered = MixtureDraws.from_trace(draw[None, np.argsort(-draw[:, WEIGHT])])
     blocks = Blend.of_one(scaling, ordered).blocks(summary)
     return np.concatenate([block.parts[0].weight.argmax(axis=0) for block in blocks])

@@ -10,8 +10,8 @@ from scipy.stats import rankdata
 
 from .._input import Summary
 from .._runtime import Floats, Mask
+from ._units import SUBSAMPLE
 
-_MOST_UNITS = 100_000
 # Noise alone spreads log variances by at most this much, plus this many times what normal
 # noise gives them on their degrees of freedom. A wider spread may belong to the units.
 _SPREAD_OF_NOISE, _HEAVY_TAILS = 0.5, 4.0
@@ -19,10 +19,11 @@ _SPREAD_OF_NOISE, _HEAVY_TAILS = 0.5, 4.0
 _REVEALED = 0.03
 # A link through the true means has R² ≤ 1 − B, so it can never seem to give away more than this.
 _MOST_BY_MEANS = 0.25
+# The level of the test for a link, which runs on every fit.
 _LEVEL = 1e-3
 
 
-def doubt_about_noise(summary: Summary, vouched: bool) -> str | None:
+def caution_about_noise(summary: Summary, declared_known: bool) -> str | None:
     """Say how the noise will mislead the mixture, if there is a sign that it will."""
     if skewness := noise_skewness(summary):
         return (
@@ -36,7 +37,7 @@ def doubt_about_noise(summary: Summary, vouched: bool) -> str | None:
             "This model then mistakes the estimates for the truth. Use StackedShrinker, or "
             "RateShrinker for counts."
         )
-    if not (vouched or summary.ties) and errors_may_share_noise(summary):
+    if not (declared_known or summary.ties) and errors_may_share_noise(summary):
         return (
             "The standard errors move with the estimates, as they do when the noise is skewed or "
             "when they were computed from the estimates. This model mistakes that for structure, "
@@ -52,7 +53,7 @@ def errors_may_share_noise(summary: Summary) -> bool:
     If a share R² of the log variances follows the estimates, and a share B of the estimates is
     noise, then the variances could give away R²·B of that noise.
     """
-    some = summary.glance(5000)
+    some = summary.subsample(5000)
     some = some.take(some.observed & (some.variance > 0))
     if len(some) < 8:
         return False
@@ -82,7 +83,7 @@ def noise_skewness(summary: Summary) -> float:
     """Return the mean of the units' sample skewness if it is clear and matters, or else 0."""
     if summary.skewness is None or summary.known:
         return 0.0
-    some = summary.glance(_MOST_UNITS)
+    some = summary.subsample(SUBSAMPLE)
     assert some.skewness is not None
     usable = np.isfinite(some.skewness)
     skewness, n = some.skewness[usable], some.n[usable]
@@ -102,7 +103,7 @@ def variance_follows_estimate(summary: Summary) -> bool:
 
     Units of like variance then have like estimates, more so than their own noise allows.
     """
-    some = summary.glance(5000)
+    some = summary.subsample(5000)
     some = some.take(some.observed & (some.variance > 0))
     if len(some) < 10:
         return False

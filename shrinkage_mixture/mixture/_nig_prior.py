@@ -1,5 +1,6 @@
 """The paper's prior on the components, with its eight hyperparameters."""
 
+from math import hypot
 from numbers import Real
 
 import numpy as np
@@ -7,8 +8,9 @@ from scipy.special import digamma
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_scalar
 
-from .._sampler import FIXED, FREE, Form, Hyperprior, Model, Units, assemble, survey
 from .._storage import StoredEstimator
+from ._model import Model, make_model
+from ._units import Units
 
 
 class NIGPrior(StoredEstimator, BaseEstimator):
@@ -74,11 +76,10 @@ class NIGPrior(StoredEstimator, BaseEstimator):
 
 def paper_model(units: Units, k: int, gamma: float, given: NIGPrior) -> Model:
     """Return a model with the paper's prior, for units standardised as in the paper."""
-    facts = survey(units)
     zeta2, b_alpha, b_beta = 1.0, 1.0, 1.0
-    if facts.n_units > 1:
+    if units.members.sum() > 1:
         zeta2 = _variance(units.mean, units.mean_scatter, units) or 1.0
-    if units.known and facts.n_units > 1:
+    if units.known and units.members.sum() > 1:
         precision = 1.0 / units.variance
         mean = float(np.average(precision, weights=units.members))
         # Equal variances would make both rates 0.
@@ -90,20 +91,15 @@ def paper_model(units: Units, k: int, gamma: float, given: NIGPrior) -> Model:
     if (a < 1).any():  # A vague prior's mass is mostly where no data could be.
         log_lambda, log_alpha, log_beta = 0.0, 1.0, 0.0
     width = np.clip(a**-0.5, 1e-3, 2.0).tolist()
-    laws = np.column_stack([a, b]).ravel().tolist()
-    prior = Hyperprior(
-        k=int(k),
-        concentration=float(gamma) / k,
-        role=(FREE, FREE, FREE, FREE, FIXED, FIXED),
-        location=(float(given.m0), -log_lambda, log_alpha, log_beta - log_alpha, 0.0, 0.0),
-        scale=(
-            float(given.zeta2 or zeta2) ** 0.5, 0.5 * width[0], width[1],
-            float(np.hypot(width[1], width[2])), 1.0, 1.0,
-        ),
+    return make_model(
+        units,
+        k,
+        gamma,
+        location=(float(given.m0), -log_lambda, log_alpha, log_beta - log_alpha),
+        scale=(float(given.zeta2 or zeta2) ** 0.5, 0.5 * width[0], width[1], hypot(*width[1:])),
         conjugate=True,
-        gamma_laws=(laws[0], laws[1], laws[2], laws[3], laws[4], laws[5]),
-    )  # fmt: skip
-    return assemble(Form(tied=True), prior, facts)
+        gamma_laws=tuple(np.column_stack([a, b]).ravel().tolist()),
+    )
 
 
 def _variance(values: np.ndarray, scatter: np.ndarray | float, units: Units) -> float:

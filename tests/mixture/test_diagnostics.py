@@ -14,7 +14,7 @@ from shrinkage_mixture.datasets import make_example
 from shrinkage_mixture.mixture import _estimator
 from shrinkage_mixture.mixture._diagnostics import effective_size, split_chains, split_rhat
 
-from ..sampler import naive
+from . import naive
 
 
 @pytest.fixture(scope="module")
@@ -52,17 +52,17 @@ def test_attributes_follow_each_units_conditional_mean(arviz, monkeypatch):
     X[:, 3] = np.nan
     fit = NIGMixtureShrinker(random_state=0).fit(X)
 
-    [(trace, form, units)] = seen
+    [(trace, units)] = seen
     theta, observed = trace[..., None, :], fit.n_samples_seen_ > 0
     with np.errstate(divide="ignore"):
-        terms = np.log(theta[..., 6])
-    terms = terms + naive.log_density(theta, form, units.mean, units.variance, 4, False)
+        terms = np.log(theta[..., 4])
+    terms = terms + naive.log_density(theta, units.mean, units.variance, 4, False)
     lam = np.exp(-theta[..., 1])
     means = (softmax(terms, axis=2) * (4 * units.mean + lam * theta[..., 0]) / (4 + lam)).sum(2)
     rhat, ess = by_arviz(arviz, np.moveaxis(means, 2, 0))
     assert_allclose(fit.rhat_[observed], rhat, rtol=1e-6)
     assert_allclose(fit.ess_[observed], ess, rtol=1e-5)
-    of_prior = by_arviz(arviz, [(trace[..., 6] * trace[..., 0]).sum(axis=2)])
+    of_prior = by_arviz(arviz, [(trace[..., 4] * trace[..., 0]).sum(axis=2)])
     assert_allclose([fit.rhat_[3], fit.ess_[3]], np.ravel(of_prior), rtol=1e-6)
     assert np.ptp(fit.log_likelihood_ - logsumexp(terms, axis=2).sum(axis=2)) < 1e-6
 

@@ -6,10 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import softmax
 
 from shrinkage_mixture import NIGMixtureShrinker, NIGPrior
-from shrinkage_mixture._sampler._component import Form
 from shrinkage_mixture.datasets import make_example
 
-from ..sampler import naive
+from . import naive
 
 SAMPLERS = pytest.mark.parametrize("sampler", ["collapsed", "gibbs"])
 
@@ -56,7 +55,7 @@ def test_eight_hyperparameters_mean_what_they_say(sampler):
     lam, alpha, beta = (rng.gamma(a, 1 / b, (size, 1)) for a, b in ((3, 2), (8, 2.5), (4, 3)))
     theta = np.stack([m, -np.log(lam), np.log(alpha), np.log(beta / alpha)], axis=-1)
     x, s2 = Z.mean(axis=0), Z.var(axis=0, ddof=1)
-    weight = softmax(naive.log_density(theta, Form(True), x, s2, 3, False).sum(axis=1))
+    weight = softmax(naive.log_density(theta, x, s2, 3, False).sum(axis=1))
     mean = weight @ ((3 * x + lam * m) / (3 + lam))
     variance = weight @ ((beta + s2 + 1.5 * lam / (3 + lam) * (x - m) ** 2) / (alpha + 0.5))
     assert_allclose((fit.mean_ - X.mean()) / X.std(ddof=1), mean, atol=0.01)

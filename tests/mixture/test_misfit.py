@@ -8,7 +8,7 @@ import pytest
 from shrinkage_mixture import NIGMixtureShrinker
 from shrinkage_mixture._input import read_summary, read_table
 from shrinkage_mixture.mixture._misfit import (
-    doubt_about_noise,
+    caution_about_noise,
     noise_skewness,
     variance_follows_estimate,
 )
@@ -103,8 +103,8 @@ def test_summaries_of_skewed_noise_are_noticed(sigma, n):
     X = truth * rng.lognormal(0, sigma, (n, 400))
     mean, error = X.mean(axis=0), X.std(axis=0, ddof=1) / n**0.5
     for summary in (read_summary(mean, error, n - 1, n), read_summary(mean, error)):
-        assert "known_variance" in doubt_about_noise(summary, vouched=False)
-        assert doubt_about_noise(summary, vouched=True) is None
+        assert "known_variance" in caution_about_noise(summary, declared_known=False)
+        assert caution_about_noise(summary, declared_known=True) is None
 
 
 def test_errors_of_correlations_and_of_few_proportions_are_noticed():
@@ -114,15 +114,17 @@ def test_errors_of_correlations_and_of_few_proportions_are_noticed():
     with pytest.warns(UserWarning, match="move with the estimates.*StackedShrinker"):
         NIGMixtureShrinker(random_state=0).fit_summary(r, (1 - r**2) / np.sqrt(size - 2))
     p = rng.binomial(45, 0.27, 18) / 45
-    assert doubt_about_noise(read_summary(p, np.sqrt(p * (1 - p) / 45), n=45), vouched=False)
+    assert caution_about_noise(
+        read_summary(p, np.sqrt(p * (1 - p) / 45), n=45), declared_known=False
+    )
 
 
 def test_independent_errors_seldom_raise_a_doubt():
-    rng, doubts = np.random.default_rng(13), 0
+    rng, cautions = np.random.default_rng(13), 0
     for _ in range(400):
         q, df = int(10 ** rng.uniform(1, 3.5)), rng.choice([3, 30, np.inf])
         sd = rng.lognormal(0, rng.uniform(0, 1), q)
         truth = rng.choice([0.1, 1, 3]) * rng.standard_t(rng.choice([3, 100]), q)
         error = sd * np.sqrt(rng.chisquare(min(df, 1e9), q) / min(df, 1e9))
-        doubts += bool(doubt_about_noise(read_summary(rng.normal(truth, sd), error, df), False))
-    assert doubts <= 3
+        cautions += bool(caution_about_noise(read_summary(rng.normal(truth, sd), error, df), False))
+    assert cautions <= 3

@@ -14,8 +14,8 @@ from sklearn.model_selection import GridSearchCV
 
 from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker, SUREShrinker
 from shrinkage_mixture._runtime._parallel import workers
-from shrinkage_mixture._sampler import _collapsed
 from shrinkage_mixture.datasets import make_example
+from shrinkage_mixture.mixture._sampler import _collapsed
 from shrinkage_mixture.model_selection import compare
 
 
@@ -83,9 +83,8 @@ def ctrl_c_handler():
 
 @pytest.mark.usefixtures("ctrl_c_handler")
 @pytest.mark.parametrize("n_jobs", [None, 2])
-@pytest.mark.parametrize("shrinker", [NIGMixtureShrinker, StackedShrinker])
-def test_interrupt_leaves_no_thread_and_keeps_the_previous_fit(shrinker, n_jobs, X, monkeypatch):
-    estimator = shrinker(random_state=0).fit(X).set_params(n_jobs=n_jobs)
+def test_interrupt_leaves_no_thread_and_keeps_the_previous_fit(n_jobs, X, monkeypatch):
+    estimator = NIGMixtureShrinker(random_state=0).fit(X).set_params(n_jobs=n_jobs)
     before, older = dict(vars(estimator)), set(threading.enumerate())
     run, once = _collapsed.run, threading.Lock()
 

@@ -1,13 +1,12 @@
-"""Cells stand in for the units that they hold."""
+"""Bins stand in for the units that they hold."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
 from shrinkage_mixture import NIGMixtureShrinker
-from shrinkage_mixture._sampler._cells import MAX_CELLS, as_units, make_cells
-from shrinkage_mixture._sampler._component import Form
-from shrinkage_mixture._sampler._draws import MixtureDraws
+from shrinkage_mixture.mixture._fitted import MixtureDraws
+from shrinkage_mixture.mixture._units import MOST_BINS, as_units, make_bins
 
 from . import naive
 
@@ -29,45 +28,43 @@ def known(request):
 
 
 @pytest.mark.parametrize("n", [(4,), (1, 2, 3, 4, 7, 20)], ids=["balanced", "unequal"])
-@pytest.mark.parametrize("tied", [True, False], ids=["tied", "untied"])
-def test_cells_move_the_likelihood_peak_by_less_than_its_width(known, tied, n):
+def test_bins_move_the_likelihood_peak_by_less_than_its_width(known, n):
     summary = simulate(30_000, known, n)[1].take(slice(30, -1))
-    cells = make_cells(summary, approximate=True).units
-    assert len(cells.mean) < len(summary) / 5
+    bins = make_bins(summary, approximate=True)[0]
+    assert len(bins.mean) < len(summary) / 5
 
     def slope_and_curvature(units, i):
-        trace = np.tile([0, np.log(0.5), np.log(5), np.log(0.8), 0, 0, 1], (3, 1, 1))
+        trace = np.tile([0, np.log(0.5), np.log(5), np.log(0.8), 1], (3, 1, 1))
         trace[:, 0, i] += [-0.01, 0, 0.01]
-        total = MixtureDraws.from_trace(trace, Form(tied)).tabulate(units)[1] @ units.members
+        total = MixtureDraws.from_trace(trace).tabulate(units)[1] @ units.members
         return (total[2] - total[0]) / 0.02, -np.diff(total, 2)[0] / 1e-4
 
     for i in range(4):
-        exact, grouped = (slope_and_curvature(u, i) for u in (as_units(summary), cells))
+        exact, grouped = (slope_and_curvature(u, i) for u in (as_units(summary), bins))
         assert abs(grouped[0] - exact[0]) < np.sqrt(exact[1]), i
         assert grouped[1] == pytest.approx(exact[1], rel=0.1), i
 
 
-def test_cells_keep_the_moments_and_the_outlier(known):
+def test_bins_keep_the_moments_and_the_outlier(known):
     summary = simulate(30_000, known, (1, 2, 4, 9))[1]
-    cells = make_cells(summary, approximate=True)
-    units = cells.units
-    assert_array_equal(units.members, np.bincount(cells.index))
-    assert units.members[cells.index[-1]] == 1
-    assert not set(cells.index[:30]) & set(cells.index[30:])
-    mean, scatter = cells.spread(units.mean)[:-1], cells.spread(units.mean_scatter)[:-1]
+    units, index = make_bins(summary, approximate=True)
+    assert_array_equal(units.members, np.bincount(index))
+    assert units.members[index[-1]] == 1
+    assert not set(index[:30]) & set(index[30:])
+    mean, scatter = units.mean[index][:-1], units.mean_scatter[index][:-1]
     assert mean.sum() == pytest.approx(summary.mean[:-1].sum())
     assert np.sum(mean**2 + scatter) == pytest.approx(np.sum(summary.mean[:-1] ** 2))
     assert units.members @ units.n == pytest.approx(summary.n.sum())
     if not known:
-        assert_array_equal(cells.spread(units.half_df) == 0, summary.n == 1)
+        assert_array_equal(units.half_df[index] == 0, summary.n == 1)
 
 
-@pytest.mark.parametrize(("q", "approximate"), [(MAX_CELLS, True), (3 * MAX_CELLS, False)])
+@pytest.mark.parametrize(("q", "approximate"), [(MOST_BINS, True), (3 * MOST_BINS, False)])
 def test_units_are_not_grouped_when_few_or_when_told(q, approximate):
     summary = simulate(q, known=False)[1]
-    cells = make_cells(summary, approximate)
-    assert_array_equal(cells.units.mean, summary.mean)
-    assert_array_equal(cells.units.members, 1)
+    units = make_bins(summary, approximate)[0]
+    assert_array_equal(units.mean, summary.mean)
+    assert_array_equal(units.members, 1)
 
 
 def fit(summary, **options):
@@ -78,7 +75,7 @@ def fit(summary, **options):
 
 
 def test_estimates_agree_with_a_fit_to_every_unit(known):
-    summary = simulate(3 * MAX_CELLS, known, (2, 4, 9))[1].take(slice(6, -1))
+    summary = simulate(3 * MOST_BINS, known, (2, 4, 9))[1].take(slice(6, -1))
     grouped, exact = (fit(summary, n_chains=2, approximate=flag) for flag in (True, False))
     assert not np.array_equal(grouped.mean_, exact.mean_)
     gap = (grouped.mean_ - exact.mean_) / exact.posterior_.of_mean.std()

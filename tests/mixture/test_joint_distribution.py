@@ -12,20 +12,9 @@ import numpy as np
 import pytest
 from scipy.special import logit, logsumexp, softmax
 
-from shrinkage_mixture._sampler import _collapsed, _gibbs
-from shrinkage_mixture._sampler._cells import as_units
-from shrinkage_mixture._sampler._component import (
-    CENTRE,
-    LEVEL,
-    POWER,
-    SHAPE,
-    SLOPE,
-    SPREAD,
-    Form,
-)
-from shrinkage_mixture._sampler._hyperprior import _SPIKE_OFFSET, FIXED, FREE, SHARED, Hyperprior
-from shrinkage_mixture._sampler._model import Survey, assemble
-from shrinkage_mixture._sampler._moves import WEIGHT
+from shrinkage_mixture.mixture._model import CENTRE, LEVEL, SHAPE, SPREAD, WEIGHT, Model
+from shrinkage_mixture.mixture._sampler import _collapsed, _gibbs
+from shrinkage_mixture.mixture._units import as_units
 
 from . import naive
 
@@ -38,55 +27,49 @@ class Case(NamedTuple):
     paper: bool
     known: bool
     gamma: float
-    tied: bool = True
-    variance: int = FREE
-    slope: int = FIXED
-    tilt: float = 0.0
+    shared: bool = False
 
 
 def make_model(case, k=4):
-    power = SHARED if case.tilt else case.slope
-    prior = Hyperprior(
+    return Model(
         k=k,
         concentration=case.gamma / k,
-        role=(FREE, FREE, case.variance, case.variance, case.slope, power),
-        location=(0.3, -0.7, 1.3, 0.2, 0.0, 0.5 * (case.slope != FIXED)),
-        scale=(1.2, 0.8, 0.5, 0.6, 0.4, 0.5),
+        least_weight=0.01 / (len(N) + case.gamma + 1),
+        n_units=float(len(N)),
+        inverse_n=0.25,
+        inverse_half_df=0.0 if case.known else 1 / 1.5,
+        location=(0.3, -0.7, 1.3, 0.2),
+        scale=(1.2, 0.8, 0.5, 0.6),
+        shared=case.shared,
         conjugate=case.paper,
         gamma_laws=(2.0, 1.5, 5.0, 1.25, 3.0, 0.8),
-        spike=0.0 if case.paper else 0.25,
     )
-    facts = Survey(float(len(N)), 4.0, np.inf if case.known else 1.5, 0.0, 1.0, 0.7, (-1.5, 1.5))
-    return assemble(Form(case.tied, -1.5, 1.5, case.tilt), prior, facts)
 
 
 def draw_tables(model, size, rng):
-    prior = model.prior
-    shape = (size, prior.k)
+    shape = (size, model.k)
     z = np.empty((*shape, WEIGHT))
-    z[..., CENTRE] = rng.normal(size=shape) if prior.conjugate else rng.standard_t(4, shape)
+    z[..., CENTRE] = rng.normal(size=shape) if model.conjugate else rng.standard_t(4, shape)
     z[..., SPREAD] = logit(rng.beta(0.5, 0.5, shape).clip(1e-15, 1 - 1e-15))
-    z[..., SPREAD] -= _SPIKE_OFFSET * (rng.random(shape) < prior.spike)
-    z[..., SHAPE], z[..., POWER] = rng.normal(size=(2, *shape))
-    z[..., LEVEL], z[..., SLOPE] = rng.standard_t(4, shape), rng.standard_cauchy(shape)
-    role = np.array(prior.role)
-    z = np.where(role == SHARED, z[:, :1], z) * (role != FIXED)
-    theta = prior.location + z * prior.scale
-    if prior.conjugate:
-        laws = np.reshape(prior.gamma_laws, (3, 2))
+    z[..., SHAPE], z[..., LEVEL] = rng.normal(size=shape), rng.standard_t(4, shape)
+    if model.shared:
+        z[..., SHAPE:] = z[:, :1, SHAPE:]
+    theta = model.location + z * model.scale
+    if model.conjugate:
+        laws = np.reshape(model.gamma_laws, (3, 2))
         lam, alpha, beta = (rng.gamma(a, 1 / b, shape) for a, b in laws)
         theta[..., SPREAD : LEVEL + 1] = np.log(np.stack([1 / lam, alpha, beta / alpha], axis=-1))
-    weights = -np.sort(-rng.dirichlet([prior.concentration] * prior.k, size))
+    weights = -np.sort(-rng.dirichlet([model.concentration] * model.k, size))
     return np.concatenate([theta, weights[..., None]], axis=-1)
 
 
-def draw_data(tables, form, known, n, rng):
+def draw_data(tables, known, n, rng):
     edges = tables[..., WEIGHT].cumsum(axis=1)[:, None, :-1]
     label = (rng.random((len(tables), len(n), 1)) > edges).sum(axis=2)
     theta = np.take_along_axis(tables, label[..., None], axis=1)
     alpha, beta = naive.variance_law(theta)
     variance = beta / rng.gamma(alpha)
-    centre, spread = naive.mean_law(theta, form, variance)
+    centre, spread = naive.mean_law(theta, variance)
     mean = rng.normal(centre, np.sqrt(spread))
     x = rng.normal(mean, np.sqrt(variance / n))
     seen = variance if known else variance * rng.chisquare(n - 1, x.shape) / (n - 1)
@@ -98,18 +81,15 @@ def statistics(tables, model, x, seen, n, known):
     weight = tables[..., WEIGHT]
     tables = np.where(weight[..., None] > 0, tables, 0.0)
     main = tables[np.arange(len(tables)), weight.argmax(axis=1)]
-    awake = weight >= model.design.least_weight
-    out = {"largest weight": main[:, WEIGHT], "awake": awake.sum(axis=1)}
+    active = weight >= model.least_weight
+    out = {"largest weight": main[:, WEIGHT], "active": active.sum(axis=1)}
     out["second weight"] = np.log(np.sort(weight)[:, -2] + 0.01)
-    for i, role in enumerate(model.prior.role):
-        if role != FIXED:
-            z = np.tanh(0.5 * (tables[..., i] - model.prior.location[i]) / model.prior.scale[i])
-            out[f"coordinate {i}"] = (weight * z).sum(axis=1)
-            out[f"coordinate {i}, squared"] = (awake * z**2).sum(axis=1) / out["awake"]
+    for i in range(WEIGHT):
+        z = np.tanh(0.5 * (tables[..., i] - model.location[i]) / model.scale[i])
+        out[f"coordinate {i}"] = (weight * z).sum(axis=1)
+        out[f"coordinate {i}, squared"] = (active * z**2).sum(axis=1) / out["active"]
     if len(n):
-        terms = naive.log_density(
-            tables[:, :, None], model.form, x[:, None], seen[:, None], n, known
-        )
+        terms = naive.log_density(tables[:, :, None], x[:, None], seen[:, None], n, known)
         with np.errstate(divide="ignore"):
             terms += np.log(weight)[..., None]
         out["log likelihood"] = logsumexp(terms, axis=1).sum(axis=1)
@@ -123,10 +103,10 @@ def drift(case, sampler, *, told=None, size=1500, n=N, n_sweeps=None):
     before = draw_tables(model, size, rng)
     if sampler == "collapsed":
         weight = before[..., WEIGHT]
-        weight[weight < model.design.least_weight] = 0.0
+        weight[weight < model.least_weight] = 0.0
         weight /= weight.sum(axis=1, keepdims=True)
-    x, seen, latent = draw_data(before, model.form, case.known, n, rng)
-    believed = model._replace(prior=model.prior._replace(**(told or {})))
+    x, seen, latent = draw_data(before, case.known, n, rng)
+    believed = model._replace(**(told or {}))
     after = before.copy()
     for i, table in enumerate(after):
         units = as_units(naive.summary_of(x[i], seen[i], n, case.known))
@@ -134,10 +114,10 @@ def drift(case, sampler, *, told=None, size=1500, n=N, n_sweeps=None):
             _collapsed.run(table, believed, units, n_sweeps or 25, rng)
         else:
             state = _gibbs.Latent(*(values[i].copy() for values in latent))
-            _gibbs.run(table, state, believed.prior, units, n_sweeps or 25, rng)
+            _gibbs.run(table, state, believed, units, n_sweeps or 25, rng)
     old, new = (statistics(tables, model, x, seen, n, case.known) for tables in (before, after))
     # A sampler that stood still would pass everything else.
-    for name in ("awake", "largest weight", "coordinate 2"):
+    for name in ("active", "largest weight", "coordinate 2"):
         assert np.corrcoef(old[name], new[name])[0, 1] < 0.95, name
     change = {name: new[name] - old[name] for name in old}
     return {name: d.mean() / d.std() * np.sqrt(size) for name, d in change.items()}
@@ -156,17 +136,11 @@ def worst(scores):
         pytest.param(Case(True, True, 1.0), id="paper-known"),
         pytest.param(Case(False, False, 1.0), id="adaptive-unknown"),
         pytest.param(Case(False, True, 0.1), id="adaptive-known-sparse"),
-        pytest.param(Case(False, True, 4.0, variance=SHARED), id="adaptive-known-dense-shared"),
+        pytest.param(Case(False, True, 4.0, shared=True), id="adaptive-known-dense-shared"),
     ],
 )
 def test_sampler_keeps_the_joint_distribution(case, sampler):
     scores = drift(case, sampler)
-    assert worst(scores) < LIMIT, scores
-
-
-@pytest.mark.parametrize("link", [{}, {"slope": SHARED}, {"tilt": 2.0}], ids=str)
-def test_untied_form_keeps_the_joint_distribution(link):
-    scores = drift(Case(False, True, 1.0, tied=False, variance=SHARED, **link), "collapsed")
     assert worst(scores) < LIMIT, scores
 
 
@@ -178,7 +152,7 @@ def test_untied_form_keeps_the_joint_distribution(link):
         pytest.param(
             Case(True, True, 1.0), {"gamma_laws": (2.0, 1.0, 5.0, 1.25, 3.0, 0.8)}, id="rate"
         ),
-        pytest.param(Case(False, False, 1.0), {"spike": 0.0}, id="spike"),
+        pytest.param(Case(False, False, 1.0), {"location": (0.3, 0.5, 1.3, 0.2)}, id="spread"),
     ],
 )
 def test_sampler_with_another_prior_is_caught(case, told, sampler):

@@ -4,15 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from shrinkage_mixture._sampler import _moves
-from shrinkage_mixture._sampler._hyperprior import FREE, SHARED
+from shrinkage_mixture.mixture._sampler import _moves
 
 from .test_joint_distribution import Case, draw_tables, make_model
 
 
 @pytest.fixture(
-    params=[Case(True, False, 8.0), Case(False, True, 8.0, False, SHARED, SHARED)],
-    ids=["tied", "trend"],
+    params=[Case(True, False, 8.0), Case(False, True, 8.0, True)], ids=["free", "shared"]
 )
 def model(request):
     return make_model(request.param)
@@ -27,11 +25,11 @@ def tables(model):
 
 
 def test_jacobian_matches_finite_differences(model, tables):
-    moving = np.tile([role == FREE for role in model.prior.role] + [True], 2)
+    moving = np.tile([True, True, not model.shared, not model.shared, True], 2)
 
     def fold(pair):
         pair = pair.reshape(2, -1).copy()
-        return _moves._fold(pair, 0, 1, model.prior, model.design), pair.ravel()[moving]
+        return _moves._fold(pair, 0, 1, model), pair.ravel()[moving]
 
     for pair in tables[:, :2].reshape(len(tables), -1):
         steps = 1e-6 * np.eye(len(pair))[moving]
@@ -43,21 +41,21 @@ def test_merge_undoes_split(model, tables):
     rng, made = np.random.default_rng(1), 0
     for table in tables:
         edited = table.copy()
-        forward = _moves.split(edited, 3, 1, model.prior, model.design, rng)
-        if forward > _moves.REJECT:
+        forward = _moves.split(edited, 3, 1, model, rng)
+        if forward > -np.inf:
             made += 1
             assert edited[:, -1].sum() == pytest.approx(1)
-            backward = _moves.merge(edited, 4, 1, 3, model.prior, model.design)
+            backward = _moves.merge(edited, 4, 1, 3, model)
             assert backward == pytest.approx(-forward)
             assert_allclose(edited[:3], table[:3], atol=1e-10)
     assert made >= 5
 
 
-def test_sleep_undoes_wake(model, tables):
+def test_death_undoes_birth(model, tables):
     rng = np.random.default_rng(2)
     for table in tables:
         edited = table.copy()
-        forward = _moves.wake(edited, 3, model.prior, model.design, rng)
+        forward = _moves.birth(edited, 3, model, rng)
         assert edited[:, -1].sum() == pytest.approx(1)
-        assert _moves.sleep(edited, 4, 3, model.prior, model.design) == pytest.approx(-forward)
+        assert _moves.death(edited, 4, 3, model) == pytest.approx(-forward)
         assert_allclose(edited[:3], table[:3], atol=1e-12)

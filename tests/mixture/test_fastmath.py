@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln
 
-from shrinkage_mixture._runtime._fastmath import exp, lgamma, log
+from shrinkage_mixture.mixture._sampler._fastmath import exp, lgamma, log
 
 
 # Reordered arithmetic in a caller must not leak into the functions, whose rounding is deliberate.

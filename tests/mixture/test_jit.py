@@ -3,6 +3,7 @@
 import errno
 import importlib
 import os
+import pickle
 import sys
 import tempfile
 import zipfile
@@ -11,19 +12,20 @@ from typing import NamedTuple
 import numba
 import pytest
 
-from shrinkage_mixture._runtime import _jit, helper, unless_marked
+from shrinkage_mixture import NIGMixtureShrinker
+from shrinkage_mixture.mixture._sampler import _jit
 
 from ..processes import python
 
 CALLEE = """
-from shrinkage_mixture._runtime import helper
+from shrinkage_mixture.mixture._sampler._jit import helper
 
 @helper
 def factor():
     return {}
 """
 CALLER = """
-from shrinkage_mixture._runtime import kernel
+from shrinkage_mixture.mixture._sampler._jit import kernel
 from callee import factor
 
 @kernel
@@ -139,7 +141,7 @@ def test_a_damaged_cache_is_passed_over(run, tmp_path, pattern):
 def test_helpers_still_compile_without_counting_references(monkeypatch):
     monkeypatch.setattr(_jit, "_sources", {})
     # Nothing can be allocated without the runtime that counts them, which shows that it is off.
-    allocate = helper(lambda n: len([n, n]))
+    allocate = _jit.helper(lambda n: len([n, n]))
     try:
         numba.njit(lambda n: allocate(n))(3)
     except Exception as error:
@@ -148,8 +150,13 @@ def test_helpers_still_compile_without_counting_references(monkeypatch):
     pytest.fail("Numba's private option _nrt has changed: revisit _jit._INTERNAL_OPTIONS.")
 
 
-def test_the_mark_chooses_the_function(monkeypatch):
-    monkeypatch.setattr(_jit, "_sources", {})
-    chosen = unless_marked(lambda mark, x: -x)(lambda mark, x: x)
-    for call in (chosen, numba.njit(lambda mark, x: chosen(mark, x))):
-        assert (call(None, 3), call(True, 3)) == (3, -3)
+def test_a_stored_mixture_answers_without_its_sampler(tmp_path):
+    fit = NIGMixtureShrinker(random_state=0).fit_summary([0.0, 1.0, 4.0], 1.0)
+    (tmp_path / "fit").write_bytes(pickle.dumps(fit))
+    found = python(f"""
+import pickle, sys
+with open({str(tmp_path / "fit")!r}, "rb") as file:
+    print(pickle.load(file).posterior_for_summary([4.0], 1.0).of_mean.mean()[0])
+print(int(any("mixture.mixture._sampler" in name for name in sys.modules)))
+""")
+    assert list(map(float, found)) == pytest.approx([fit.mean_[2], 0])
