@@ -10,6 +10,7 @@ from ._fitter import (
     posterior_weights,
     pruned,
 )
+from ._importance import importance_sample, resample
 
 __all__ = [
     "Bins",
@@ -18,7 +19,9 @@ __all__ = [
     "fit_weights",
     "half_samples",
     "held_out_scores",
+    "importance_sample",
     "likelihood_table",
     "posterior_weights",
     "pruned",
+    "resample",
 ]

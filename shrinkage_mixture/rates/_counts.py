@@ -5,25 +5,39 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input import Observations, Summary, describe, read_aligned, refuse
+from .._input import Observations, Summary, describe, label_name_of, read_aligned, refuse
 from .._runtime import Floats, Mask, warn
 
 # Within these limits no formula overflows. Exposure has any unit, so it has more room.
 _MOST_EVENTS, _MOST_EXPOSURE = 1e20, 1e100
-# Events may exceed their trials by this share, which is the rounding of rate × trials in float32.
-_ROUNDING = 1e-7
-# Fewer fractional counts than this may all be below 1 by chance.
-_SEVERAL = 5
+# So few events only bound the rates, and so few units may look alike by chance.
+FEW = 5
 
 
 class Counts(NamedTuple):
     """Each unit's events, and their summary: ``n`` is the size, and ``mean`` the raw rate.
 
-    A unit with no observation has no events and no size.
+    An unobserved unit has no events and no size. ``excess``, if given, multiplies the variances.
     """
 
     events: Floats
     summary: Summary
+    excess: Floats | None = None
+
+
+def size_word(binomial: bool) -> str:
+    """Name the size of a count."""
+    return "trials" if binomial else "exposure"
+
+
+def as_counts(
+    events: Floats, size: Floats, names: Any = None, label_name: Any = None, excess: Any = None
+) -> Counts:
+    """Summarise counts that have been checked."""
+    nothing = np.full(len(size), np.nan)
+    rate = np.divide(events, size, out=nothing.copy(), where=size > 0)
+    summary = Summary(size, rate, nothing, 0.0 * size, False, names=names, label_name=label_name)
+    return Counts(events, summary, excess)
 
 
 def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
@@ -35,6 +49,7 @@ def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
             "have the same, one number will do."
         )
     name, given = ("exposure", exposure) if trials is None else ("trials", trials)
+    label_name = label_name_of(events, given)
     (events, size), labels = read_aligned({"events": events, name: given})
 
     for what, values in (("events", events), (name, size)):
@@ -48,7 +63,8 @@ def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
     advice = f"Events need some {name}; use NaN for events if the unit is to be left out."
     refuse((events > 0) & ~(size > 0), size, name, labels, f"Yet it has events. {advice}")
     if trials is not None:
-        if (above := events > size * (1.0 + _ROUNDING)).any():
+        # A rate times the trials may have been rounded up in single precision.
+        if (above := events > size * (1.0 + float(np.finfo(np.float32).eps))).any():
             unit = above.argmax()
             raise ValueError(
                 f"Unit {describe(labels, unit)} has more events than trials: {events[unit]:.10g} "
@@ -61,14 +77,12 @@ def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
     events, size = np.where(observed, events, 0.0), np.where(observed, size, 0.0)
     if trials is not None:
         _warn_of_proportions(events, size)
-    nothing = np.full(len(size), np.nan)
-    rate = np.divide(events, size, out=nothing.copy(), where=observed)
-    return Counts(events, Summary(size, rate, nothing, np.zeros(len(size)), False, names=labels))
+    return as_counts(events, size, labels, label_name)
 
 
 def _warn_of_proportions(events: Floats, trials: Floats) -> None:
     fractions = (events > 0) & (events < 1) & (trials > 1)
-    if events.max() <= 1 and fractions.sum() >= max(_SEVERAL, np.count_nonzero(events) / 2):
+    if events.max() <= 1 and fractions.sum() >= max(FEW, np.count_nonzero(events) / 2):
         warn(
             "The events are all between 0 and 1, so they look like proportions. They are being "
             "treated as counts. If they are proportions, multiply them by the trials."
@@ -77,7 +91,7 @@ def _warn_of_proportions(events: Floats, trials: Floats) -> None:
 
 def count_observations(data: Observations, binomial: bool) -> Counts:
     """Check and add up observations that are each a count, or each the outcome of one trial."""
-    extent = data.extent()
+    extent, summary = data.extent(), data.summarize()
 
     def check(bad: Mask, values: Floats, advice: str, prefix: str = "") -> None:
         if bad.any():
@@ -92,4 +106,11 @@ def count_observations(data: Observations, binomial: bool) -> Counts:
         "out of several trials, use fit_counts(events, trials=...)."
     )
     check(binomial & (extent.high > 1), extent.high, advice)
-    return Counts(extent.total, replace(data.summarize(), skewness=None, kurtosis=None))
+    # Poisson counts with a small mean m are above 1 about m/2 times as often as they are 1.
+    expected_twos = extent.total.sum() ** 2 / max(2.0 * summary.n.sum(), 1.0)
+    if not binomial and expected_twos > FEW and not (extent.high > 1).any():
+        warn(
+            "No observation is above 1, so they look like yes-or-no outcomes. They are being "
+            'treated as Poisson counts. If each is one trial, pass family="binomial".'
+        )
+    return Counts(extent.total, replace(summary, skewness=None, kurtosis=None))

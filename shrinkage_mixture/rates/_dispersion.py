@@ -16,8 +16,6 @@ from .._storage import storable
 
 # Two numbers are learned well enough from this many units.
 _MOST_UNITS = 20_000
-# An α that adds less than this share to every unit's variance is 0.
-_NEGLIGIBLE = 1e-3
 
 
 @storable("rate_dispersion")
@@ -52,7 +50,7 @@ def _telling(summary: Summary) -> np.ndarray:
 def fit_dispersion(summary: Summary) -> Dispersion:
     """Fit the sample variances to the means, by the quasi-likelihood of a chi-square."""
     units = summary.take(_telling(summary))
-    units = units.take(np.lexsort((units.variance, units.mean))).glance(_MOST_UNITS)
+    units = units.take(np.lexsort((units.variance, units.mean))).subsample(_MOST_UNITS)
     several = units.n * units.mean > 1
     if not several.any():
         return Dispersion()
@@ -74,8 +72,7 @@ def fit_dispersion(summary: Summary) -> Dispersion:
     bounds = [(0.0, np.log(max(index.max(), 1.0))), (0.0, most)]
     fits = (minimize(loss, x, bounds=bounds) for x in ([start, 0.0], [0.0, min(start, most)]))
     excess, square = terms(min(fits, key=lambda fit: fit.fun).x)
-    alpha = square / excess
-    common = Dispersion(float(excess), float(alpha * (alpha * units.mean.max() > _NEGLIGIBLE)))
+    common = Dispersion(float(excess), float(square / excess))
     ratio, within = common._ratios(units)
     between = share @ ((ratio - share @ ratio) ** 2 - within)
     return Dispersion(common.excess, common.alpha, max(float(between), 0.0))

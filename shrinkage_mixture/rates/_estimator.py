@@ -1,5 +1,6 @@
 """The scikit-learn estimator for proportions and counts."""
 
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
@@ -11,19 +12,19 @@ from .._base import UnitEstimator, check_option, check_running
 from .._input import Observations, Summary, read_long, read_table, warn_of_total
 from .._runtime import Floats, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
-from ._counts import Counts, count_observations, read_counts
+from ._counts import Counts, count_observations, read_counts, size_word
 from ._fit import RateFit, fit_rates
 from ._posterior import LearnedRates, RatePosterior
-from ._report import size_word, write_report
+from ._prior import by_blocks
+from ._report import write_report
 
 
 class RateShrinker(UnitEstimator):
     """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
 
-    The prior is a mixture of beta or gamma distributions. Its centre and its spread follow the
-    number of trials or the exposure where the data show that they do, and any covariates. The
-    estimates and intervals average over the doubt about all of that, so they hold with rare events
-    and with few units.
+    The prior is a mixture of beta or gamma distributions. Its centre and its spread follow any
+    covariates, and the trials or the exposure where the data show that they do. The results average
+    over the uncertainty about the prior, so they hold with rare events and with few units.
 
     Parameters
     ----------
@@ -42,7 +43,7 @@ class RateShrinker(UnitEstimator):
     random_state : int, RandomState, Generator or None, default=None
         Pass an integer for the same result at every fit.
     verbose : int, default=0
-        If positive, show a progress bar while the prior is sampled.
+        It has no effect: the fit is too quick for a progress bar.
 
     Attributes
     ----------
@@ -149,22 +150,23 @@ class RateShrinker(UnitEstimator):
         counts = count_observations(data, binomial)
         return counts.summary, self._estimate(counts, binomial)
 
-    def _estimate(self, counts: Counts, binomial: bool) -> dict[str, Any]:
+    def _estimate(self, counts: Counts, binomial: bool, links: bool = True) -> dict[str, Any]:
         if not counts.summary.observed.any():
             raise ValueError(
                 "No unit has any observation. At least one needs a count that is not missing, "
                 f"and some {size_word(binomial)}."
             )
         rng = as_generator(self.random_state)
-        fit, evidence, expected, mean = fit_rates(
-            counts, binomial, self.unit_covariates, rng, self.n_jobs, self.verbose
-        )
+        fit, evidence = fit_rates(counts, binomial, self.unit_covariates, links, rng)
+        posterior = RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs)
+        mean, shape = posterior.of_mean.mean(), (len(fit.prior.components), len(evidence.size))
+        expected = by_blocks(lambda j: fit.prior.priors(evidence.take(j)).moments()[0], *shape)
         return {
             "mean_": mean,
             "var_": evidence.excess * fit.prior.family.variance(mean),
             "prior_mean_": expected,
-            "posterior_": RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs),
-            "prior_": LearnedRates(fit.prior, fit.typical),
+            "posterior_": posterior,
+            "prior_": LearnedRates(fit.prior, evidence),
             "family_": "binomial" if binomial else "poisson",
             "_fit_": fit,
         }
@@ -184,12 +186,9 @@ class RateShrinker(UnitEstimator):
             ``mean_std``, ``mean_low`` and ``mean_high``.
         """
         check_is_fitted(self)
-        prior, evidence, summary = (
-            self._fit_.prior,
-            self.posterior_._evidence,
-            self.posterior_._summary,
-        )
-        return RatePosterior(prior, evidence, summary, self.n_jobs).to_frame(confidence)
+        posterior = copy(self.posterior_)
+        posterior._n_jobs = self.n_jobs
+        return posterior.to_frame(confidence)
 
     def report(self) -> Report:
         """Say what was read, what was learned, how far the units moved, and what to beware of.
@@ -201,8 +200,7 @@ class RateShrinker(UnitEstimator):
             and the standard deviation of the true rates, each as ``(estimate, low, high)``.
         """
         check_is_fitted(self)
-        evidence, summary = self.posterior_._evidence, self.posterior_._summary
-        return write_report(self._fit_.prior, evidence, summary, self.mean_, self._fit_.findings)
+        return write_report(self.posterior_, self.mean_, self._fit_.findings)
 
     def posterior_for_counts(
         self,

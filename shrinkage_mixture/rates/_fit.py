@@ -5,93 +5,104 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.optimize import brentq
 
 from .._covariates import read_covariates
-from .._input import spread_out
+from .._likelihoods import BINOMIAL, Family
+from .._priors import bin_units
 from .._runtime import Floats
 from .._storage import storable
-from ._counts import Counts
+from ._counts import Counts, size_word
 from ._dispersion import Dispersion, fit_dispersion
-from ._family import BINOMIAL, Family
-from ._learn import learn_prior, link_to_size, thinned, typical_link
-from ._mixtures import Mixtures
-from ._population import population
-from ._prior import Evidence, RatePrior
+from ._learn import learn_prior
+from ._prior import BLOCK, Evidence, RatePrior, Sizes
 from ._regression import RateRegression, regress_rates
-from ._report import Findings, describe_prior, size_word
+from ._report import Findings, find
 
-# An average over the fitted units is taken over so many of them.
-_TYPICAL_UNITS = 256
+# The prior is learned on at most this many bins of units.
+_MOST_BINS = 1500
 
 
-@storable("rate_fit")
+@storable("count_fit")
 @dataclass(frozen=True, eq=False)
 class RateFit:
-    """All that is needed to answer for new units.
-
-    ``level`` is the link of the typical rate, and ``typical`` some units that stand for all.
-    """
+    """All that is needed to answer for new units. ``level`` is the link of the typical rate."""
 
     prior: RatePrior
     dispersion: Dispersion
     level: float
     regression: RateRegression | None
-    typical: Evidence
     findings: Findings
 
     def evidence_for(self, counts: Counts, unit_covariates: Any) -> Evidence:
         """Return what the posteriors of new units depend on."""
         evidence = _evidence(counts, self.dispersion, self.level)
         if self.regression is not None:
-            covariates = read_covariates(unit_covariates, counts.summary)
-            return self.regression.place(
-                self.prior.family, self.prior.size_link, evidence, covariates
-            )
+            return self.regression.place(evidence, read_covariates(unit_covariates, counts.summary))
         if unit_covariates is not None:
             raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
         return evidence
 
 
 def fit_rates(
-    counts: Counts,
-    binomial: bool,
-    unit_covariates: Any,
-    rng: Generator,
-    n_jobs: int | None,
-    verbose: int,
-) -> tuple[RateFit, Evidence, Floats, Floats]:
-    """Learn the prior of units, of which at least one is observed.
-
-    It also returns their evidence, and their expected rates without and then with their counts.
-    """
+    counts: Counts, binomial: bool, unit_covariates: Any, links: bool, rng: Generator
+) -> tuple[RateFit, Evidence]:
+    """Learn the prior, which may follow the size if ``links`` is set. Some unit is observed."""
     summary, seen = counts.summary, counts.summary.observed
     dispersion = Dispersion() if binomial else fit_dispersion(summary)
     family = BINOMIAL if binomial else Family(dispersion.alpha)
-    level = typical_link(family, counts.events[seen], summary.n[seen])
-    evidence = _evidence(counts, dispersion, level)
-    size_link = link_to_size(family, evidence.take(seen))
-    regression, sloped = None, False
+    level = _typical_link(family, counts.events[seen], summary.n[seen])
+    evidence, regression = _evidence(counts, dispersion, level), None
+    sizes = _sizes(family, evidence.take(seen)) if links else Sizes(1.0, 1.0, 0.0, 0.0)
     if unit_covariates is not None:
         covariates, name = read_covariates(unit_covariates, summary), f"log({size_word(binomial)})"
-        regression, evidence = regress_rates(family, size_link, evidence, covariates, name)
-        sloped = name in regression.matter
-
-    observed = evidence.take(seen)
-    draws = learn_prior(family, observed, size_link, sloped, rng, verbose)
-    order = np.lexsort((observed.size, observed.offset))
-    typical = observed.take(order[spread_out(len(order), _TYPICAL_UNITS)])
-    prior = thinned(draws, observed.size, rng)
-    expected = prior.expected(evidence)
-    moments = prior.ask(evidence, Mixtures.moments, n_jobs=n_jobs)
-    center, spread = population(
-        draws, prior, typical, observed, expected[seen], moments[:, seen], rng
-    )
-    findings = Findings(center, spread, describe_prior(draws, regression))
-    fit = RateFit(prior, dispersion, level, regression, typical, findings)
-    return fit, evidence, expected, moments[0]
+        regression, evidence = regress_rates(family, sizes, evidence, covariates, name)
+    bins, members = _binned(family, sizes, evidence.take(seen), rng)
+    sloped = regression is not None and regression.unsized is not None
+    prior = learn_prior(family, sizes, bins, members, sloped, rng)
+    findings = find(prior, bins, members, regression, rng)
+    # The more units, the more certain the prior, and the fewer of its draws are applied to each.
+    prior = prior.thinned(16 + 4 * BLOCK // seen.sum())
+    return RateFit(prior, dispersion, level, regression, findings), evidence
 
 
 def _evidence(counts: Counts, dispersion: Dispersion, level: float) -> Evidence:
-    """Return the evidence of units that have no covariates."""
-    ones, excess = np.ones(len(counts.events)), dispersion.of_units(counts.summary)
+    excess = dispersion.of_units(counts.summary) if counts.excess is None else counts.excess
+    ones = np.ones(len(excess))
     return Evidence(counts.events, counts.summary.n, excess, level * ones, ones, 0.0 * ones)
+
+
+def _typical_link(family: Family, events: Floats, size: Floats) -> float:
+    """Solve a wide prior's score equation, damped for outliers, with half an event more."""
+
+    def total(link: Any) -> float:
+        score, information = Family(min(family.alpha, 0.0)).score(link, events, size)
+        return np.arcsinh(score / (1.0 + information)).sum() + 0.5 * family.curvature(link)
+
+    reach = np.log1p(events.sum()) + np.abs(np.log([size.min(), size.sum()])).max() + 3.0
+    return brentq(total, -reach, reach)
+
+
+def _sizes(family: Family, evidence: Evidence) -> Sizes:
+    """Weigh the sizes by their information, so that the link stops where no count could test it."""
+    evidence = evidence.take(np.argsort(evidence.size))
+    information = family.score(evidence.offset, *evidence.counts())[1]
+    weight = information / (information + 4.0)
+    end = min(2.0, 0.05 * weight.sum())
+    low, high = evidence.size[np.searchsorted(np.cumsum(weight)[:-1], [end, weight.sum() - end])]
+    log_size = np.log(np.clip(evidence.size, low, high))
+    mean = np.average(log_size, weights=weight)
+    std = np.sqrt(np.average((log_size - mean) ** 2, weights=weight))
+    return Sizes(low, high, mean, 0.0 if np.isclose(low / high, 1.0) else std)
+
+
+def _binned(
+    family: Family, sizes: Sizes, evidence: Evidence, rng: Generator
+) -> tuple[Evidence, Floats]:
+    """Return a random unit of each bin, and the bins' counts, whatever the units' order."""
+    evidence = evidence.take(np.lexsort((evidence.offset, evidence.events, evidence.size)))
+    evidence = evidence.take(rng.permutation(len(evidence.size)))
+    score, information = family.score(evidence.offset, *evidence.counts())
+    residual, x = np.arcsinh(score / np.sqrt(information)), sizes.standardized(evidence.size)
+    bins = bin_units(_MOST_BINS * np.array([4.0 * residual, np.log(information), x]), _MOST_BINS)
+    return evidence.take(np.unique(bins.index, return_index=True)[1]), bins.counts

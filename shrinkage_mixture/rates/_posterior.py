@@ -1,19 +1,20 @@
 """``posterior_`` and ``prior_`` for rates."""
 
 from collections.abc import Callable
-from functools import partial
+from copy import copy
 from typing import NoReturn
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from .._input import Summary
+from .._input import Summary, spread_out
+from .._likelihoods import Conjugates, draw_rates
+from .._priors import likelihood_table
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import LearnedPrior, Marginal, Posterior
-from ._mixtures import Mixtures, merge
-from ._prior import Evidence, RatePrior
+from ._prior import BLOCK, Evidence, RatePrior, by_blocks
 
 _NO_VARIANCE = (
     "Rates have no {}: the variance of a count follows from its rate. Use {} for the rates, and "
@@ -21,56 +22,9 @@ _NO_VARIANCE = (
 )
 
 
-@storable("of_rate")
-class OfRate(Marginal):
-    """The posterior of the rates."""
-
-    _quantity = "rates"
-
-    def __init__(
-        self, prior: RatePrior, evidence: Evidence, summary: Summary, n_jobs: int | None
-    ) -> None:
-        self._prior, self._evidence, self._summary, self._n_jobs = prior, evidence, summary, n_jobs
-
-    def mean(self) -> Floats:
-        return self._ask(Mixtures.moments)[0]
-
-    def std(self) -> Floats:
-        return self._ask(Mixtures.moments)[1]
-
-    def _tail(self, x: Floats, side: Floats) -> Floats:
-        return self._ask(partial(_by_side, Mixtures.probability), x, side)
-
-    def _invert(self, p: Floats, side: Floats) -> Floats:
-        return self._ask(partial(_by_side, Mixtures.quantile), p, side)
-
-    def _ask(self, question: Callable[..., Floats], *arguments: Floats) -> Floats:
-        return self._prior.ask(self._evidence, question, *arguments, n_jobs=self._n_jobs)
-
-
-def _by_side(
-    method: Callable[[Mixtures, Floats, bool], Floats],
-    mixtures: Mixtures,
-    values: Floats,
-    side: Floats,
-) -> Floats:
-    """Answer for every point and unit, a row at a time, in the lower or in the upper tail."""
-    out = np.empty(values.shape)
-    for row in range(len(values)):
-        for upper in (False, True):
-            if (chosen := (side[row] < 0) == upper).any():
-                out[row, chosen] = method(mixtures.take(chosen), values[row, chosen], upper)
-    return out
-
-
-def _table(mixtures: Mixtures, tail: Floats) -> Floats:
-    low, high = mixtures.quantile(tail, False), mixtures.quantile(tail, True)
-    return np.array([*mixtures.moments(), np.minimum(low, high), high])
-
-
 @storable("rate_posterior")
 class RatePosterior(Posterior):
-    """The posterior of rates. They have no sign, and no variance apart from their mean."""
+    """The posterior of rates, which have no sign and no variance. A move acts on their links."""
 
     def __init__(
         self, prior: RatePrior, evidence: Evidence, summary: Summary, n_jobs: int | None
@@ -78,9 +32,9 @@ class RatePosterior(Posterior):
         self._prior, self._evidence, self._summary, self._n_jobs = prior, evidence, summary, n_jobs
 
     @property
-    def of_mean(self) -> OfRate:
+    def of_mean(self) -> "OfRate":
         """The distribution of each unit's rate."""
-        return OfRate(self._prior, self._evidence, self._summary, self._n_jobs)
+        return OfRate(self)
 
     @property
     def of_variance(self) -> NoReturn:
@@ -96,43 +50,101 @@ class RatePosterior(Posterior):
             "exceeds some level, use posterior_.of_mean.sf(level)."
         )
 
+    def _after_move(self, a: Floats, b: Floats, units: slice) -> tuple[Floats, Floats]:
+        if self._move is None:
+            return a, b
+        family, move = self._prior.family, vars(self._move.take(units)).values()
+        return family.conjugate(*family.moved(*family.on_link_scale(a, b), *move))
+
+    def _ask(self, question: Callable[..., Floats], *arguments: Floats) -> Floats:
+        """Return ``question(posteriors, *arguments)``. Units are the last axis of all arrays."""
+
+        def answer(units: slice) -> Floats:
+            found = self._prior.posteriors(self._evidence.take(units))
+            a, b = self._after_move(found.a, found.b, units)
+            return question(found._replace(a=a, b=b), *(each[..., units] for each in arguments))
+
+        return by_blocks(answer, self._prior.weights.shape[1], len(self._summary), self._n_jobs)
+
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
-        prior, evidence = self._prior, self._evidence
-        draws, rates = (
-            rng.integers(len(prior.links), size=size),
-            np.empty((size, len(self._summary))),
-        )
-        for block in prior.blocks(len(self._summary)):
-            rates[:, block] = prior.sample(evidence.take(block), draws, rng)
-        return rates, evidence.excess * prior.family.variance(rates)
+        prior = self._prior
+        rows = rng.integers(len(prior.weights), size=size)
+
+        def draw(units: slice) -> Floats:
+            log_likelihood, a, b = prior.table(self._evidence.take(units))
+            table = likelihood_table(log_likelihood)[0]
+            chosen = np.empty((size, table.shape[1]), dtype=np.int64)
+            for row in np.unique(rows):
+                used, draws = np.flatnonzero(prior.weights[row]), np.flatnonzero(rows == row)
+                running = np.cumsum(prior.weights[row, used, None] * table[used], axis=0)
+                target = running[-1] * rng.random((len(draws), 1, table.shape[1]))
+                chosen[draws] = used[np.sum(running < target, axis=1)]
+            a, b = (np.take_along_axis(x, chosen, 0) for x in (a, b))
+            return draw_rates(prior.family, *self._after_move(a, b, units), rng)
+
+        rates = by_blocks(draw, prior.weights.shape[1], len(self._summary))
+        return rates, self._evidence.excess * prior.family.variance(rates)
 
     def _columns(self, confidence: float, variances: bool = False) -> dict[str, Floats]:
         if np.ndim(confidence) > 1:
             raise ValueError(f"confidence must be one number; got shape {np.shape(confidence)}.")
-        of_mean = self.of_mean
-        rows = of_mean._ask(_table, 0.5 * (1.0 - of_mean._checked(confidence, "confidence")))
-        columns = {"n": self._summary.n, "sample_mean": self._summary.mean}
-        return columns | dict(zip(["mean", "mean_std", "mean_low", "mean_high"], rows, strict=True))
+        tail = 0.5 * (1.0 - self.of_mean._checked(confidence, "confidence"))
+        p, side = np.broadcast_arrays(tail, [[1.0], [-1.0]])
+        rows = self._ask(lambda x, *ends: np.vstack([x.moments(), x.quantile(*ends)]), p, side)
+        raw = self._summary if self._shown is None else self._shown
+        names = "n", "sample_mean", "mean", "mean_std", "mean_low", "mean_high"
+        return dict(zip(names, [raw.n, raw.mean, *rows[:2], *np.sort(rows[2:], 0)], strict=True))
 
     def _take(self, units: Ints) -> "RatePosterior":
-        evidence, summary = self._evidence.take(units), self._summary.take(units)
-        return RatePosterior(self._prior, evidence, summary, self._n_jobs)
+        some = copy(self)
+        some._evidence, some._summary = self._evidence.take(units), self._summary.take(units)
+        some._move, some._shown = self._move and self._move.take(units), None
+        return some
+
+
+@storable("of_count_rate")
+class OfRate(Marginal):
+    """The posterior of the rates."""
+
+    _quantity = "rates"
+
+    def __init__(self, posterior: RatePosterior) -> None:
+        self._posterior, self._summary = posterior, posterior._summary
+
+    def mean(self) -> Floats:
+        return self._posterior._ask(Conjugates.moments)[0]
+
+    def std(self) -> Floats:
+        return self._posterior._ask(Conjugates.moments)[1]
+
+    def _tail(self, x: Floats, side: Floats) -> Floats:
+        return self._posterior._ask(Conjugates.tail, x, side)
+
+    def _invert(self, p: Floats, side: Floats) -> Floats:
+        return self._posterior._ask(lambda found, *ends: found.quantile(*ends), p, side)
 
 
 @storable("learned_rates")
 class LearnedRates(LearnedPrior):
-    """The distribution of the rates, averaged over units that stand for the fitted ones."""
+    """The distribution of the rates, averaged over some units that stand for the fitted ones."""
 
     _has_variances = False
 
     def __init__(self, prior: RatePrior, evidence: Evidence) -> None:
-        self._prior, self._evidence = prior, evidence
+        seen = evidence.take(evidence.size > 0)
+        some = spread_out(len(seen.size), BLOCK // len(prior.components))
+        self._prior, self._evidence = prior, seen.take(np.lexsort((seen.size, seen.offset))[some])
         self._support = (0.0, 1.0 if prior.family.binomial else np.inf)
 
     def mean_pdf(self, mean: ArrayLike) -> Floats:
         """Return the density of the rates."""
-        mixture, rates = self._mixture(), np.asarray(mean, dtype=np.float64)
-        return np.reshape([mixture.density(rate) for rate in rates.flat], rates.shape)[()]
+        priors, rates = self._prior.priors(self._evidence), np.asarray(mean, dtype=np.float64)
+        with np.errstate(all="ignore"):
+            links = priors.family.link(rates).reshape(-1, 1)
+            each = (priors.weight * priors.tails_and_densities(x, np.zeros(1))[1] for x in links)
+            density = np.reshape([terms.sum() for terms in each], rates.shape) / priors.weight.sum()
+            slope = rates * (1.0 - priors.family.binomial * rates)
+            return np.where((slope <= 0) | np.isinf(rates), 0.0, density / slope)[()]
 
     def pdf(self, mean: ArrayLike, variance: ArrayLike) -> NoReturn:
         """Rates have no joint density with their variances."""
@@ -143,18 +155,13 @@ class LearnedRates(LearnedPrior):
         raise ValueError(_NO_VARIANCE.format("variance_pdf", "mean_pdf"))
 
     def __repr__(self) -> str:
-        return f"<LearnedPrior of rates from {len(self._prior.links)} draws>"
+        return f"<LearnedPrior of rates from {len(self._prior.weights)} draws>"
 
     def _has_point_null(self) -> bool:
         return False
 
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
-        family, _, weight, mean, strength = self._mixture()
-        atom = rng.choice(len(weight), size=size, p=weight / weight.sum())
-        rates = family.draw(mean[atom], strength[atom], rng)
-        return rates, np.mean(self._evidence.excess) * family.variance(rates)
-
-    def _mixture(self) -> Mixtures:
-        """Return the prior as that of one unit."""
-        family, _, weight, mean, strength = self._prior.mixtures(self._evidence, observe=False)
-        return merge(family, weight[:, None] / weight.sum(), mean[:, None], strength[:, None])
+        family, weight, a, b = self._prior.priors(self._evidence)
+        chosen = rng.choice(weight.size, size=size, p=weight.ravel() / weight.sum())
+        rates = draw_rates(family, a.flat[chosen], b.flat[chosen], rng)
+        return rates, self._evidence.excess.mean() * family.variance(rates)

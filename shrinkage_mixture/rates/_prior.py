@@ -1,29 +1,44 @@
-"""A learned prior of the rates, and its application to any units, a block at a time."""
+"""A learned prior of the rates, and its application to any units.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+The prior is a mixture of conjugate distributions. On the link scale, component k of unit i has::
+
+    centre    centre_k + slope_k·x_i + offset_i
+    variance  exp(2·(log_spread_k + spread_slope_k·x_i))·squared_scale_i + offset_variance_i
+
+x is the standardised log size. The offset, its variance and the scale come from the covariates.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
-from .._runtime import Floats, Ints, Mask, kernel, workers
+from .._input import spread_out
+from .._likelihoods import Conjugates, Family
+from .._priors import likelihood_table, posterior_weights
+from .._runtime import Floats, Ints, Mask, workers
 from .._storage import storable
-from ._family import Family, conjugate, updated
-from ._mixtures import Mixtures, merge
-from ._model import CENTRE, FAN, VARIANCE, WEIGHT, Stray, Units, as_strays, weigh
-from ._size_link import SizeLink
 
-_BLOCK_ATOMS = 2**17
-_LEAST_BLOCK = 64
+# So many pairs of a component and a unit fit in a processor's cache.
+BLOCK = 2**15
 
 
-@storable("rate_evidence")
+def by_blocks(
+    answer: Callable[[slice], Floats], n_components: int, n_units: int, n_jobs: int | None = 1
+) -> Floats:
+    """Join the answers for blocks of units along the last axis."""
+    step = BLOCK // n_components
+    with workers(n_jobs if n_units > step else 1) as starmap:
+        blocks = [(slice(start, start + step),) for start in range(0, n_units, step)]
+        return np.concatenate(starmap(answer, blocks), axis=-1)
+
+
+@storable("count_evidence")
 class Evidence(NamedTuple):
-    """What a unit's posterior depends on besides the prior. Each array has one entry a unit.
+    """What each unit's posterior depends on, besides the prior. Unobserved units have no size.
 
-    ``events`` and ``size`` are 0 where there is no observation. The count is worth that of a size
-    that is ``excess`` times smaller. The last three are those of `Units`.
+    A count is worth one whose events and size are ``excess`` times smaller.
     """
 
     events: Floats
@@ -31,164 +46,76 @@ class Evidence(NamedTuple):
     excess: Floats
     offset: Floats
     squared_scale: Floats
-    doubt: Floats
+    offset_variance: Floats
 
     def take(self, units: slice | Ints | Mask) -> "Evidence":
         """Select some units."""
         return Evidence(*(field[units] for field in self))
 
-    def units(self, size_link: SizeLink) -> Units:
-        """Return the units as the model sees them, in new arrays."""
-        events, size = self.events / self.excess, self.size / self.excess
-        offset, squared_scale, doubt = np.array([self.offset, self.squared_scale, self.doubt])
-        return Units(events, size, offset, squared_scale, doubt, *size_link.terms(self.size))
+    def counts(self) -> tuple[Floats, Floats]:
+        """Return the effective events and sizes."""
+        return self.events / self.excess, self.size / self.excess
 
 
-class Atoms(NamedTuple):
-    """Posteriors of shape (atoms, units), draw after draw. A draw's last atom is the stray's."""
+@storable("count_sizes")
+class Sizes(NamedTuple):
+    """The range of the sizes that the prior may follow, and their logarithms' moments."""
 
-    weight: Floats  # each draw's sum to 1
-    mean: Floats
-    strength: Floats
+    low: float
+    high: float
+    mean: float
+    std: float
+
+    def standardized(self, size: Floats) -> Floats:
+        """Return x, which is constant beyond the range, and 0 for an unobserved unit."""
+        x = (np.log(np.clip(size, self.low, self.high)) - self.mean) / (self.std or np.inf)
+        return np.where(size > 0, x, 0.0)
 
 
-@storable("rate_prior")
+@storable("count_prior")
 @dataclass(frozen=True, eq=False)
 class RatePrior:
-    """Equally likely draws of the prior.
+    """Equally likely draws of the prior, each a row of ``weights`` over the same components.
 
-    Attributes
-    ----------
-    links, parts
-        Each draw's link to size, of shape (draws, 3), and components, (draws, components, 3).
-    sizes
-        A fitted unit's size for each draw, which stands in for that of a unit with no observation.
+    A row of ``components`` has a centre, log spread, spread slope and slope. The first
+    ``n_outliers`` of them are the outlier components.
     """
 
     family: Family
-    size_link: SizeLink
-    links: Floats
-    parts: Floats
-    sizes: Floats
-    stray_odds: float
+    sizes: Sizes
+    components: Floats
+    weights: Floats
+    n_outliers: int
 
-    @property
-    def starts(self) -> Ints:
-        """Where each draw's atoms start, and lastly the number of atoms."""
-        return np.append(0, np.cumsum(np.count_nonzero(self.parts[:, :, WEIGHT], axis=1) + 1))
+    def thinned(self, n_draws: int) -> "RatePrior":
+        """Keep at most so many draws, and the components that they use."""
+        weights = self.weights[spread_out(len(self.weights), n_draws)]
+        used = weights.any(axis=0)
+        return replace(self, components=self.components[used], weights=weights[:, used])
 
-    def blocks(self, n_units: int) -> Iterator[slice]:
-        """Cut the units into blocks whose atoms take little memory."""
-        step = max(_BLOCK_ATOMS // int(self.starts[-1]), _LEAST_BLOCK)
-        return (slice(start, min(start + step, n_units)) for start in range(0, n_units, step))
+    def parameters(self, evidence: Evidence) -> tuple[Floats, Floats]:
+        """Return a and b of the units' priors, as (components, units)."""
+        centre, log_spread, spread_slope, slope = self.components.T[..., None]
+        x, seen = self.sizes.standardized(evidence.size), evidence.size > 0
+        link = evidence.offset + centre + slope * x
+        variance = np.exp(2.0 * (log_spread + spread_slope * x)) * evidence.squared_scale
+        if not seen.all():  # What the size would have explained is one more variance.
+            link, variance = self.family.moved(link, variance, 0.0, slope**2 * ~seen, 1.0)
+        return self.family.conjugate(link, variance + evidence.offset_variance)
 
-    def atoms(self, evidence: Evidence, observe: bool = True) -> Atoms:
-        """Return the units' posteriors under each draw, or else their priors."""
-        units = evidence.units(self.size_link)
-        if not observe:
-            units = units._replace(events=0.0 * units.events, size=0.0 * units.size)
-        atoms = Atoms(*np.empty((3, self.starts[-1], len(units.size))))
-        _fill(
-            self.family.alpha,
-            units,
-            units.capped(self.family),
-            as_strays(self.family, units),
-            self.stray_odds,
-            self.links,
-            self.parts,
-            np.flatnonzero(evidence.size == 0),
-            np.array(self.size_link.terms(self.sizes)),
-            np.empty((self.parts.shape[1] + 1, 3, len(units.size))),
-            atoms,
-        )
-        return atoms
+    def table(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
+        """Return the log likelihoods, and the posteriors' a and b, as (components, units)."""
+        arguments = *self.parameters(evidence), *evidence.counts()
+        return self.family.log_marginal(*arguments), *self.family.updated(*arguments)
 
-    def mixtures(self, evidence: Evidence, observe: bool = True) -> Mixtures:
-        """Return the units' posteriors, or else their priors, averaged over the draws."""
-        weight, mean, strength = self.atoms(evidence, observe)
-        return merge(self.family, weight / len(self.links), mean, strength)
+    def posteriors(self, evidence: Evidence) -> Conjugates:
+        """Return the units' posteriors, averaged over the draws of the prior."""
+        log_likelihood, a, b = self.table(evidence)
+        weight = posterior_weights(likelihood_table(log_likelihood)[0], self.weights)
+        return Conjugates(self.family, weight, a, b)
 
-    def ask(
-        self,
-        evidence: Evidence,
-        question: Callable[..., Floats],
-        *arguments: Floats,
-        n_jobs: int | None = None,
-    ) -> Floats:
-        """Return ``question(posteriors, *arguments)``. Units are the last axis of all arrays."""
-        tasks: list[tuple[Any, ...]] = [
-            (question, evidence.take(block), *(values[..., block] for values in arguments))
-            for block in self.blocks(len(evidence.size))
-        ]
-        if len(tasks) == 1:
-            return self._answer(*tasks[0])
-        with workers(n_jobs) as starmap:
-            return np.concatenate(starmap(self._answer, tasks), axis=-1)
-
-    def _answer(
-        self, question: Callable[..., Floats], evidence: Evidence, *arguments: Floats
-    ) -> Floats:
-        return question(self.mixtures(evidence), *arguments)
-
-    def expected(self, evidence: Evidence) -> Floats:
-        """Return each unit's rate as it is expected without its count, if it is no stray."""
-        size, total = evidence.size, np.zeros(len(evidence.size))
-        own = np.array(self.size_link.terms(size))
-        stand_ins = np.transpose(self.size_link.terms(self.sizes))
-        for link, parts, stand_in in zip(self.links, self.parts, stand_ins, strict=True):
-            moved = evidence.offset + np.where(size > 0, link[:FAN] @ own, link[:FAN] @ stand_in)
-            for part in parts[parts[:, WEIGHT] > 0]:
-                total += part[WEIGHT] * self.family.rate(moved + part[CENTRE])
-        return total / len(self.links)
-
-    def sample(self, evidence: Evidence, draws: Ints, rng: Generator) -> Floats:
-        """Draw the units' rates, one row under each of these draws of the prior."""
-        atoms, starts = self.atoms(evidence), self.starts
-        running, units = np.cumsum(atoms.weight, axis=0), np.arange(len(evidence.size))
-        target = draws[:, None] + rng.random((len(draws), len(units)))
-        index = np.broadcast_to(starts[draws, None], target.shape)
-        for _ in range(self.parts.shape[1]):
-            index = index + (
-                (running[index, units] < target) & (index + 1 < starts[draws + 1, None])
-            )
-        return self.family.draw(atoms.mean[index, units], atoms.strength[index, units], rng)
-
-
-@kernel
-def _fill(
-    alpha: float,
-    units: Units,
-    capped: Units,
-    stray: Stray,
-    stray_odds: float,
-    links: Floats,
-    parts: Floats,
-    blank: Ints,
-    blank_terms: Floats,
-    work: Floats,
-    atoms: Atoms,
-) -> None:
-    events, size, total = units.events, units.size, work[-1, WEIGHT]
-    row = 0
-    for draw in range(len(links)):
-        for i in blank:
-            capped.line[i], capped.curve[i] = blank_terms[0, draw], blank_terms[1, draw]
-        weigh(alpha, capped, links[draw], parts[draw], stray.log_marginal, work)
-        for i in range(len(total)):
-            total[i] = stray_odds
-        for k in range(parts.shape[1]):
-            if parts[draw, k, WEIGHT]:
-                for i in range(len(total)):
-                    total[i] += work[k, WEIGHT, i]
-        for k in range(parts.shape[1]):
-            if parts[draw, k, WEIGHT]:
-                weight, mean, strength = atoms.weight[row], atoms.mean[row], atoms.strength[row]
-                for i in range(len(total)):
-                    weight[i] = work[k, WEIGHT, i] / total[i]
-                    m, s = conjugate(alpha, work[k, CENTRE, i], work[k, VARIANCE, i])
-                    mean[i], strength[i] = updated(alpha, m, s, events[i], size[i])
-                row += 1
-        for i in range(len(total)):
-            atoms.weight[row, i] = stray_odds / total[i]
-            atoms.mean[row, i], atoms.strength[row, i] = stray.mean[i], stray.strength[i]
-        row += 1
+    def priors(self, evidence: Evidence) -> Conjugates:
+        """Return the units' priors, averaged over the draws, without the outlier components."""
+        weight = self.weights.mean(axis=0)[self.n_outliers :, None]
+        a, b = (each[self.n_outliers :] for each in self.parameters(evidence))
+        return Conjugates(self.family, weight / weight.sum() * np.ones_like(a), a, b)

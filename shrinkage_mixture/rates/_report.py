@@ -3,150 +3,113 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from .._covariates import describe_matter
-from .._input import Summary, describe
+from .._covariates import describe_columns, describe_matter
+from .._input import describe
+from .._priors import likelihood_table, posterior_weights
 from .._runtime import Floats
 from .._storage import storable
 from ..posterior import Estimate, Report, describe_movement, describe_population
-from ._model import FAN, SLOPE, WEIGHT
-from ._prior import Evidence, RatePrior
+from ._counts import FEW, size_word
+from ._posterior import RatePosterior
+from ._prior import Evidence, RatePrior, by_blocks
 from ._regression import RateRegression
-
-# With fewer events, or failures, in all, the level of the rates is itself a guess.
-_FEW_EVENTS = 5
-# A finding is stated if this share of the draws agree.
-_CLEAR = 0.95
-# Less extra variance than this is not worth a sentence.
-_NOTABLE_EXCESS = 1.1
 
 
 @storable("rate_findings")
 class Findings(NamedTuple):
-    """What the report needs of all the sampler's draws, most of which are not kept."""
+    """What the report needs of all the prior's draws, not all of which are kept."""
 
     center: Estimate
     spread: Estimate
     sentences: tuple[str, ...]
 
 
-def size_word(binomial: bool) -> str:
-    """Name the size of a count."""
-    return "trials" if binomial else "exposure"
+def find(
+    prior: RatePrior, bins: Evidence, counts: Floats, model: RateRegression | None, rng: Generator
+) -> Findings:
+    """Describe the population under each draw of the prior, with a bootstrap draw of the units."""
+    family, rest = prior.family, slice(prior.n_outliers, None)
+    weights = prior.weights[:, rest] / prior.weights[:, rest].sum(axis=1, keepdims=True)
+    means, variances = (x[rest] for x in family.moments(*prior.parameters(bins)))
+    shares, origin = rng.dirichlet(counts, len(weights)), np.median(means)
+    centre = np.sum(shares * (weights @ (means - origin)), axis=1)
+    square = np.sum(shares * (weights @ (variances + (means - origin) ** 2)), axis=1)
+    centre, spread = origin + centre, _estimate(np.sqrt(square - centre**2))
+    # A scale mixture's draws share one centre, so they lack some of its sampling variance.
+    level = np.median(centre)
+    precision = counts @ (1.0 / (family.variance(level) / bins.counts()[1] + spread.estimate**2))
+    lacking = (
+        np.sqrt(max(1.0 / precision - centre.var(), 0.0)) / level / (1 - family.binomial * level)
+    )
+    center = _estimate(
+        family.rate(family.link(centre) + lacking * rng.standard_normal(len(centre)))
+    )
+
+    kind = "beta" if family.binomial else "beta prime" if family.alpha else "gamma"
+    single = np.mean(np.count_nonzero(weights, axis=1) == 1)
+    sentences = [f"One {kind} distribution has {single:.0%} of the weight, and mixtures the rest."]
+    word, terms = size_word(family.binomial), weights @ prior.components[rest]
+    if model is not None:  # The size is a covariate, so the link is only what they leave of it.
+        matter = {"the rates": model.sized.matter, "the spread": model.sized.log_variance.matter}
+        sentences += describe_matter(matter) + describe_columns(model.sized.encoding)
+    elif prior.sizes.std:
+        widening, slope = (_estimate(x * np.log(2.0) / prior.sizes.std) for x in terms.T[2:])
+        if slope.low * slope.high > 0:
+            what, change = "odds" if family.binomial else "rates", np.expm1(slope.estimate)
+            sentences.append(f"With twice the {word}, the {what} change by {change:+.1%}.")
+        else:
+            sentences.append(f"There is no clear link between the rates and the {word}.")
+        if widening.low * widening.high > 0:
+            wider = "more" if widening.low > 0 else "less"
+            sentences.append(f"Units with more {word} differ {wider} from one another.")
+    return Findings(center, spread, tuple(sentences))
 
 
-def describe_prior(draws: RatePrior, regression: RateRegression | None) -> tuple[str, ...]:
-    """Say what shape the prior has, and what it follows."""
-    if regression is None:
-        return _describe_shape(draws), *_describe_link(draws)
-    # The size is one of the covariates, so the link is only what they leave of it.
-    matter = {"the rates": regression.matter, "the spread": regression.sized.log_variance.matter}
-    return _describe_shape(draws), *describe_matter(matter)
+def _estimate(draws: Floats) -> Estimate:
+    return Estimate(*np.quantile(draws, [0.5, 0.025, 0.975]).tolist())
 
 
-def _describe_shape(prior: RatePrior) -> str:
-    kind = "beta" if prior.family.binomial else "beta prime" if prior.family.alpha else "gamma"
-    single = np.mean(np.count_nonzero(prior.parts[:, :, WEIGHT], axis=1) == 1)
-    if single < 1.0 - _CLEAR:
-        return f"The rates do not follow one {kind} distribution, so their prior is a mixture."
-    return f"One {kind} distribution describes the rates about as well as a mixture does."
-
-
-def _describe_link(prior: RatePrior) -> list[str]:
-    if not prior.size_link.varies:
-        return []
-    word, sentences = size_word(prior.family.binomial), []
-    rising = np.mean(prior.links[:, SLOPE] > 0), np.mean(prior.links[:, SLOPE] < 0)
-    if max(rising) > _CLEAR:
-        change = np.exp(np.median(prior.links[:, SLOPE]) * np.log(2.0) / prior.size_link.std) - 1.0
-        what = "odds" if prior.family.binomial else "rates"
-        sentences.append(
-            f"Units with twice the {word} have {what} that are {abs(change):.1%} "
-            f"{'higher' if change > 0 else 'lower'}, on average."
-        )
-    elif np.mean(prior.links[:, :FAN].any(axis=1)) > _CLEAR:
-        sentences.append(f"The rates vary with the {word}, but not steadily.")
-    if max(np.mean(prior.links[:, FAN] > 0), np.mean(prior.links[:, FAN] < 0)) > _CLEAR:
-        wider = "more" if np.median(prior.links[:, FAN]) > 0 else "less"
-        sentences.append(f"Units with more {word} differ {wider} from one another.")
-    return sentences or [f"There is no clear link between the rates and the {word}."]
-
-
-def write_report(
-    prior: RatePrior,
-    evidence: Evidence,
-    summary: Summary,
-    mean: Floats,
-    findings: Findings,
-) -> Report:
+def write_report(posterior: RatePosterior, mean: Floats, findings: Findings) -> Report:
     """Put the report together."""
-    family, seen = prior.family, summary.observed
-    size, variance = summary.n[seen], (evidence.excess * family.variance(mean))[seen]
+    prior, evidence, summary = posterior._prior, posterior._evidence, posterior._summary
+    raw, seen, binomial = posterior._shown or summary, summary.observed, prior.family.binomial
+    size, events = raw.n[seen], (raw.n * raw.mean)[seen]
+    ratio = (evidence.excess * (1.0 + max(prior.family.alpha, 0.0) * mean))[seen]
+    error = np.sqrt((evidence.excess * prior.family.variance(mean))[seen] / summary.n[seen])
+    law, sizes = "binomial" if binomial else "Poisson", np.quantile(size, [0, 1, 0.5])
+    noise = f"The events are taken to be independent, so the counts are {law}."
+    if (ratio != 1).any():
+        noise = f"The typical unit's counts have {np.median(ratio):,.1f} times the {law} variance."
     sections = {
-        "Data": _describe_counts(evidence, family.binomial),
-        "Noise": _describe_noise(prior, summary, variance / mean[seen]),
+        "Data": [
+            f"Units: {len(seen):,}, of which {np.sum(events == 0):,} had no event and "
+            f"{np.sum(~seen):,} no observation. Events: {events.sum():,.10g}.",
+            size_word(binomial).capitalize()
+            + ": {:,.7g} to {:,.7g}, with a median of {:,.7g}.".format(*sizes),
+        ],
+        "Noise": [noise],
         "Rates": describe_population(findings.center, findings.spread, "rates"),
         "Prior": findings.sentences,
-        "Shrinkage": describe_movement(summary.mean[seen], mean[seen], np.sqrt(variance / size)),
+        "Shrinkage": describe_movement(raw.mean[seen], mean[seen], error),
     }
-    cautions = [*_few_events(evidence, family.binomial), *_strays(prior, evidence, summary)]
-    return Report("RateShrinker", sections, cautions, (findings.center, findings.spread))
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
-
-
-def _describe_counts(evidence: Evidence, binomial: bool) -> list[str]:
-    seen, word = evidence.size > 0, size_word(binomial)
-    low, median, high = map(_number, np.quantile(evidence.size[seen], [0, 0.5, 1]))
-    sizes = (
-        f"{low} for every unit" if low == high else f"{low} to {high}, with a median of {median}"
-    )
-    sentences = [
-        f"Units: {len(seen):,}. Events: {_number(evidence.events.sum())}.",
-        f"{word.capitalize()}: {sizes}.",
-    ]
-    if none := np.count_nonzero(evidence.events[seen] == 0):
-        sentences.append(f"Units that had no event: {none:,}.")
-    if blank := np.count_nonzero(~seen):
-        sentences.append(f"Units that had no observation: {blank:,}.")
-    return sentences
-
-
-def _describe_noise(prior: RatePrior, summary: Summary, over_poisson: Floats) -> list[str]:
-    if prior.family.binomial:
-        return ["The trials are taken to be independent, so the counts are binomial."]
-    if not summary.df.any():
-        return ["The events are taken to be independent, so the counts are Poisson."]
-    if (typical := np.median(over_poisson)) < _NOTABLE_EXCESS:
-        return ["The typical unit's counts vary no more than Poisson allows."]
-    return [
-        f"The typical unit's counts have {typical:,.1f} times the Poisson variance. The estimates "
-        "and intervals allow for that."
-    ]
-
-
-def _few_events(evidence: Evidence, binomial: bool) -> list[str]:
-    totals = {"events": evidence.events.sum()}
-    if binomial:
-        totals["failures"] = np.sum(evidence.size - evidence.events)
-    return [
-        f"There are fewer than {_FEW_EVENTS} {what} in all, so the data only bound the rates. "
-        "Go by the intervals, not by the estimates."
+    totals = {"events": events.sum(), "failures": np.sum(size - events) if binomial else np.inf}
+    cautions = [
+        f"There are fewer than {FEW} {what} in all, so the data only bound the rates. Go by the "
+        "intervals, not by the estimates."
         for what, total in totals.items()
-        if total < _FEW_EVENTS
+        if total < FEW
     ]
 
+    def outlying(units: slice) -> Floats:
+        table = likelihood_table(prior.table(evidence.take(units))[0])[0]
+        return posterior_weights(table, prior.weights)[: prior.n_outliers].sum(axis=0)
 
-def _strays(prior: RatePrior, evidence: Evidence, summary: Summary) -> list[str]:
-    last = prior.starts[1:] - 1
-    blocks = prior.blocks(len(summary))
-    chance = np.hstack([prior.atoms(evidence.take(b)).weight[last].mean(axis=0) for b in blocks])
-    if not (count := np.count_nonzero(chance > 0.5)):
-        return []
-    return [
-        f"Units that lie far from all the rest: {count:,}, such as "
-        f"{describe(summary.names, chance.argmax())}. They keep about their own rates, and are "
-        "left out of the average and the standard deviation. Check their counts."
-    ]
+    if (chance := by_blocks(outlying, prior.weights.shape[1], len(seen))).max() > 0.5:
+        cautions.append(
+            f"Units that lie far from all the rest: {np.sum(chance > 0.5):,}, such as "
+            f"{describe(summary.names, chance.argmax())}. They keep about their own rates, and are "
+            "left out of the average and the standard deviation. Check their counts."
+        )
+    return Report("RateShrinker", sections, cautions, (findings.center, findings.spread))

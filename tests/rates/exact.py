@@ -24,13 +24,6 @@ def likelihood(alpha, events, size, rate):
     return stats.nbinom.pmf(events, size / alpha, 1 / (1 + alpha * rate))
 
 
-def marginal(alpha, events, size, link, variance):
-    """The probability of a count under one beta or gamma `component`."""
-    if alpha < 0:
-        return stats.betabinom.pmf(events, size, *component(alpha, link, variance).args)
-    return stats.nbinom.pmf(events, 1 / variance, 1 / (1 + size * np.exp(link) * variance))
-
-
 def grid(alpha):
     """Rates, and the weights that integrate over them."""
     links, step = np.linspace(-25, 12, 20_001, retstep=True)

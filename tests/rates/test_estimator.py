@@ -61,7 +61,7 @@ def test_clusters_and_a_link_to_the_trials_are_learned():
     events = rng.binomial(trials, truth)
     fit = shrinker().fit_counts(events, trials=trials)
     assert error(fit.mean_, truth) < 0.6 * error(one_prior(events, trials).mean, truth)
-    assert "prior is a mixture" in str(fit.report())
+    assert "has 0% of the weight" in str(fit.report())
     assert "twice the trials" in str(fit.report())
 
 

@@ -61,6 +61,39 @@ def test_proportions_in_place_of_counts_draw_a_warning():
     assert_allclose(fit(99 * shares, trials=99).sample_mean_, shares)
 
 
+@pytest.mark.parametrize("kind", [bool, float])
+def test_yes_or_no_outcomes_as_poisson_counts_draw_a_warning(kind):
+    rng, units = np.random.default_rng(0), np.arange(400) % 20
+    outcomes = (rng.random(400) < 0.4).astype(kind)
+    with pytest.warns(UserWarning, match='family="binomial"'):
+        RateShrinker(random_state=0).fit_long(outcomes, units)
+    with pytest.warns(UserWarning, match='family="binomial"'):
+        RateShrinker(random_state=0).fit(outcomes.reshape(20, 20))
+    RateShrinker(family="binomial", random_state=0).fit_long(outcomes, units)
+    # Rare counts are all 0 or 1 by chance, and the two families then agree.
+    RateShrinker(random_state=0).fit_long(rng.poisson(0.02, 400), units)
+
+
+def test_the_names_of_an_index_are_kept():
+    index = pd.MultiIndex.from_product([["x", "y"], [1, 2]], names=["shop", "floor"])
+    events = pd.Series([1, 5, 3, 0], index)
+    table = fit(events, trials=9).to_frame()
+    assert table.join(events.rename("events")).events.tolist() == [1, 5, 3, 0]
+    assert table.index.names == ["shop", "floor"]
+
+
+@BOTH
+@pytest.mark.parametrize("spread", [0, 0.1])
+def test_the_largest_counts_get_their_normal_intervals(size, spread):
+    rng = np.random.default_rng(0)
+    truth, n = 0.2 * rng.lognormal(0, spread, 40), np.geomspace(1e15, 1e20, 40)
+    events = np.round(rng.normal(n * truth, np.sqrt(n * truth * (1 - truth * (size == "trials")))))
+    table = fit(events, **{size: n}).to_frame()
+    assert covered(table, truth) > 0.85
+    if spread:
+        assert_allclose(table.mean_high - table.mean_low, 2 * 1.95996 * table.mean_std, rtol=1e-3)
+
+
 def test_a_row_of_totals_draws_a_warning():
     events, trials = np.arange(3000, 3400, 7), np.arange(9000, 9400, 7)
     for size in ({"exposure": 1}, {"trials": [*trials, trials.sum()]}):
