@@ -5,7 +5,7 @@
 
 import resource
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -19,12 +19,11 @@ import shrinkage_mixture as sm
 from . import sweep
 from .machinery import covariate_data, loaders, manual, report, scoring
 from .machinery import covariate_problems as problems
-from .machinery.averages import Figure, average, mean_of, ratio, scores
+from .machinery.averages import average, mean_of, ratio, scores
 from .machinery.cache import Case
 from .machinery.limma_trend import LIMMA_TREND
 from .machinery.methods import Method, select
 from .machinery.options import Options, Parser, positive
-from .machinery.report import Target
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import Scores
@@ -38,6 +37,8 @@ METHODS: dict[str, Method] = {
     **{name: sm.StackedShrinker(unit_covariates=slice(count)) for count, name in _USELESS.items()},
 }
 _COMPARED = ("stack", "fay_herriot", "informed")
+_PAGE = "benchmarks/covariates.md"
+_REAL = manual.Table(_PAGE, "Real data")
 
 
 def _run(study: Study, cases: Sequence[Case], names: Sequence[str], options: Options) -> Any:
@@ -54,7 +55,7 @@ def _make_baseball(folder: loaders.Folder, case: Case, rng: np.random.Generator)
     return covariate_data.baseball(loaders.permute(season, rng) if case["permuted"] else season)
 
 
-def baseball(options: Options) -> Iterator[Target]:
+def baseball(options: Options) -> None:
     """The second half of the season, from the first, at-bats and the pitcher flag."""
     study = Study(
         "covariates_baseball", partial(_make_baseball, options.data), scoring.relative_error
@@ -67,9 +68,9 @@ def baseball(options: Options) -> Iterator[Target]:
     }
     rows = ([name, average(tse[name, False]), average(tse[name, True])] for name in _COMPARED)
     report.table("Baseball: TSE", ["Method", "As played", "Permuted"], rows)
-    yield Target("Baseball as played", average(tse["informed", False]), 0.19)
-    excess = average(tse["informed", True] - tse["fay_herriot", True])
-    yield Target("Baseball permuted, less Fay–Herriot's", excess, 2.0 * excess.error)
+    # The season as played is one data set, so only the seed moves its figure.
+    _REAL.check("Baseball, as played", "With", average(tse["informed", False]), noise=0.03)
+    _REAL.check("Baseball, at-bats permuted", "With", average(tse["informed", True]))
 
 
 def _make_crime(folder: loaders.Folder, case: Case, rng: np.random.Generator) -> Sample:
@@ -80,22 +81,20 @@ def _score_crime(sample: Sample, fit: Any) -> Scores:
     return {"error": np.mean((fit.mean_**2 - sample.mean**2) ** 2)}
 
 
-def crime(options: Options) -> Iterator[Target]:
+def crime(options: Options) -> None:
     """Communities' crime rates, from a sample of their people and 102 census figures."""
-    study, bounds = (
-        Study("covariates_crime", partial(_make_crime, options.data), _score_crime),
-        {200: 0.70, 500: 0.83},
-    )
-    cases = _cases(options.replications, people=list(bounds))
+    study = Study("covariates_crime", partial(_make_crime, options.data), _score_crime)
+    sizes = [200, 500]
+    cases = _cases(options.replications, people=sizes)
     error = partial(scores, _run(study, cases, ["sure_m", *_COMPARED], options), "error")
     figures = {
         (name, people): ratio(error(name, people=people), error("sure_m", people=people))
-        for name, people in product(_COMPARED, bounds)
+        for name, people in product(_COMPARED, sizes)
     }
-    rows = ([name, *(figures[name, people] for people in bounds)] for name in _COMPARED)
-    report.table("Crime: error over SURE's", ["Method", *(f"{n} people" for n in bounds)], rows)
-    for people, bound in bounds.items():
-        yield Target(f"Crime, {people} people", figures["informed", people], bound)
+    rows = ([name, *(figures[name, people] for people in sizes)] for name in _COMPARED)
+    report.table("Crime: error over SURE's", ["Method", *(f"{n} people" for n in sizes)], rows)
+    for people in sizes:
+        _REAL.check(f"Crime, {people} people", "With", figures["informed", people])
 
 
 def _make_rows(case: Case, rng: np.random.Generator) -> Sample:
@@ -107,7 +106,7 @@ def _score_rows(sample: Sample, fit: Any) -> Scores:
     return scoring.relative_error(sample, fit) | covered
 
 
-def real_rows(options: Options) -> Iterator[Target]:
+def real_rows(options: Options) -> None:
     """Flights' delays and films' ratings, whose noise is skewed."""
     settings: dict[str, Any] = {"data": ["flights", "films"], "rows": [4, 16]}
     study = Study("covariates_rows", _make_rows, _score_rows)
@@ -117,10 +116,8 @@ def real_rows(options: Options) -> Iterator[Target]:
         tse = {name: scores(results, "tse", name, data=data, rows=n) for name in _COMPARED}
         covered = average(scores(results, "mean_coverage", "informed", data=data, rows=n))
         table.append([data, n, *map(average, tse.values()), covered])
-        yield Target(
-            f"{data}, {n} rows: over Fay–Herriot", ratio(tse["informed"], tse["fay_herriot"]), 1.0
-        )
-        yield Target(f"{data}, {n} rows: coverage", covered, low=0.92)
+        _REAL.check(f"{data.title()}, {n} rows", "With", average(tse["informed"]))
+        _REAL.check(f"{data.title()}, {n} rows", "Coverage", covered, best=scoring.CONFIDENCE)
     report.table("Error over the raw means'", ["Data", "Rows", *_COMPARED, "Coverage"], table)
 
 
@@ -133,7 +130,7 @@ def _score_useless(sample: Sample, fit: Any) -> Scores:
     return {"error": np.mean((fit.mean_ - sample.mean) ** 2)}
 
 
-def useless(options: Options) -> Iterator[Target]:
+def useless(options: Options) -> None:
     """Covariates of pure noise. Each replication is another random problem."""
     counts, sizes = list(_USELESS), {30: 5.0, 300: 1.5, 3000: 0.5}
     cases = [
@@ -149,15 +146,15 @@ def useless(options: Options) -> Iterator[Target]:
     }
     rows = ([units, *(figures[units, count] for count in counts)] for units in sizes)
     report.table("Error with useless covariates, over that without", ["Units", *counts], rows)
-    yield Target("Useless covariates, on average", mean_of(list(figures.values())), 1.02)
-    yield Target("Useless covariates, at worst", max(figures.values()), 1.08)
+    for (units, count), figure in figures.items():
+        manual.Table(_PAGE, "Useless covariates").check(f"{units:,}", str(count), figure)
 
 
 def _make_random(seed: int, case: Case, rng: np.random.Generator) -> Sample:
     return problems.covariate_problem(seed, case["problem"]).draw(rng)
 
 
-def random_problems(options: Options) -> Iterable[Target]:
+def random_problems(options: Options) -> None:
     """The sweep of random problems, with Fay–Herriot among the simple rules."""
     problem = partial(problems.covariate_problem, options.seed)
     cases = [
@@ -171,9 +168,8 @@ def random_problems(options: Options) -> Iterable[Target]:
     simple = (*sweep.SIMPLE, "fay_herriot")
     study = Study("covariates_sweep", partial(_make_random, options.seed), sweep.score)
     results = _run(study, cases, [*simple, "informed"], options).replace("informed", "stack")
-    stated = manual.Table("benchmarks/covariates.md", "Random problems")
+    stated = None if options.only else manual.Table(_PAGE, "Random problems")
     sweep.show(sweep.by_problem(results, simple), problem, stated)
-    return ()  # The sweep prints its own targets.
 
 
 def _make_trend(case: Case, rng: np.random.Generator) -> Sample:
@@ -187,61 +183,67 @@ def _score_trend(sample: Sample, fit: Any) -> Scores:
     }
 
 
-def variances(options: Options) -> Iterator[Target]:
+def variances(options: Options) -> None:
     """Variances that follow a covariate, under limma's own model."""
     settings: dict[str, Any] = {"units": [200, 2000], "prior_df": [8, 40]}
     cases = _cases(max(options.replications // 2, 2), trend=list(problems.TRENDS), **settings)
     study = Study("covariates_variances", _make_trend, _score_trend)
     results = _run(study, cases, ["limma_trend", "informed"], options)
-    for loss in ("squared", "log"):
-        table = []
-        for units, prior_df in product(*settings.values()):
-            error = partial(scores, results, loss, units=units, prior_df=prior_df)
-            pairs = (
-                (error("informed", trend=t), error("limma_trend", trend=t)) for t in problems.TRENDS
-            )
-            table.append([units, prior_df, *(ratio(*pair) for pair in pairs)])
-        report.table(
-            f"Variances: {loss} loss over limma's", ["Units", "Prior df", *problems.TRENDS], table
-        )
-        yield Target(
-            f"Variances: {loss} loss over limma's",
-            mean_of([f for row in table for f in row[2:]]),
-            1.0,
-        )
+    stated, table = manual.Table(_PAGE, "Squared error of"), []
+    for loss, row in {"log": "The log variance", "squared": "The variance"}.items():
+        figures = []
+        for trend, units, prior_df in product(problems.TRENDS, *settings.values()):
+            error = partial(scores, results, loss, trend=trend, units=units, prior_df=prior_df)
+            figures.append(ratio(error("informed"), error("limma_trend")))
+        each = [mean_of(figures[start : start + 4]) for start in range(0, len(figures), 4)]
+        table.append([row, *each, mean_of(figures)])
+        stated.check(row, "All", mean_of(figures))
+    report.table("Variances: error over limma's", ["", *problems.TRENDS, "All"], table)
 
 
-def _seconds(n_units: int, levels: int, informed: bool, options: Options) -> float:
-    """Time a fit to four rows, whose means and variances follow some of ten covariates."""
-    rng = np.random.default_rng(options.seed)
-    table = pd.DataFrame(rng.standard_normal((n_units, 10))).add_prefix("z")
-    mean = table["z0"] + np.sin(table["z1"]) + rng.standard_normal(n_units)
-    if levels:
-        level = rng.integers(levels, size=n_units)
-        table["group"], mean = level.astype(str), mean + rng.standard_normal(levels)[level]
-    noise = 2.0 * np.exp(0.3 * table["z2"].to_numpy()) * rng.standard_normal((4, n_units))
-    stack = sm.StackedShrinker(unit_covariates=table if informed else None, random_state=0)
+def _seconds(n_units: int, numbers: int, levels: Sequence[int], seed: int) -> float:
+    """Time a fit to four rows, whose means follow the groups and some of the numbers."""
+    rng = np.random.default_rng(seed)
+    z = rng.standard_normal((max(numbers, 3), n_units))
+    table = {f"z{j}": z[j] for j in range(numbers)}
+    mean = z[0] + np.sin(z[1]) + rng.standard_normal(n_units)
+    for j, count in enumerate(levels):
+        level = rng.integers(count, size=n_units)
+        table[f"group{j}"], mean = level.astype(str), mean + rng.standard_normal(count)[level]
+    X = mean + 2.0 * np.exp(0.3 * z[2]) * rng.standard_normal((4, n_units))
+    covariates = pd.DataFrame(table) if table else None
     with threadpool_limits(1):
         start = time.process_time()
-        stack.fit(mean.to_numpy() + noise)
+        sm.StackedShrinker(unit_covariates=covariates, random_state=0).fit(X).to_frame()
         return time.process_time() - start
 
 
-def speed(options: Options) -> Iterator[Target]:
+def speed(options: Options) -> None:
     """Seconds of one core, which are never stored. Run it alone, for the sake of the memory."""
-    _seconds(100, 5, True, options)
-    for n_units in (500,) if options.quick else (50, 500, 5000, 50_000):
-        plain, informed = (
-            min(_seconds(n_units, 0, given, options) for _ in range(3)) for given in (False, True)
+    pairs = {
+        "500 units, ten numbers; none": [(500, 10, ()), (500, 0, ())],
+        "50,000 units, ten numbers; none": [(50_000, 10, ()), (50_000, 0, ())],
+        "20,000 units, two groups of 20,000 levels; one": [
+            (20_000, 0, (20_000,) * count) for count in (2, 1)
+        ],
+        "A million units, ten numbers and a group of 10,000 levels; none": [
+            (10**6, 10, (10_000,)),
+            (10**6, 0, ()),
+        ],
+    }
+    table = []
+    for row, pair in list(pairs.items())[: 1 if options.quick else None]:
+        first, second = (
+            min(_seconds(*case, options.seed) for _ in range(3 if case[0] < 10**6 else 1))
+            for case in pair
         )
-        yield Target(f"Time over {plain:.2f} s, {n_units:,} units", Figure(informed / plain), 2.0)
-    n_units = 10_000 if options.quick else 1_000_000
-    seconds = _seconds(n_units, n_units // 100, True, options)
-    yield Target(f"Seconds, {n_units:,} units and a group", Figure(seconds), 30.0)
-    yield Target("Peak GB", Figure(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6), 1.5)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        table.append([row, first, first / second, peak])
+        manual.Table(_PAGE, "Time").check(row, "Ratio", first / second, noise=0.5)
+    report.table("Time", ["Case; beside", "Seconds", "Ratio", "Peak GB so far"], table)
 
 
-PARTS: dict[str, Callable[[Options], Iterable[Target]]] = {
+PARTS: dict[str, Callable[[Options], None]] = {
     "speed": speed,
     "baseball": baseball,
     "crime": crime,
@@ -267,9 +269,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if {"baseball", "crime"} & {*options.parts}:
         parser.fetch_data(options)
     # Every part needs all its methods, so --methods only says whose results --fresh discards.
-    report.targets(
-        "Covariates", [target for part in options.parts for target in PARTS[part](options)]
-    )
+    for part in options.parts:
+        PARTS[part](options)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._runtime import Floats
 from .._storage import storable
+from ._backfitting import fit_regression
 from ._encoding import Encoding, learn_encoding
 from ._multipliers import Multiplier, fit_log_spread
-from ._regression import Regression, fit_regression
+from ._regression import Regression
 from ._table import Covariates
 
 

@@ -9,9 +9,10 @@ from scipy.special import digamma, expit, polygamma
 from .._input import spread_out
 from .._runtime import Floats
 from .._storage import storable
+from ._backfitting import fit_regression
 from ._constants import LONGEST_STEP, MOST_UNITS, NEGLIGIBLE, OUTLYING, ROUNDS, TINY
 from ._encoding import Encoding, Features, learn_encoding
-from ._regression import Regression, fit_regression
+from ._regression import Regression
 from ._table import Covariates
 
 

@@ -10,10 +10,11 @@ from .._noise import fit_noise
 from .._runtime import Floats, warn
 from .._storage import storable
 from ..posterior import Placement
+from ._backfitting import fit_regression
 from ._constants import NEGLIGIBLE, TINY
 from ._encoding import Encoding, learn_encoding
 from ._multipliers import Multiplier, fit_log_level, fit_log_spread
-from ._regression import Forecast, Regression, fit_regression
+from ._regression import Forecast, Regression
 from ._report import describe_columns, describe_matter
 from ._table import Covariates
 

@@ -1,6 +1,6 @@
 """Bayesian model averaging of mixed models, in which no unit helps to predict itself."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import isqrt
 from typing import NamedTuple
 
@@ -95,42 +95,7 @@ class Regression:
         return Forecast(centre, variance, *average())
 
 
-def fit_regression(
-    encoding: Encoding,
-    features: Features,
-    y: Floats,
-    noise: Floats,
-    robust: bool = True,
-    largest_scale: float = np.inf,
-) -> tuple[Regression, Forecast]:
-    """Regress estimates, whose errors have the variances ``noise``. NaN marks a new unit.
-
-    The numbers, the largest group and as many others as cost little are fitted jointly. The rest
-    are backfitted on leave-one-out residuals, coarsest first, in case they are nested.
-    ``largest_scale`` bounds the scale of the prior for the terms' variances.
-    """
-
-    def fit(design: Design, others: Floats) -> tuple[Regression, Forecast]:
-        return _average(encoding, design, y - others[0], noise + others[1], robust, largest_scale)
-
-    groups = [Term("group", (j,), len(group.levels)) for j, group in enumerate(encoding.groups)]
-    widths = np.cumsum([term.width for term in groups[:0:-1]])
-    large = groups[1 : 1 + np.sum(widths**2 * min(len(y), MOST_UNITS) > MOST_UNITS**2)]
-    joint = tuple(term for term in groups if term not in large)
-    effects, backfitted = np.zeros((len(large), 2, len(y))), {}
-    for terms in (joint[1:], joint) if large else ():
-        rest = fit(Design(terms, features), effects.sum(axis=0))[1][:2]
-        for k in reversed(range(len(large))):
-            alone = Design((large[k],), features._replace(lines=features.lines[:0]))
-            backfitted[k], forecast = fit(alone, rest + effects.sum(axis=0) - effects[k])
-            effects[k] = forecast.offset - backfitted[k].average, forecast.offset_variance
-    regression, forecast = fit(Design(joint, features), effects.sum(axis=0))
-    matter = sum((group.matter for group in backfitted.values()), regression.matter)
-    regression = replace(regression, matter=matter, backfitted=tuple(backfitted.values()))
-    return regression, Forecast(*(forecast + np.tile(effects.sum(axis=0), (2, 1))))
-
-
-def _average(
+def average_models(
     encoding: Encoding, groups: Design, y: Floats, noise: Floats, robust: bool, largest: float
 ) -> tuple[Regression, Forecast]:
     """Choose the models and their variances on a subsample, and solve them for all units."""

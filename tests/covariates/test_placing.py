@@ -121,6 +121,24 @@ def test_a_covariate_made_from_the_estimates_draws_a_caution(leak):
     assert "more closely than their noise allows" in " ".join(found.report().cautions)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_skewed_covariate_leaves_no_prediction_outside_the_data(seed):
+    rng = np.random.default_rng(seed)
+    z = np.exp(1.8 * rng.normal(size=40))
+    x = np.minimum(z, 5) + rng.normal(0, 2**0.5, 40)
+    found = stack(z).fit_summary(x, 1.0)
+    assert x.min() <= found.prior_mean_.min() < found.prior_mean_.max() <= x.max() + 1e-9
+
+
+def test_a_prediction_that_stops_at_the_data_is_uncertain_by_the_rest():
+    rng = np.random.default_rng(0)
+    z = rng.uniform(size=200)
+    found = stack(z).fit_summary(10 * z + rng.normal(0, 0.2, 200), 0.1)
+    beyond = found.posterior_for_summary([np.nan], 1.0, unit_covariates=[1.3]).of_mean
+    assert beyond.mean() == pytest.approx(found.sample_mean_.max(), abs=0.5)
+    assert beyond.interval()[1] > 13
+
+
 def test_a_perfect_but_honest_covariate_draws_none():
     mean, noise = np.random.default_rng(0).normal(size=(2, 60))
     assert not stack(mean).fit_summary(3 * mean + noise, 1.0).report().cautions

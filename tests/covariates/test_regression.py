@@ -107,6 +107,29 @@ def test_crossed_and_nested_groups(rng):
     assert set(model.matter) == set(groups)
 
 
+@pytest.mark.parametrize("layout", ["crossed", "nested", "sparse"])
+def test_backfitted_groups_come_close_to_the_rule_that_knows_the_variances(rng, layout):
+    size, levels = 1500, 1000 if layout == "sparse" else 600
+    first = rng.integers(levels, size=size)
+    second = first // 2 if layout == "nested" else rng.integers(levels, size=size)
+    truth = rng.normal(size=levels)[first] + 2 * rng.normal(size=levels)[second]
+    truth += rng.normal(0, 0.5**0.5, size)
+    y = truth + rng.normal(0, 0.5**0.5, size)
+    groups = pd.DataFrame({"a": first, "b": second}).astype("category")
+    model, found = predict(groups, y, 0.5, spread=False)
+    assert len(model.centre.backfitted) == 1
+
+    shared = (first[:, None] == first) + 4.0 * (second[:, None] == second)
+    precision = np.linalg.inv(shared + np.eye(size))
+    best = error(y - 0.5 * precision @ y, truth)
+    shrunk = y - 0.5 / (0.5 + found.width**2) * (y - found.centre)
+    assert error(shrunk, truth) < 1.03 * best < error(y, truth)
+    # A unit's own noise would let its centre come closer to it than the exact one does.
+    assert error(found.centre, y) > 0.98 * np.mean((precision @ y / np.diag(precision)) ** 2)
+    fitted, again = shared @ precision @ y, model.predict(table(groups)).centre
+    assert error(again, fitted) < 0.05 * np.var(fitted)
+
+
 def test_a_wild_unit_moves_no_other(rng):
     level = np.repeat(np.arange(50), 4)
     columns = pd.DataFrame({"z": rng.normal(size=200), "g": level.astype(str)})
