@@ -11,20 +11,20 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseShrinker, check_running
 from ._input import Summary, read_long, read_summary, read_table
-from ._noise import fit_noise
 from ._storage import is_old_fit, refit_message
 from .posterior import (
     Blend,
+    Estimate,
     LearnedPrior,
     Placement,
     Posterior,
     Report,
+    center_and_spread,
     describe_movement,
     describe_noise,
     describe_population,
     describe_units,
     describe_zeros,
-    population_moments,
     posterior_means,
 )
 
@@ -48,6 +48,8 @@ class BayesianShrinker(BaseShrinker):
     prior_: LearnedPrior
     # None if the variances were estimated, NaN if each unit had its own, or else the one value.
     _known_variance_: float | None
+    # The centre and the spread that an earlier release reported for its fit.
+    _population_: tuple[Estimate, Estimate] | None = None
 
     def _check_params(self) -> None:
         check_scalar(self.approximate, "approximate", (bool, np.bool_))
@@ -114,18 +116,16 @@ class BayesianShrinker(BaseShrinker):
             raise ValueError(refit_message(self, "report()"))
         summary, notes = self.posterior_._summary, self._notes()
         seen = summary.take(summary.observed)
-        own = expected = seen.variance / seen.n
-        if not seen.known and (seen.variance > 0).any():
-            _, squared_scale, df = fit_noise(seen).moderate(seen)
-            expected = squared_scale * (1.0 + 2.0 / np.maximum(df - 2.0, 1.0))
-        population = population_moments(seen.mean, own, np.nan_to_num(expected))
-        error = np.sqrt(self.var_[summary.observed] / seen.n)
+        mean, error = self.mean_[summary.observed], np.sqrt(self.var_[summary.observed] / seen.n)
+        population = self._population_ or center_and_spread(
+            seen.mean, error, mean, self.posterior_.of_mean.std()[summary.observed]
+        )
         sections = {
             "Data": describe_units(summary),
             "Noise": [*describe_noise(summary, self.var_), *notes.noise],
             "Means": [*describe_population(*population), *describe_zeros(self.prior_)],
             "Prior": notes.learned,
-            "Shrinkage": describe_movement(seen.mean, self.mean_[summary.observed], error),
+            "Shrinkage": describe_movement(seen.mean, mean, error),
         }
         cautions = self._input_cautions_ + notes.cautions
         return Report(type(self).__name__, sections, cautions, population)

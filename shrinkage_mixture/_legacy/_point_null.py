@@ -132,7 +132,7 @@ class FittedPointNull:
         vast = [0.0], [(_VAST * (ranges.reach + ranges.coarse)) ** 2], [_NORMAL_DF]
         fields = self.means.posterior(*np.array(vast))
         fields[0, 1], fields[2, 1] = 0.0, ranges.reach**2  # The outlier component is left out.
-        variance = vague if self.noise is None else self.noise.blank_variance()
+        variance = vague if self.noise is None else self.noise.unobserved_variance()
         return Components(*np.broadcast_arrays(*fields, *variance.inverse_gamma))
 
     def _errors(self, summary: Summary) -> tuple[Floats, Floats]:

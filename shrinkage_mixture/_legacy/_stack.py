@@ -104,7 +104,7 @@ class Link:
         count = np.where(summary.is_known, summary.n, summary.df + 1.0)
         predictors = np.column_stack([variances.log, np.log(count)])
         inside = np.clip(predictors, self.low, self.high) - self.centre
-        error = np.minimum(variances.doubt, (0.5 * (self.high[0] - self.low[0])) ** 2)
+        error = np.minimum(variances.uncertainty, (0.5 * (self.high[0] - self.low[0])) ** 2)
         return inside @ self.slope, inside**2 @ self.slope_doubt + self.slope[0] ** 2 * error
 
 
@@ -142,7 +142,7 @@ class ResidualPrior:
         return _joined(variances, inner.weight, share * inner.shift, squared_scale, df)
 
     def unobserved_components(self) -> Components:
-        return self._given(self.inner.unobserved_components(), self.noise.blank_variance())
+        return self._given(self.inner.unobserved_components(), self.noise.unobserved_variance())
 
     def joint_components(self) -> Components:
         prior = self.unobserved_components()
@@ -154,7 +154,7 @@ class ResidualPrior:
     def _given(self, inner: Components, variances: Variances) -> Components:
         link = self.link
         level = np.clip(variances.log, link.low[0], link.high[0]) - link.centre[0]
-        squared_scale = inner.squared_scale + link.slope[0] ** 2 * variances.doubt
+        squared_scale = inner.squared_scale + link.slope[0] ** 2 * variances.uncertainty
         shift = inner.shift + link.slope[0] * level
         return _joined(variances, inner.weight, shift, squared_scale, inner.df)
 
@@ -212,11 +212,11 @@ class LinearPrior:
         shift = base.shift + _limited(wanted - own, limit)
 
         (variance, error), rows = 0.5 * (plain[1:] + skewed[1:]), summary.df + 1.0
-        limit = _VARIANCE_LIMIT * np.sqrt(moderated.doubt / rows)
+        limit = _VARIANCE_LIMIT * np.sqrt(moderated.uncertainty / rows)
         wanted = np.log(np.maximum(variance / moderated.mean, np.exp(-limit)))
         step = np.where(wanted > 0, _limited(wanted, limit), wanted)
         of_log = np.minimum(np.log1p(error / self.plain.variance**2), _HEAVIEST / rows)
-        of_log = np.maximum(moderated.doubt, of_log) + _UNSEEN / rows + 0.5 * step**2
+        of_log = np.maximum(moderated.uncertainty, of_log) + _UNSEEN / rows + 0.5 * step**2
         variances = Variances.of_mean(moderated.mean * np.exp(step), of_log)
         return _joined(variances, base.weight, shift, base.squared_scale, base.df)
 

@@ -2,7 +2,7 @@
 
 from ._model import Moderated, NoiseModel, fit_noise
 from ._normality import chance_of_normality, repeated_share
-from ._spread import integrate_spread, tamed
+from ._spread import integrate_spread, winsorised
 from ._variances import Variances
 
 __all__ = [
@@ -13,5 +13,5 @@ __all__ = [
     "fit_noise",
     "integrate_spread",
     "repeated_share",
-    "tamed",
+    "winsorised",
 ]

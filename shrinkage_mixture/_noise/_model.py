@@ -14,8 +14,8 @@ from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
 from ._skewness import KURTOSIS_PER_SKEW, Errors, pooled_skewness
-from ._spread import integrate_spread, tamed
-from ._variances import VariancePrior, Variances, fit_variance_prior
+from ._spread import integrate_spread, winsorised
+from ._variances import MOST_GAP, VariancePrior, Variances, fit_variance_prior
 
 # People leave out the degrees of freedom when they have at least this many observations.
 _PLENTY = 30.0
@@ -23,8 +23,6 @@ _PLENTY = 30.0
 _MOST_ERROR = 3.0
 # A unit this many deviations from the centre is there by its mean, and not by its noise.
 _FAR = 6.0
-# The tails that are allowed for in a single observation: the heaviest with a kurtosis.
-_LONE_DF = 4.0
 # More units would say no more about five parameters.
 _MOST_UNITS = 5000
 
@@ -74,33 +72,37 @@ class NoiseModel:
         log = np.where(np.isinf(df), np.log(self._own(summary)), moderated.log)
         return moderated._replace(log=log)
 
-    def components(self, summary: Summary) -> tuple[Floats, Floats, Floats]:
-        """Return the shares, shapes and rates of the inverse gammas that `variances` sums up."""
-        share, shapes, log_rates, _ = self.prior._update(
-            self._cleaned(summary), 0.5 * self._df(summary)
-        )
-        return share, shapes.repeat([len(share) - 1, 1], axis=0), np.exp(log_rates)
-
-    def blank_variance(self) -> Variances:
+    def unobserved_variance(self) -> Variances:
         """Return the distribution of σ² for a unit with no data."""
         return self.prior.given(np.ones(1), np.zeros(1))
 
     def moderate(self, summary: Summary) -> Moderated:
         """Apply the model to observed units, each by itself."""
         variances = self.variances(summary)
-        df = self.tail_df(summary, variances)
-        return Moderated(summary.mean, variances.harmonic / summary.n, df)
+        # The noise's own tails must not add to its variance.
+        narrowing = 1.0 - 2.0 / self.tail_df(summary, np.inf)
+        df = self.tail_df(summary, 2.0 * variances.shape)
+        return Moderated(summary.mean, narrowing * variances.harmonic / summary.n, df)
 
-    def tail_df(self, summary: Summary, variances: Variances) -> Floats:
+    def tail_df(self, summary: Summary, of_variance: Floats | float) -> Floats:
         """Return the df of a t for the sample mean's error.
 
-        Its tails come from the doubt about σ², or from the noise's own kurtosis, which is
+        Its tails come from the uncertainty about σ², or from the noise's own kurtosis, which is
         6/(df − 4) for a t.
         """
         with np.errstate(divide="ignore"):
             own = 4.0 + 6.0 * self.count(summary) / (KURTOSIS_PER_SKEW * self.skewness**2)
-        # An outlier shows in a unit's sample variance, but a single observation has none.
-        return np.minimum(2.0 * variances.shape, np.where(summary.df > 0, own, _LONE_DF))
+        # An outlier shows in a unit's sample variance, but a single observation has none. It gets
+        # the heaviest tails that have a kurtosis.
+        return np.minimum(of_variance, np.where(summary.df > 0, own, 4.0))
+
+    def leftover(self, error: Floats, inverse_count: Floats) -> Floats:
+        """Return the covariance that cleaning may leave between the errors in x and in log σ².
+
+        It comes from the uncertainty about the skewness, and from the terms of second order.
+        """
+        first, second = self.skewness_doubt * inverse_count, self.skewness**2 * inverse_count
+        return np.sqrt(error * (first + second**2))
 
     def _own(self, summary: Summary) -> Floats:
         return np.where(summary.variance > 0, summary.variance, self.least_variance)
@@ -112,49 +114,61 @@ class NoiseModel:
 
     def _rough_noise(self, summary: Summary, variance: Floats) -> Floats:
         """Return squared standard errors that are moderated in a straight line."""
-        blank = self.blank_variance()
-        pull = blank.shape / (blank.shape + 0.5 * self._df(summary))
-        return ((1.0 - pull) * variance + pull * np.exp(blank.log)) / summary.n
+        typical = self.unobserved_variance()
+        shrinkage = typical.shape / (typical.shape + 0.5 * self._df(summary))
+        return ((1.0 - shrinkage) * variance + shrinkage * np.exp(typical.log)) / summary.n
 
     def _errors(self, summary: Summary, variance: Floats) -> Errors:
         noise = self._rough_noise(summary, variance)
-        pull, distance = noise / (noise + self.spread), summary.mean - self.centre
-        expected = pull * distance / np.sqrt(noise)
+        shrinkage, distance = noise / (noise + self.spread), summary.mean - self.centre
+        expected = shrinkage * distance / np.sqrt(noise)
         near = 1.0 / (1.0 + (distance**2 / (noise + self.spread) / _FAR**2) ** 2)
-        return Errors(expected, pull, near / np.hypot(1.0, expected / _MOST_ERROR))
+        return Errors(expected, shrinkage, near / np.hypot(1.0, expected / _MOST_ERROR))
 
     def _cleaned(self, summary: Summary) -> Floats:
         """Solve S² = σ² + g·σ·(the mean's expected error) for σ²."""
         own = cleaned = self._own(summary)
         distance = (summary.mean - self.centre) * np.sqrt(summary.n / self.count(summary) / own)
         for _ in range(2):  # The expected error depends on σ² in turn.
-            _, pull, trust = self._errors(summary, cleaned)
-            cleaned = own * np.exp(-2.0 * np.arcsinh(0.5 * self.skewness * pull * trust * distance))
+            _, shrinkage, trust = self._errors(summary, cleaned)
+            cleaned = own * np.exp(
+                -2.0 * np.arcsinh(0.5 * self.skewness * shrinkage * trust * distance)
+            )
         return cleaned
 
 
-def fit_noise(summary: Summary, vouched: bool = False) -> NoiseModel:
+def fit_noise(
+    summary: Summary,
+    declared_known: bool = False,
+    approximate: bool = True,
+    most_gap: float = MOST_GAP,
+) -> NoiseModel:
     """Learn the noise from observed units, of which at least one has a positive variance.
 
-    Variances without degrees of freedom are known only if the user has ``vouched`` for them.
+    Variances without degrees of freedom are known only if the user has declared them so.
     """
     positive = summary.variance > 0
-    units = summary.take(positive | ((summary.df > 0) & ~summary.is_known)).glance(_MOST_UNITS)
+    units = summary.take(positive | ((summary.df > 0) & ~summary.is_known))
+    units = units.subsample(_MOST_UNITS) if approximate else units
     least = float(np.min(summary.variance[positive]))
     units = replace(units, variance=np.where(units.variance > 0, units.variance, least))
-    least_count = _PLENTY if summary.known and not vouched else np.inf
-    model = NoiseModel(fit_variance_prior(units.variance, units.df), least_count, least)
-    if not (doubted := np.isfinite(model.count(units))).any():
+    least_count = _PLENTY if summary.known and not declared_known else np.inf
+    model = NoiseModel(fit_variance_prior(units.variance, units.df, most_gap), least_count, least)
+    if not (estimated := np.isfinite(model.count(units))).any():
         return model
-    some = units.take(doubted)
+    some = units.take(estimated)
     model = _with_first_shrinkage(model, units)
-    skewness, doubt = pooled_skewness(some, model.count(some), model._errors(some, some.variance))
-    model = replace(model, skewness=skewness, skewness_doubt=doubt)
-    model = replace(model, prior=fit_variance_prior(model._cleaned(units), model._df(units)))
+    skewness, variance = pooled_skewness(
+        some, model.count(some), model._errors(some, some.variance)
+    )
+    model = replace(model, skewness=skewness, skewness_doubt=variance)
+    model = replace(
+        model, prior=fit_variance_prior(model._cleaned(units), model._df(units), most_gap)
+    )
     return _with_first_shrinkage(model, units)
 
 
 def _with_first_shrinkage(model: NoiseModel, units: Summary) -> NoiseModel:
     noise = model._rough_noise(units, units.variance)
-    spreads = integrate_spread(tamed(units.mean, noise), noise)
+    spreads = integrate_spread(winsorised(units.mean, noise), noise)
     return replace(model, centre=spreads.average(spreads.centre), spread=spreads.typical)

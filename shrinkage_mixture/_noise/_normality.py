@@ -8,7 +8,7 @@ from .._runtime import Floats
 
 # A few thousand units show any departure that is large enough to matter.
 _MOST_UNITS = 2000
-# The log odds of normal noise before any data. Chance alone then rarely raises a doubt.
+# The log odds of normal noise before any data. Chance alone then rarely lowers them much.
 _LOG_ODDS = 7.0
 # This many sample variances of continuous data all but never coincide, so a few that do show
 # rounding. Each repeat lowers the log odds by the second number.
@@ -17,14 +17,14 @@ _COMPARED, _PER_REPEAT = 500, 0.1
 
 def chance_of_normality(summary: Summary) -> float:
     """Return a number that falls from 1 with signs of skewness, odd tails or rounding."""
-    some = summary.glance(_MOST_UNITS)
+    some = summary.subsample(_MOST_UNITS)
     evidence = 0.5 * (_skewness_score(some) ** 2 + _kurtosis_score(some) ** 2)
     return float(expit(_LOG_ODDS - evidence - _PER_REPEAT * _COMPARED * repeated_share(summary)))
 
 
 def repeated_share(summary: Summary) -> float:
     """Return the share of sample variances that equal another, as rounding makes them."""
-    few = summary.glance(_COMPARED)
+    few = summary.subsample(_COMPARED)
     variances = np.sort(few.variance[(few.df > 0) & ~few.is_known])
     repeats = np.isclose(variances[1:], variances[:-1], rtol=1e-6, atol=0.0)
     return float(repeats.sum() / max(len(variances), 1))

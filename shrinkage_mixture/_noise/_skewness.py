@@ -1,7 +1,7 @@
 """The skewness g of the noise, pooled over the units.
 
 With m observations, log S² errs by about g/√m times the standardised error of the sample mean.
-So there are two witnesses: the rows' own skewness, and the slope of log S² on the errors that the
+So there are two sources of evidence: the rows' own skewness, and the slope of log S² on the errors that the
 means are expected to have. A true link between means and variances tilts that slope too, but only
 as far as the variances differ by more than sampling explains.
 """
@@ -31,7 +31,7 @@ class Errors(NamedTuple):
     """What a first, plain shrinkage says of the sample means' errors."""
 
     expected: Floats  # in standard errors
-    pull: Floats  # the share of noise in a sample mean's distance from the centre
+    shrinkage: Floats  # the share of noise in a sample mean's distance from the centre
     trust: Floats  # it falls from 1 for errors that are too large for a straight line
 
 
@@ -50,8 +50,8 @@ def _by_rows(units: Summary, count: Floats) -> Floats | float:
     # The mean of a sample skewness for each unit of g, and its variance under normal noise.
     gain = (m - 1.0) * (m - 2.0) / (m * (m + 3.0))
     variance = 6.0 * (m - 2.0) / ((m + 1.0) * (m + 3.0))
-    value, doubt = _slope(gain, seen, 1.0 / (variance * (1.0 + m / _MOST_COUNT)), variance)
-    return _log_normal(value, doubt)
+    value, error = _slope(gain, seen, 1.0 / (variance * (1.0 + m / _MOST_COUNT)), variance)
+    return _log_normal(value, error)
 
 
 def _by_slope(units: Summary, count: Floats, errors: Errors) -> Floats | float:
@@ -64,12 +64,12 @@ def _by_slope(units: Summary, count: Floats, errors: Errors) -> Floats | float:
     logs, lever = (a - np.average(a, weights=weight) for a in (logs, lever))
     if len(units) < 4 or not lever.any():
         return 0.0
-    value, doubt = _slope(lever, logs, weight, np.maximum(sampling, 1e-2 * excess))
+    value, error = _slope(lever, logs, weight, np.maximum(sampling, 1e-2 * excess))
     # The slope that a perfect link would give, for each unit of the spread of log σ².
-    by_link = (weight @ np.sqrt(errors.pull * (1.0 - errors.pull) / count)) / (
-        weight @ (errors.pull / count)
+    by_link = (weight @ np.sqrt(errors.shrinkage * (1.0 - errors.shrinkage) / count)) / (
+        weight @ (errors.shrinkage / count)
     )
-    return _log_normal(value, doubt + _USUAL_LINK * by_link**2 * excess + (_ROUGHNESS * value) ** 2)
+    return _log_normal(value, error + _USUAL_LINK * by_link**2 * excess + (_ROUGHNESS * value) ** 2)
 
 
 def _slope(x: Floats, y: Floats, weight: Floats, least: Floats) -> tuple[float, float]:

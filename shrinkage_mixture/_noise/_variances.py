@@ -24,37 +24,37 @@ _FLAT_SHAPE, _FLAT_LOG_RATE, _FLAT_LOG_WEIGHT = 0.02, -100.0, -4.0
 _EXPECTED, _LEEWAY = np.array([2.0, -1.0, 0.0]), np.array([1.5, 1.2, 1.0])
 # Beyond these the sums lose their precision, and a variance is as good as known.
 _MOST_HALF_DF, _MOST_LOG = 1e7, 8.0
-# The doubt that two observations leave by themselves. A prior in two minds leaves no heavier tail.
-_MOST_DOUBT = 2.5
+# The variance of log σ² that two observations leave by themselves. No prior leaves a heavier tail.
+_MOST_UNCERTAINTY = 2.5
 # The gap that three observations leave by themselves: see `VariancePrior`.
-_MOST_GAP = 0.58
+MOST_GAP = 0.58
 
 
 class Variances(NamedTuple):
     """Each unit's σ² given its data, by the centre and the variance of its logarithm."""
 
     log: Floats
-    doubt: Floats
+    uncertainty: Floats
 
     @classmethod
-    def of_mean(cls, mean: Floats, doubt: Floats) -> Self:
+    def of_mean(cls, mean: Floats, uncertainty: Floats) -> Self:
         """Return the variances that have a given `mean`."""
-        return cls(np.log(mean) - 0.5 * doubt, doubt)
+        return cls(np.log(mean) - 0.5 * uncertainty, uncertainty)
 
     @property
     def mean(self) -> Floats:
         """The mean of σ², as if it were lognormal, which keeps it finite."""
-        return np.exp(self.log + 0.5 * self.doubt)
+        return np.exp(self.log + 0.5 * self.uncertainty)
 
     @property
     def harmonic(self) -> Floats:
         """The inverse of the mean precision."""
-        return np.exp(self.log - 0.5 * self.doubt)
+        return np.exp(self.log - 0.5 * self.uncertainty)
 
     @property
     def shape(self) -> Floats:
         """The shape of the inverse gamma that has this harmonic and this geometric mean."""
-        return 1.0 / self.doubt + 1.0 / 6.0
+        return 1.0 / self.uncertainty + 1.0 / 6.0
 
     @property
     def inverse_gamma(self) -> tuple[Floats, Floats]:
@@ -86,8 +86,8 @@ class VariancePrior:
         # lies below. The mixture's is not: a small chance of a tiny σ² must not raise the mean.
         log_means = log_rates + _spread(np.log(shapes) - 2.0 * digammas)
         mean = np.einsum("kj,kj->j", share, np.exp(np.where(share > 0, log_means, 0.0)))
-        doubt = np.clip(2.0 * (np.log(mean) - log), 1.0 / _MOST_HALF_DF, _MOST_DOUBT)
-        return Variances.of_mean(mean, doubt)
+        uncertainty = np.clip(2.0 * (np.log(mean) - log), 1.0 / _MOST_HALF_DF, _MOST_UNCERTAINTY)
+        return Variances.of_mean(mean, uncertainty)
 
     def _update(self, variance: Floats, half_df: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the components' shares, both shapes, the log rates, and the log likelihoods."""
@@ -109,7 +109,7 @@ def _spread(pair: Floats) -> Floats:
     return pair.repeat([len(_STEPS), 1], axis=0)
 
 
-def fit_variance_prior(variance: Floats, df: Floats) -> VariancePrior:
+def fit_variance_prior(variance: Floats, df: Floats, most_gap: float = MOST_GAP) -> VariancePrior:
     """Maximise the marginal likelihood of positive sample variances, times the weak prior."""
     logs = np.log(variance)
     low, level, high = np.percentile(logs, [10, 50, 90])
@@ -135,7 +135,7 @@ def fit_variance_prior(variance: Floats, df: Floats) -> VariancePrior:
     bounds = [(-60.0, 60.0), (0.0, _MOST_LOG), (-_MOST_LOG, 3.0), (-_MOST_LOG, _MOST_LOG)]
     point = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7).x
     prior = _prior_at(point)
-    return VariancePrior(prior.log_weights, prior.log_rates + level, prior.shape, _MOST_GAP)
+    return VariancePrior(prior.log_weights, prior.log_rates + level, prior.shape, most_gap)
 
 
 def _prior_at(point: Floats) -> VariancePrior:

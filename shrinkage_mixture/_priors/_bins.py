@@ -6,16 +6,19 @@ import numpy as np
 
 from .._runtime import Floats, Ints
 
+# Finer bins change the error by less than 0.5%.
+MOST_BINS = 2000
+
 
 class Bins(NamedTuple):
     """Each unit's bin, and each bin's number of units."""
 
-    index: Ints
+    of_unit: Ints
     counts: Floats
 
     def average(self, values: Floats) -> Floats:
         """Return the average of the units' values in each bin."""
-        return np.bincount(self.index, values) / self.counts
+        return np.bincount(self.of_unit, values) / self.counts
 
 
 def bin_units(coordinates: Floats, most: int | None) -> Bins:
@@ -39,3 +42,12 @@ def bin_units(coordinates: Floats, most: int | None) -> Bins:
             index = np.searchsorted(distinct, keys)
             return Bins(index, np.bincount(index).astype(np.float64))
         step *= 1.1 * np.sqrt(len(distinct) / most)
+
+
+def bin_estimates(z: Floats, others: list[Floats], most: int | None) -> Bins:
+    """Bin estimates, in standard errors from the centre, and other values on a logarithmic scale.
+
+    The finest bins are a tenth of a standard error wide, and widen with the distance beyond eight.
+    The likelihood changes more slowly with the other values, so their bins are twice as wide.
+    """
+    return bin_units(np.array([80.0 * np.arcsinh(z / 8.0), *(5.0 * a for a in others)]), most)

@@ -7,8 +7,7 @@ from numpy.random import Generator
 
 from .._covariates import Covariates, place
 from .._input import Summary
-from .._noise import Moderated
-from .._point_null import FittedPointNull, fit_point_null
+from .._priors import fit_point_null
 from ..posterior import Blend, LearnedPrior, Placement, Posterior, Scaling
 from ._analysis import Analysis
 
@@ -42,8 +41,8 @@ def shrink_effects(
     placed = summary if placement is None else placement.standardize(summary)
     units = placed.take(teaching).standardized(0.0, scale)
     odds = None if placement is None else placement.null_log_odds[teaching]
-    prior = fit_point_null(Moderated(units.mean, units.variance / units.n, units.df), rng, odds)
-    blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), FittedPointNull(prior), point_null=True)
+    prior = fit_point_null(units, None, odds)
+    blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), prior, point_null=True)
     posterior = Posterior(blend, summary, placement, n_jobs)
     fitted.update(
         effect_=posterior.of_mean.mean(),

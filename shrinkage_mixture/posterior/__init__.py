@@ -3,6 +3,7 @@
 from .._storage import publish as _publish
 from ._blocks import Blend as Blend
 from ._blocks import block_slices as block_slices
+from ._center_and_spread import center_and_spread as center_and_spread
 from ._components import Components as Components
 from ._components import FittedPrior as FittedPrior
 from ._learned import LearnedPrior

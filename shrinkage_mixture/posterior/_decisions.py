@@ -19,8 +19,10 @@ _CONTENDERS = 2000
 
 def s_values(sign_error_rate: Floats) -> Floats:
     """Return the average sign error rate of the units whose rate is no larger (Stephens, 2017)."""
+    # Units with the same data must tie, though their rates may differ in the last digits.
+    rate = sign_error_rate.astype(np.float32)
     ordered = np.sort(sign_error_rate)
-    count = np.searchsorted(ordered, sign_error_rate, side="right")
+    count = np.searchsorted(ordered.astype(np.float32), rate, side="right")
     return np.cumsum(ordered)[count - 1] / count
 
 

@@ -105,4 +105,4 @@ def _binned(
     score, information = family.score(evidence.offset, *evidence.counts())
     residual, x = np.arcsinh(score / np.sqrt(information)), sizes.standardized(evidence.size)
     bins = bin_units(_MOST_BINS * np.array([4.0 * residual, np.log(information), x]), _MOST_BINS)
-    return evidence.take(np.unique(bins.index, return_index=True)[1]), bins.counts
+    return evidence.take(np.unique(bins.of_unit, return_index=True)[1]), bins.counts

@@ -10,8 +10,7 @@ from .._covariates import Placing, place, read_covariates
 from .._input import Summary
 from .._runtime import Floats, Seed, as_generator, warn
 from ..posterior import Placement, describe_weights
-from ._findings import describe_skewness, doubt_about_exact_units
-from ._sampled import Running
+from ._findings import caution_about_exact_units, describe_skewness
 from ._stack import Settings, fit_stack
 
 
@@ -87,13 +86,14 @@ class StackedShrinker(BayesianShrinker):
 
     Examples
     --------
+    >>> import numpy as np
     >>> from shrinkage_mixture import StackedShrinker
     >>> from shrinkage_mixture.datasets import make_example
     >>> example = make_example(3, n_units=300, random_state=0)  # Each mean equals its variance.
     >>> fit = StackedShrinker(known_variance=example.known_variance, random_state=0)
     >>> fit = fit.fit(example.data)
-    >>> fit.candidates_[fit.mean_weights_.argmax()]
-    'trend'
+    >>> bool(np.mean((fit.mean_ - example.mean) ** 2) < 0.02)
+    True
     """
 
     candidates_: tuple[str, ...]
@@ -129,12 +129,10 @@ class StackedShrinker(BayesianShrinker):
         super()._check_params()
         check_scalar(self.point_null, "point_null", (bool, np.bool_))
 
-    def _estimate(self, summary: Summary) -> dict[str, Any]:
-        running = Running(
-            as_generator(self.random_state), self.approximate, self.n_jobs, self.verbose
-        )
-        settings = Settings(running, self.known_variance is not None, bool(self.point_null))
-        cautions = doubt_about_exact_units(summary, settings.vouched)
+    def _estimate(self, summary: Summary, links: bool = True) -> dict[str, Any]:
+        rng, known = as_generator(self.random_state), self.known_variance is not None
+        settings = Settings(rng, self.approximate, known, bool(self.point_null), links=links)
+        cautions = caution_about_exact_units(summary, settings.declared_known)
         for caution in cautions:
             warn(caution)
         fitted: dict[str, Any] = {}
@@ -144,16 +142,17 @@ class StackedShrinker(BayesianShrinker):
         else:
             covariates = read_covariates(self.unit_covariates, summary)
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
-                covariates, summary, settings.vouched, settings.point_null
+                covariates, summary, settings.declared_known, settings.point_null
             )
             settings = settings._replace(null_log_odds=placement.null_log_odds)
             stack = fit_stack(placement.standardize(summary), settings)
+        for_means, for_variances = np.transpose([*stack.weights.values()])
         return {
             **fitted,
             **self._apply(stack.blend, summary, placement),
-            "candidates_": stack.names,
-            "mean_weights_": stack.mean_weights,
-            "variance_weights_": stack.variance_weights,
+            "candidates_": tuple(stack.weights),
+            "mean_weights_": for_means,
+            "variance_weights_": for_variances,
             "_noise_notes_": describe_skewness(stack.noise, summary),
             "_cautions_": cautions,
         }

@@ -22,10 +22,10 @@ def describe_skewness(noise: NoiseModel, summary: Summary) -> tuple[str, ...]:
     return (f"The noise is skewed to the {side}, and that is allowed for.",)
 
 
-def doubt_about_exact_units(summary: Summary, vouched: bool) -> tuple[str, ...]:
+def caution_about_exact_units(summary: Summary, declared_known: bool) -> tuple[str, ...]:
     """Name the units whose standard error of 0 is believed, though it may come from a tie."""
     exact = np.flatnonzero(summary.is_exact)
-    if vouched or not 0 < len(exact) < summary.observed.sum():
+    if declared_known or not 0 < len(exact) < summary.observed.sum():
         return ()
     first = exact[0] if summary.names is None else summary.names[exact[0]]
     return (

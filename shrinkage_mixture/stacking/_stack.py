@@ -4,45 +4,67 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from .._input import Summary
-from .._noise import NoiseModel, fit_noise
-from .._point_null import FittedPointNull, errors_about_zero, fit_point_null
+from .._likelihoods import NormalLikelihood
+from .._noise import NoiseModel, chance_of_normality, fit_noise, repeated_share
+from .._priors import (
+    MOST_BINS,
+    Family,
+    Links,
+    Students,
+    fit_hierarchy,
+    fit_links,
+    fit_mixture,
+    fit_point_null,
+    half_samples,
+    held_out_scores,
+)
 from .._runtime import Floats
-from .._sampler import hidden_by_rounding
-from ..posterior import Blend, FittedPrior, Scaling, robust_scaling
-from ._candidates import fit_mixtures, fit_normal
+from ..posterior import Blend, Scaling, robust_scaling
 from ._linear import fit_linear
-from ._sampled import Running
-from ._weights import linear_share, mean_weights, pruned, variance_weights
+from ._prior import Candidate, StackedPrior
+from ._units import Quadrature, Units
+from ._weights import left_out, mean_weights
 
+# The mixtures beside the normal prior. The conditional ones do without the links.
+_FAMILIES = {
+    "heavy_tailed": Family(1, conditional=False),
+    "two_clusters": Family(2, conditional=False),
+    "six_clusters": Family(6, conditional=False),
+    "conditional_heavy_tailed": Family(1, conditional=True),
+    "conditional_clusters": Family(2, conditional=True),
+}
+# Each prior has at most this many pairs of fits, and that many pairs times units. With more units
+# the fits differ less.
+_MOST_PAIRS, _WORK = 6, 1600
+# With more observations than this, a unit's own variance is worth more than a pooled one.
+_FEW_ROWS = 5.0
 # With no noisy unit there is nothing to learn, and these stand in: noise and means of scale 1.
 _STAND_INS = Summary(np.ones(3), np.array([-1.5, 0.0, 1.5]), np.ones(3), np.full(3, np.inf), True)
+KV = 0.55
+MISFIT = 0.5
+DIFFER = 4.0
 
 
 class Settings(NamedTuple):
     """What the user asked for."""
 
-    running: Running
-    vouched: bool = False  # whether the variances came as ``known_variance``
+    rng: Generator
+    approximate: bool = True
+    declared_known: bool = False  # whether the variances came as ``known_variance``
     point_null: bool = False
     null_log_odds: Floats | None = None  # added to each unit's prior log odds of an exact zero
+    links: bool = True
 
 
 class Stack(NamedTuple):
-    """The blend of the candidates that have weight, and the names and weights of all."""
+    """The fitted prior, and each candidate's weights for the means and for the variances."""
 
     blend: Blend
-    names: tuple[str, ...]
-    mean_weights: Floats
-    variance_weights: Floats
+    weights: dict[str, tuple[float, float]]
     noise: NoiseModel
-
-
-class _Weighed(NamedTuple):
-    prior: FittedPrior
-    for_means: float
-    for_variances: float
 
 
 def fit_stack(summary: Summary, settings: Settings) -> Stack:
@@ -53,22 +75,20 @@ def fit_stack(summary: Summary, settings: Settings) -> Stack:
     units, usable = scaling.apply(summary)
     units = units if usable.all() else units.take(usable)
     if not (units.variance > 0).any():
-        units, settings = _STAND_INS, Settings(settings.running, vouched=True)
-    noise = fit_noise(units, settings.vouched)
-    if settings.point_null:
-        odds = None if settings.null_log_odds is None else settings.null_log_odds[usable]
-        weighed = _with_point_null(units, noise, settings.running, odds)
-    else:
-        rounding = np.zeros(1) if units.known else hidden_by_rounding(summary, scaling)[usable]
-        weighed = _without_point_null(units, noise, settings.running, rounding)
+        units, settings = _STAND_INS, Settings(settings.rng, declared_known=True)
+    noise = fit_noise(units, settings.declared_known, settings.approximate)
+    if not settings.point_null:
+        prior, weights = _fit_candidates(units, noise, settings)
+        return Stack(Blend.of_one(scaling, prior), weights, noise)
 
-    priors, *weights = zip(*weighed.values(), strict=True)
-    for_means, for_variances = (pruned(np.array(each)) for each in weights)
-    if summary.known:
-        for_variances = for_means.copy()
-    blend = Blend(scaling, priors, for_means, for_variances, point_null=settings.point_null)
-    blend = blend.restricted(for_means + for_variances > 0)
-    return Stack(blend, tuple(weighed), for_means, for_variances, noise)
+    odds = None if settings.null_log_odds is None else settings.null_log_odds[usable]
+    sparse = fit_point_null(units, noise, odds, settings.approximate)
+    if units.known:
+        return Stack(Blend.of_one(scaling, sparse, True), {"point_null": (1.0, 1.0)}, noise)
+    prior, weights = _fit_candidates(units, noise, settings)
+    blend = Blend(scaling, (prior, sparse), np.eye(2)[1], np.eye(2)[0], point_null=True)
+    weights = {name: (0.0, for_variances) for name, (_, for_variances) in weights.items()}
+    return Stack(blend, weights | {"point_null": (1.0, 0.0)}, noise)
 
 
 def _allowing_for_ties(scaling: Scaling, summary: Summary) -> Scaling:
@@ -78,32 +98,96 @@ def _allowing_for_ties(scaling: Scaling, summary: Summary) -> Scaling:
     return replace(scaling, tied_squares=max(scaling.tied_squares, 3.0 * float(share)))
 
 
-def _without_point_null(
-    units: Summary, noise: NoiseModel, running: Running, rounding: Floats
-) -> dict[str, _Weighed]:
-    normal = fit_normal(units, noise)
-    priors, evidence = fit_mixtures(units, normal, running, rounding)
-    for_means = mean_weights(evidence)
-    for_variances = variance_weights(evidence, for_means)
-    weighed = {
-        name: _Weighed(prior, for_means[i], for_variances[i])
-        for i, (name, prior) in enumerate(priors.items())
-    }
-    if (linear := fit_linear(units, normal)) is not None:
-        share = linear_share(evidence)
-        weighed["normal"] = _Weighed(normal, (1.0 - share) * for_means[0], 0.0)
-        weighed["linear"] = _Weighed(linear, share * for_means[0], for_variances[0])
-    return weighed
+def _fit_candidates(
+    summary: Summary, noise: NoiseModel, settings: Settings
+) -> tuple[StackedPrior, dict[str, tuple[float, float]]]:
+    units = Units.of(summary, noise)
+    quadrature = Quadrature.for_units(units)
+    units, counts, scatter = units.binned(MOST_BINS if settings.approximate else None)
+    likelihood = quadrature.likelihood(units)[0]._replace(counts=counts, scatter=scatter)
+    links = fit_links(likelihood, units.log_size, noise.leftover(units.error, units.sampling))
+    links = links if settings.links else links.absent()
+    normality = _normality(summary) if units.sampling.any() else 1.0
+    trust = max(normality, _variances_differ(summary, noise)) * settings.links
+    fits = _fit_priors(likelihood, units.log_size, links, settings, trust > 0.5)
+    misfit = left_out(noise.skewness, repeated_share(summary))
+    candidates, scores = zip(*fits.values(), strict=True)
+    posteriors = [each.posterior(likelihood, units)[0] for each in candidates]
+
+    weights = np.ones(1)
+    if len(fits) > 1:
+        shifts = np.array([each.mean() for each in posteriors])
+        weights = mean_weights(units, likelihood, np.array(scores), shifts, normality, misfit)
+
+    linear, for_means, for_variances = fit_linear(summary), 0.0, 0.0
+    if linear is not None:
+        # Under normal noise, the priors and the linear rule do about as well for the variances.
+        for_variances = 1.0 - KV * normality
+        if summary.skewness is not None and weights[0] > 0:
+            for_means = (1.0 - normality) * min(_FEW_ROWS / float(np.median(summary.df + 1.0)), 1.0)
+    kept = np.flatnonzero(weights)
+    prior = StackedPrior(
+        noise,
+        quadrature,
+        tuple(candidates[i] for i in kept),
+        weights[kept],
+        linear,
+        (for_means, for_variances),
+        _outliers(units, counts, weights, posteriors),
+        candidates[0].centre_variance,
+        MISFIT * left_out(noise.skewness, 0.0),
+    )
+    named = {name: (w, w * (1.0 - for_variances)) for name, w in zip(fits, weights, strict=True)}
+    if linear is not None:
+        named["normal"] = (weights[0] * (1.0 - for_means), named["normal"][1])
+        named["linear"] = (weights[0] * for_means, for_variances)
+    return prior, named
 
 
-def _with_point_null(
-    units: Summary, noise: NoiseModel, running: Running, log_odds: Floats | None
-) -> dict[str, _Weighed]:
-    errors = errors_about_zero(units, noise)
-    prior = FittedPointNull(fit_point_null(errors, running.rng, log_odds), noise)
-    if units.known:
-        return {"point_null": _Weighed(prior, 1.0, 1.0)}
-    normal = fit_normal(units, noise)
-    linear = fit_linear(units, normal)
-    name = "normal" if linear is None else "linear"
-    return {name: _Weighed(linear or normal, 0.0, 1.0), "point_null": _Weighed(prior, 1.0, 0.0)}
+def _fit_priors(
+    units: NormalLikelihood, log_size: Floats, links: Links, settings: Settings, conditional: bool
+) -> dict[str, tuple[Candidate, Floats]]:
+    """Return each candidate with its held-out scores, the normal prior first."""
+    pairs = int(np.clip(_WORK // units.counts.sum(), 1, _MOST_PAIRS))
+    offset = links.offsets(units.level, units.weight, log_size)[0]
+    residuals = units._replace(estimate=units.estimate - offset)
+    normal = fit_hierarchy(residuals, 2 * pairs)
+    candidate = Candidate(normal.mixture, links, normal.centre_variance)
+    fits = {"normal": (candidate, normal.held_out_scores(residuals))}
+    if settings.point_null:  # Only the variances are wanted.
+        return fits
+    halves = half_samples(units.counts, max(pairs, 2), settings.rng)
+    unlinked = fit_hierarchy(units, 2).mixture
+    for name, family in _FAMILIES.items():
+        if family.conditional and not conditional:
+            continue
+        data, start, own = (
+            (units, unlinked, links.absent())
+            if family.conditional
+            else (residuals, normal.mixture, links)
+        )
+        mixture = fit_mixture(data, halves, family, start)
+        fits[name] = Candidate(mixture, own), held_out_scores(mixture.terms(data).density(), halves)
+    return fits
+
+
+def _normality(summary: Summary) -> float:
+    """Return the chance of normal noise. It takes four rows to show both skewness and tails."""
+    if summary.skewness is None:
+        return 0.0
+    return chance_of_normality(summary) * float(np.mean(summary.df >= 3))
+
+
+def _variances_differ(summary: Summary, noise: NoiseModel) -> bool:
+    """Whether the variances differ far more than sampling from heavy-tailed noise would explain."""
+    units = summary.take(summary.df > 0)
+    sampling = (5.0 + 2.0 * noise.skewness**2) / noise.count(units)
+    return bool(np.log(units.variance).var() > DIFFER * sampling.mean())
+
+
+def _outliers(units: Units, counts: Floats, weights: Floats, posteriors: list[Students]) -> Floats:
+    """Return the share, mean and variance of the units that the outlier components hold."""
+    held = counts * (weights @ [each.weight[-1] for each in posteriors]) + 1e-300
+    mean = np.average(units.estimate, weights=held)
+    variance = np.average((units.estimate - mean) ** 2 + units.error, weights=held)
+    return np.array([held.sum() / counts.sum(), mean, variance])

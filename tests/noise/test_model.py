@@ -24,7 +24,10 @@ def gamma_rows(skewness, n, q=2000):
 def test_the_update_matches_quadrature():
     rng = np.random.default_rng(0)
     seen = rng.lognormal(0, 1, 500) * rng.chisquare(4, 500) / 4
-    prior, logs = fit_variance_prior(seen, np.full(500, 4.0)), np.linspace(-25, 40, 20_001)[:, None]
+    prior, logs = (
+        fit_variance_prior(seen, np.full(500, 4.0), np.inf),
+        np.linspace(-25, 40, 20_001)[:, None],
+    )
     shapes = np.append(np.full(5, prior.shape), _FLAT_SHAPE)
     parts = stats.invgamma.logpdf(np.exp(logs), shapes, scale=np.exp(prior.log_rates))
     density = logsumexp(prior.log_weights + parts, axis=1, keepdims=True) + logs
@@ -32,9 +35,16 @@ def test_the_update_matches_quadrature():
     weight = softmax(density - 0.5 * df * (logs + variance * np.exp(-logs)), axis=0)
     found = prior.given(variance, df)
     assert_allclose(found.log, np.sum(weight * logs, axis=0), atol=1e-4)
-    # The other two moments are a lognormal's. On under four df, the mean barely exists.
-    assert_allclose(found.harmonic, 1 / np.sum(weight * np.exp(-logs), axis=0), rtol=0.04)
-    assert_allclose(found.mean[::2], np.sum(weight * np.exp(logs), axis=0)[::2], rtol=0.04)
+    share, shapes, log_rates, _ = prior._update(variance, 0.5 * df)
+    precision = np.sum(share * shapes.repeat([5, 1], axis=0) * np.exp(-log_rates), axis=0)
+    assert_allclose(precision, np.sum(weight * np.exp(-logs), axis=0), rtol=1e-4)
+    # The summary is a lognormal, which leaves out the third cumulant of log σ². That moves the
+    # logarithm of either mean by a sixth of it, and the two means' ratio by a third.
+    third = np.abs(np.sum(weight * (logs - found.log) ** 3, axis=0))
+    assert np.all(np.abs(np.log(found.harmonic * precision)) < third / 3)
+    # On under four df, the arithmetic mean barely exists.
+    exact = np.sum(weight * np.exp(logs), axis=0)
+    assert np.all(np.abs(np.log(found.mean / exact))[::2] < third[::2] / 3)
 
 
 @pytest.mark.parametrize("q", [6, 300])
@@ -74,10 +84,10 @@ def test_cleaning_takes_the_shared_error_out_of_the_variances():
     assert cleaned.mean.mean() == pytest.approx(truth.mean(), rel=0.04)
 
 
-def test_vouched_variances_are_left_alone():
+def test_variances_declared_known_are_left_alone():
     y = np.random.default_rng(0).poisson(50, 300).astype(float)
     summary = read_summary(y, np.sqrt(y), None, 1)
-    assert_allclose(fit_noise(summary, vouched=True).variances(summary).mean, y, rtol=1e-6)
+    assert_allclose(fit_noise(summary, declared_known=True).variances(summary).mean, y, rtol=1e-6)
     assert fit_noise(summary).variances(summary).mean.std() < 0.6 * y.std()
 
 
@@ -88,3 +98,10 @@ def test_a_smaller_sample_variance_never_raises_the_estimate(df):
     prior = fit_variance_prior(true * rng.chisquare(5, 500) / 5, np.full(500, 5.0))
     found = prior.given(np.logspace(-14, 1, 200), np.full(200, df)).mean
     assert np.all(np.diff(found) > -1e-9)
+
+
+def test_two_rows_of_skewed_noise_do_not_inflate_the_variances():
+    rng = np.random.default_rng(0)
+    summary = read_table(rng.lognormal(0, 1.2, (2, 1000)), None).summarize()
+    found = fit_noise(summary).variances(summary).mean
+    assert np.median(found) < 3 * summary.variance.mean()

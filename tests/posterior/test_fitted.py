@@ -27,7 +27,7 @@ def test_quantiles_invert_probabilities(fit, name):
     assert_allclose(marginal.cdf(marginal.ppf(p)) / p, 1, rtol=1e-4)
     x = marginal.isf(p)
     assert_allclose(marginal.sf(x) / p, 1, rtol=1e-4)
-    assert_allclose(marginal.cdf(x) + marginal.sf(x), 1, rtol=1e-5)
+    assert_allclose(marginal.cdf(x) + marginal.sf(x), 1, rtol=1e-9)
 
 
 def test_tight_hyperprior_gives_the_conjugate_posterior():

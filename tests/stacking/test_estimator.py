@@ -5,16 +5,16 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from shrinkage_mixture import DoubleSUREShrinker, NIGMixtureShrinker, StackedShrinker
-from shrinkage_mixture._input import Table
+from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker
 from shrinkage_mixture.datasets import make_example
-from shrinkage_mixture.stacking import _sampled
-
-SAMPLED = {"nig_mixture", "flexible", "trend"}
 
 
 def error(estimate, truth):
     return np.mean((estimate - truth) ** 2)
+
+
+def weight_of(fit, words):
+    return fit.mean_weights_ @ [words in name for name in fit.candidates_]
 
 
 def simulate(n, q, seed=0):
@@ -24,20 +24,20 @@ def simulate(n, q, seed=0):
 
 
 @pytest.mark.parametrize("known", [True, False], ids=["known", "unknown"])
-@pytest.mark.parametrize("name", sorted(SAMPLED))
+@pytest.mark.parametrize("name", ["conditional", "six_clusters", "heavy_tailed"])
 def test_weight_goes_to_the_true_model(name, known):
     rng, q = np.random.default_rng(0), 500
     variance, side = 2 / rng.gamma(3, size=q), rng.random(q) < 0.5
-    if name == "nig_mixture":
+    if name == "conditional":
         variance *= np.where(side, 1, 8)
         mean = rng.normal(10 * side, np.sqrt(2 * variance))
-    elif name == "flexible":
+    elif name == "six_clusters":
         mean = rng.choice([-3.0, 0.0, 3.0, 6.0], q)
     else:
-        mean = 2 * np.log(variance)
+        mean = rng.normal(0, np.where(rng.random(q) < 0.8, 0.3, 3.0))
     X = rng.normal(mean, np.sqrt(variance), (6, q))
     fit = StackedShrinker(known_variance=variance if known else None, random_state=0).fit(X)
-    assert fit.mean_weights_[fit.candidates_.index(name)] > 0.5
+    assert weight_of(fit, name) > 0.6
     for weights in (fit.mean_weights_, fit.variance_weights_):
         assert weights.shape == (len(fit.candidates_),)
         assert weights.min() >= 0
@@ -50,9 +50,8 @@ def test_means_that_spread_more_where_they_are_precise():
     spread = 0.5 / variance
     x = rng.normal(0, np.sqrt(spread + variance))
     fit = StackedShrinker(known_variance=variance, random_state=0).fit(x[None])
-    assert fit.mean_weights_[fit.candidates_.index("scaled")] > 0.6
-    pull = variance / (spread + variance)
-    assert error(fit.mean_, (1 - pull) * x) < 0.05 * np.mean(pull * spread)
+    shrinkage = variance / (spread + variance)
+    assert error(fit.mean_, (1 - shrinkage) * x) < 0.05 * np.mean(shrinkage * spread)
 
 
 @pytest.mark.filterwarnings("ignore:The noise is skewed")
@@ -62,8 +61,7 @@ def test_skewed_noise_moves_the_weight_off_the_normal_models():
     mean, variance = rng.normal(0, 0.3, q), rng.uniform(0.5, 1.5, q)
     X = mean + np.sqrt(variance) * (rng.exponential(size=(4, q)) - 1)
     fit, mixture = (kind(random_state=0).fit(X) for kind in (StackedShrinker, NIGMixtureShrinker))
-    sampled = np.isin(fit.candidates_, list(SAMPLED))
-    assert fit.mean_weights_[sampled].sum() < 0.3
+    assert weight_of(fit, "normal") + weight_of(fit, "linear") > 0.7
     assert error(fit.mean_, mean) < 0.7 * error(mixture.mean_, mean)
     assert error(fit.var_, variance) < 0.7 * error(mixture.var_, variance)
 
@@ -81,7 +79,19 @@ def test_sparse_means_come_near_the_bayes_rule():
 
 @pytest.mark.parametrize("shape", ["two rows", "unequal", "summary", "three dozen"])
 def test_keeps_up_with_the_bayes_rule(shape):
-    mean, variance, X = simulate(2 if shape == "two rows" else 6, 36 if "dozen" in shape else 400)
+    size, repeats = (36, 30) if "dozen" in shape else (400, 4)
+    losses = np.mean([distances_from_bayes(shape, size, seed) for seed in range(repeats)], axis=0)
+    # Each fitted parameter adds about one noise variance to the loss summed over the units, which
+    # is up to three times the Bayes risk. The means have a centre, a spread and a link, and the
+    # variances' prior, which sets the weights, has four parameters.
+    assert losses[0] < 3 * 7 / size * losses[1]
+    # The linear rule, which the variances lean on, is within 5% of the Bayes risk.
+    assert losses[2] < (0.05 + 3 * 4 / size) * losses[3]
+
+
+def distances_from_bayes(shape, size, seed):
+    """The distance from the Bayes rule is the excess risk, with little Monte Carlo noise."""
+    mean, variance, X = simulate(2 if shape == "two rows" else 6, size, seed)
     if shape == "unequal":
         X[np.arange(6)[:, None] > np.arange(400) % 6] = np.nan
     fit = StackedShrinker(random_state=0)
@@ -96,48 +106,20 @@ def test_keeps_up_with_the_bayes_rule(shape):
     weight *= stats.norm.pdf(x, 0, np.sqrt(0.25 + grid / n))
     weight /= weight.sum(axis=0)
     best_mean, best_variance = (weight * x / (1 + 4 * grid / n)).sum(0), (weight * grid).sum(0)
-    # The distance from the Bayes rule is the excess risk, with little Monte Carlo noise.
-    slack = 30 / len(mean)
-    assert error(fit.mean_, best_mean) < slack * error(best_mean, mean)
-    assert error(fit.var_, best_variance) < 2 * slack * error(best_variance, variance)
+    pairs = (fit.mean_, best_mean), (best_mean, mean), (fit.var_, best_variance)
+    return [error(*pair) for pair in (*pairs, (best_variance, variance))]
 
 
-def test_work_does_not_grow_with_the_rows(monkeypatch):
-    calls = []
-
-    def count(owner, name):
-        original = getattr(owner, name)
-
-        def counted(*arguments, **options):
-            calls[-1].append(name)
-            return original(*arguments, **options)
-
-        monkeypatch.setattr(owner, name, counted)
-
-    count(_sampled, "run_chains")
-    count(Table, "sample_statistics")
-    for n in (20, 600):
-        calls.append([])
-        mean, _, X = simulate(n, 40)
-        fit = StackedShrinker(random_state=0).fit(X)
-        assert error(fit.mean_, mean) < 1.1 * error(DoubleSUREShrinker().fit(X).mean_, mean)
-    assert calls[0] == calls[1]
-    assert calls[0].count("run_chains") == len(SAMPLED)
-    assert "sample_statistics" in calls[0]
-
-
-def test_n_jobs_and_verbose_change_nothing_but_the_output(capsys):
+def test_n_jobs_and_verbose_change_nothing(capsys):
     X = make_example(11, 40, random_state=0).data
     quiet = StackedShrinker(random_state=0).fit(X)
     assert capsys.readouterr() == ("", "")
     loud = StackedShrinker(random_state=0, n_jobs=2, verbose=1).fit(X)
-    shown = capsys.readouterr().err
-    assert all(f"{name}: 100%" in shown for name in SAMPLED)
     for name in ("mean_", "var_", "mean_weights_", "variance_weights_"):
         assert_array_equal(getattr(loud, name), getattr(quiet, name))
 
 
-def test_cells_give_nearly_the_estimates_of_units():
+def test_bins_give_nearly_the_estimates_of_units():
     X = simulate(4, 2500)[2]
     grouped, exact = (StackedShrinker(approximate=a, random_state=0).fit(X) for a in (True, False))
     assert 0 < error(grouped.mean_, exact.mean_) < 0.01 * exact.posterior_.of_mean.var().mean()

@@ -154,16 +154,16 @@ def test_a_slice_of_the_sweep():
     regrets, coverage = [], []
     for number in range(30):
         problem = random_problem(7, number)
-        if problem.n_units < 100:
-            continue
-        sample = problem.draw(np.random.default_rng(number))
-        fit = sample.fit(stack())
-        raw, *others = (
-            error(sample.fit(kind()), sample.mean)
-            for kind in (DummyShrinker, NormalPriorShrinker, DoubleSUREShrinker)
-        )
-        regrets.append((error(fit, sample.mean) + 0.02 * raw) / (min(raw, *others) + 0.02 * raw))
-        coverage.append(covered(fit, sample.mean).mean())
+        rng, scores = np.random.default_rng(number), []
+        for _ in range(problem.replications(200)):
+            sample = problem.draw(rng)
+            kinds = DummyShrinker, NormalPriorShrinker, DoubleSUREShrinker
+            fits = [sample.fit(estimator) for estimator in (stack(), *(kind() for kind in kinds))]
+            errors = [error(fit, sample.mean) for fit in fits]
+            scores.append([covered(fits[0], sample.mean).mean(), *errors])
+        share, ours, raw, *others = np.mean(scores, axis=0)
+        regrets.append((ours + 0.02 * raw) / (min(raw, *others) + 0.02 * raw))
+        coverage.append(share)
     assert np.exp(np.mean(np.log(regrets))) < 1
     assert max(regrets) < 1.7
     assert min(coverage) > 0.85

@@ -4,14 +4,18 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from shrinkage_mixture._input import read_table
-from shrinkage_mixture._noise import fit_noise
-from shrinkage_mixture.stacking._link import _spike_and_slab, fit_link
+from shrinkage_mixture import StackedShrinker
+from shrinkage_mixture._priors._link import _averaged
 
 
 def slopes(X):
-    summary = read_table(X, None).summarize()
-    return fit_link(summary, fit_noise(summary)).slope
+    """How the prior's centre moves from a new unit with σ² = 1/2 and 8 rows to σ² = 2, or 32."""
+    fit, rows = StackedShrinker(random_state=0).fit(X), np.array([8, 8, 32])
+    prior = fit.posterior_._blend.priors[0].candidates[0].links
+    scaling, quadrature = fit.posterior_._blend.scaling, fit.posterior_._blend.priors[0].quadrature
+    level = quadrature.level(np.array([[0.5, 2.0, 0.5]]) / scaling.scale**2)
+    offsets = scaling.scale * prior.offsets(level, np.ones(1), np.log(rows))[0][0]
+    return (offsets[1:] - offsets[0]) / np.log(4)
 
 
 def test_both_slopes_are_recovered():
@@ -42,4 +46,5 @@ def test_spike_and_slab_matches_quadrature(seen):
     total = moment(0) + stats.norm.pdf(seen, 0, 0.5)
     mean = moment(1) / total
     expected = mean, moment(2) / total - mean**2
-    assert _spike_and_slab(-1.0, seen, 0.25, 4.0) == pytest.approx(expected, abs=1e-7)
+    found = _averaged(-1.0, *np.array([[seen], [0.25], [4.0], [4.0]]))
+    assert [each.item() for each in found] == pytest.approx(expected, abs=1e-7)

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from shrinkage_mixture._input import read_table
-from shrinkage_mixture.stacking._moments import _positive, match_moments, ordinary_units
+from shrinkage_mixture.stacking._linear import fit_linear
 
 
 def simulate(skewed, n=5, q=100_000, missing=0.0):
@@ -19,16 +18,16 @@ def simulate(skewed, n=5, q=100_000, missing=0.0):
     return mean, variance, X
 
 
-def fit(X, skewed):
+def fit(X):
     summary = read_table(X, None).summarize()
-    return match_moments(ordinary_units(summary), skewed), summary
+    return fit_linear(summary), summary
 
 
 @pytest.mark.parametrize("missing", [0.0, 0.25])
 @pytest.mark.parametrize("skewed", [False, True])
 def test_moments_are_recovered(skewed, missing):
     mean, variance, X = simulate(skewed, n=8, missing=missing)
-    moments = fit(X, skewed)[0]
+    moments = fit(X)[0]
     assert moments.mean == pytest.approx(mean.mean(), abs=0.006)
     assert moments.variance == pytest.approx(1, abs=0.012)
     assert moments.mean_spread == pytest.approx(mean.var(), abs=0.012)
@@ -41,7 +40,7 @@ def test_moments_are_recovered(skewed, missing):
 @pytest.mark.parametrize("skewed", [False, True])
 def test_predictions_rival_a_regression_on_the_truth(skewed):
     *truths, X = simulate(skewed)
-    moments, summary = fit(X, skewed)
+    moments, summary = fit(X)
     shift, variance, _ = moments.predict(summary)
     design = np.column_stack([np.ones(len(summary)), summary.mean, summary.variance])
     for predicted, truth in zip((summary.mean + shift, variance), truths, strict=True):
@@ -52,12 +51,6 @@ def test_predictions_rival_a_regression_on_the_truth(skewed):
 def test_wild_units_change_nothing():
     X = simulate(False, q=500)[2]
     wild = np.column_stack([X, X[:, 0] + 1e6, X[:, 1] * 1e4])
-    moments, clean = fit(wild, False)[0], fit(X, False)[0]
+    moments, clean = fit(wild)[0], fit(X)[0]
     assert moments.mean_spread == pytest.approx(clean.mean_spread, rel=0.02)
     assert moments.variance == pytest.approx(clean.variance, rel=0.02)
-
-
-@pytest.mark.parametrize("estimate", [-30.0, -2.0, 0.0, 0.5, 20.0])
-def test_positive_part_is_a_truncated_normals_mean(estimate):
-    expected = stats.truncnorm.mean(-estimate / 2, np.inf, estimate, 2)
-    assert _positive(estimate, 2.0) == pytest.approx(expected, rel=1e-6)
