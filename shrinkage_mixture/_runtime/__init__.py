@@ -1,7 +1,5 @@
-"""Numba, threads, random numbers and type aliases: nothing here knows about statistics."""
+"""Threads, random numbers and type aliases: nothing here knows about statistics."""
 
-from ._fastmath import exp, lgamma, log
-from ._jit import helper, inlined, kernel, summing, unless_marked
 from ._parallel import workers
 from ._progress import progress_bar
 from ._random import as_generator
@@ -14,15 +12,7 @@ __all__ = [
     "Mask",
     "Seed",
     "as_generator",
-    "exp",
-    "helper",
-    "inlined",
-    "kernel",
-    "lgamma",
-    "log",
     "progress_bar",
-    "summing",
-    "unless_marked",
     "warn",
     "workers",
 ]

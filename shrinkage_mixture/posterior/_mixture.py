@@ -10,7 +10,7 @@ from .._runtime import Floats, Ints
 # A quantile ignores the components whose weight is below this share of its tail area.
 _NEGLIGIBLE = 1e-7
 # Once a tail area is within this share of its target, one more Newton step leaves about its square.
-_TOLERANCE = 2e-4
+_TOLERANCE = 1e-4
 # Enough steps to cross the whole range of floating point, and then to bisect to its last digit.
 _MOST_STEPS = 800
 

@@ -17,7 +17,7 @@ from ._units import Quadrature, Units
 
 # The prior of σ² is cut into equally likely slices, of which one in so many is used.
 _EVERY = 16
-MIS = 1.0
+MIS = 0.0
 
 
 @storable("candidate")
