@@ -54,6 +54,11 @@ def factorize(array: NDArray[Any]) -> Factor:
     if np.ma.isMaskedArray(array):
         codes, levels = factorize(np.ma.getdata(array))
         return Factor(np.where(np.ma.getmaskarray(array), -1, codes), levels).without_unused()
+    if array.dtype.kind == "i" and array.size and int(array.max()) - int(array.min()) < array.size:
+        # Integers with few gaps are their own codes, which needs no sorting.
+        codes = np.subtract(array, array.min(), dtype=np.int64)
+        levels = (array.min() + np.arange(codes.max() + 1)).astype(array.dtype)
+        return Factor(codes, levels).without_unused()
     if array.dtype.kind in "biufmM":
         levels = np.unique(array)
         return Factor(np.searchsorted(levels, array), levels).sorted()

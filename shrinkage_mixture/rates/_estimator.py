@@ -200,7 +200,9 @@ class RateShrinker(UnitEstimator):
             and the standard deviation of the true rates, each as ``(estimate, low, high)``.
         """
         check_is_fitted(self)
-        return write_report(self.posterior_, self.mean_, self._fit_.findings)
+        report = write_report(self.posterior_, self.mean_, self._fit_.findings)
+        report.cautions = self._input_cautions_ + report.cautions
+        return report
 
     def posterior_for_counts(
         self,

@@ -138,6 +138,14 @@ def test_tuples_and_several_columns(units, names):
     assert_array_equal(table[["mean", "variance"]].T, [MEANS, [1, 2, 3]])
 
 
+@pytest.mark.parametrize("dtype", ["i1", ">i4", "i8", "u8"])
+def test_dense_integers_at_the_end_of_their_range(dtype):
+    labels = np.array([np.iinfo(dtype).max - gap for gap in (255, 7, 0)], dtype)
+    fit = DummyShrinker().fit_long(VALUES * 50, np.tile(labels[ORDER], 50))
+    assert_array_equal(fit.unit_names_, labels)
+    assert_allclose(fit.mean_, MEANS)
+
+
 def test_labels_of_mixed_types_stay_apart():
     with pytest.warns(UserWarning, match="labels 1 and '1'"):
         data = read_long(np.arange(5), ["1", (1, 2), 1, 0.5, "1"])

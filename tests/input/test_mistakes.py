@@ -112,7 +112,8 @@ def test_the_names_of_a_multiindex_are_kept():
     index = pd.MultiIndex.from_product([list("abcde"), range(8)], names=["store", "aisle"])
     data = pd.DataFrame({"events": SIZE.to_numpy(), "trials": 90}, index)
     means = StackedShrinker(random_state=0).fit_summary(data.events, 1.0)
-    for fit in (means, DummyShrinker().fit_summary(data.events, 1.0)):
+    rates = RateShrinker(random_state=0).fit_counts(data.events, trials=data.trials)
+    for fit in (rates, means, DummyShrinker().fit_summary(data.events, 1.0)):
         assert data.join(fit.to_frame()).index.equals(index)
         assert fit.to_frame().index.names == ["store", "aisle"]
 
@@ -158,6 +159,11 @@ def test_rows_with_levels_of_their_own(missing):
     assert not StackedShrinker(random_state=0).fit(table).report().cautions
     report = StackedShrinker(random_state=0).fit(table.add([0, 2, 0, -2, 0], axis=0)).report()
     assert "row 'b' is the highest, and row 'd' the lowest" in report.cautions[0]
+
+
+def test_days_with_rates_of_their_own():
+    counts = np.random.default_rng(0).poisson(np.outer([9, 18, 9, 3], np.ones(100)))
+    assert "row 1 is the highest" in RateShrinker().fit(counts).report().cautions[0]
 
 
 def lifts(clicks, spread):
