@@ -30,7 +30,8 @@ class RateRegression:
     size_name: str
     sized: MeanModel
     unsized: MeanModel | None
-    typical_spread: float
+    typical_variance: float
+    least_variance: float
     most_variance: float
 
     def place(
@@ -48,7 +49,8 @@ class RateRegression:
         variance = np.minimum(variance, self.most_variance)
         # A component is placed by its mean rate, which uncertainty about the link moves.
         offset = offset + 0.5 * np.log1p(variance) * self.family.curvature(offset)
-        return Evidence(*evidence[:3], offset, (sized.spread / self.typical_spread) ** 2, variance)
+        scale = (sized.spread**2 + self.least_variance) / self.typical_variance
+        return Evidence(*evidence[:3], offset, scale, variance)
 
 
 def regress_rates(
@@ -69,8 +71,10 @@ def regress_rates(
     (sized, found), unsized = regress(both, *data, robust=False), None
     if name in sized.matter:
         unsized = regress(covariates, *data, spread=False, robust=False)[0]
-    spread = float(np.sqrt(np.mean(found.spread[seen] ** 2)))
-    regression = RateRegression(family, sizes, name, sized, unsized, spread, _OUTLYING**2)
+    # Variances that the data cannot tell from 0 have no meaningful ratios, so all are raised.
+    least = _OUTLYING * np.sqrt(2.0 / np.sum((data[1] + found.width**2)[seen] ** -2.0))
+    variances = np.mean(found.spread[seen] ** 2) + least, least, _OUTLYING**2
+    regression = RateRegression(family, sizes, name, sized, unsized, *variances)
     return regression, regression.place(evidence, covariates, found)
 
 
