@@ -65,8 +65,8 @@ def fit_log_spread(
     """Regress the effects' log variance and, under a point null, the log odds of a zero.
 
     A residual is an effect plus normal noise of the given variance, or NaN. Each round takes one
-    step of Fisher scoring in each regression, until no unit moves by a factor of e. The last
-    result is the effects' variance where the logarithm is 0.
+    step of Fisher scoring in each regression, until no unit moves by a factor of e or the
+    covariates are probably useless. The last result is the effects' variance at a logarithm of 0.
     """
     used = np.isfinite(residual) & np.isfinite(noise) & (noise > 0)
     multipliers, logs = [Multiplier(), Multiplier()], np.zeros((2, len(noise)))
@@ -75,20 +75,21 @@ def fit_log_spread(
     unit = np.median(noise[used])
     squares = np.minimum(np.abs(residual[used]) / np.sqrt(unit), 1.0 / TINY) ** 2
     noise, working = np.clip(noise[used] / unit, TINY**2, TINY**-2), logs[:, used]
-    steps = np.ones_like(working)
-    for k in [1, 0] * ROUNDS if point_null else [0] * ROUNDS:
-        if np.max(np.abs(steps[k])) < 1.0:
-            continue
+    active = [True, point_null]
+    for k in (k for k in [1, 0] * ROUNDS if active[k]):
         score, information = (part[k] for part in _scores(squares, noise, working, point_null))
         y, variance = np.full((2, len(used)), np.nan)
         y[used], variance[used] = working[k] + score / information, 1.0 / information
         # The prior expects a covariate to move a log variance or log odds by about 1.
         regression, forecast = fit_regression(encoding, features, y, variance, False, 1.0)
-        multipliers[k] = Multiplier(regression, regression.average, LONGEST_STEP)
         logs[k] = np.clip(forecast.offset - regression.average, -LONGEST_STEP, LONGEST_STEP)
         # A long step overshoots, since the score is linear in the factor and not in its log.
-        steps[k] = logs[k, used] - working[k]
-        working[k] += np.sign(steps[k]) * np.log1p(np.abs(steps[k]))
+        step = logs[k, used] - working[k]
+        working[k] += np.sign(step) * np.log1p(np.abs(step))
+        limit = max(np.max(np.abs(working[k])), 1.0)
+        multipliers[k] = Multiplier(regression, regression.average, limit)
+        logs[k] = np.clip(logs[k], -limit, limit)
+        active[k] = np.max(np.abs(step)) > 1.0 and regression.members[0].weight < 0.5
     intercept = _intercepts(squares, noise, logs[:, used], point_null)[0]
     return multipliers, logs, float(unit * np.exp(intercept))
 
