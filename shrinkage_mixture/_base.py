@@ -302,11 +302,11 @@ class BaseShrinker(UnitEstimator):
         summary = sample.with_known_variance(data.known_variance)
         return summary, self._fit_units(summary) | {"sample_var_": sample.variance}
 
-    def _fit_units(self, summary: Summary, has_rows: bool = True) -> dict[str, Any]:
+    def _fit_units(self, summary: Summary, has_rows: bool = True, **options: Any) -> dict[str, Any]:
         """Run the method, and put what the input states exactly in place of its estimates."""
         _check_enough_data(summary, has_rows)
         rule = fit_placeholder_rule(summary)
-        fitted = self._estimate(rule.apply(summary))
+        fitted = self._estimate(rule.apply(summary), **options)
         return fitted | {
             "mean_": np.where(summary.is_exact, summary.mean, fitted["mean_"]),
             "var_": np.where(summary.is_known, summary.variance, fitted["var_"]),

@@ -82,6 +82,8 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
     """Give each unit its row: by label if both have labels, and otherwise by position."""
     if data is None:
         return Covariates(len(units))
+    if isinstance(data, Covariates):  # A design has read them already, and added its own column.
+        return data
     frame = read_columns(data, _NAME)
     labels, columns = _row_labels(frame, units)
     if not columns:

@@ -1,6 +1,6 @@
 """Long data: one observation an entry, beside the label of its unit."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats, Ints
-from ._columns import check_paired, read_column, read_labels
+from ._columns import Column, check_paired, read_column, read_labels
 from ._factors import batches
 from ._labels import describe
 from ._moments import Extent
@@ -83,13 +83,19 @@ class LongTable:
             yield values[present], self.codes[part][present]
 
 
-def read_long(values: Any, units: Any, known_variance: Any = None) -> LongTable:
-    """Check the types and lengths of long data. The values are checked when they are read."""
-    column = read_column(values, "values")
+def read_long(
+    values: Any,
+    units: Any,
+    known_variance: Any = None,
+    paired: Iterable[Column] = (),
+    name: str = "values",
+) -> LongTable:
+    """Check the types and lengths of long data, and of other columns of the same rows."""
+    column = read_column(values, name)
     (codes, names), label_name, keys = read_labels(units, "units")
-    check_paired(column, *keys)
+    check_paired(column, *keys, *paired)
     if not len(codes):
-        raise ValueError("values is empty. At least one observation is required.")
+        raise ValueError(f"{name} is empty. At least one observation is required.")
     if names.dtype.kind == "f" and (names != names.round()).any() and column.kind == "label":
         raise ValueError(
             "values holds labels and units holds fractions. The observations come first: "

@@ -1,12 +1,14 @@
 """Choosing among estimators by how well they predict held-out observations."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._designs import read_circumstances, read_rows
 from .._input import (
     Table,
     as_array,
@@ -21,7 +23,7 @@ from ._comparison import Comparison, rank
 from ._data import LongData, WideData
 from ._estimators import needs_replicates
 from ._replicates import make_replicates
-from ._splits import Split, rows_wanted, split_entries, split_table
+from ._splits import Split, rows_wanted, split_by_time, split_entries, split_table
 
 
 def compare(
@@ -29,6 +31,9 @@ def compare(
     X: ArrayLike,
     *,
     units: Any = None,
+    adjust_for: Any = None,
+    weights: ArrayLike | None = None,
+    time: Any = None,
     known_variance: ArrayLike | None = None,
     cv: Any = None,
     groups: Any = None,
@@ -51,6 +56,12 @@ def compare(
     units : array-like of shape (n_entries,), default=None
         For long data, the label of each value in ``X``, as in ``fit_long``. The estimators
         cannot then be pipelines or searches.
+    adjust_for, weights, time : array-like of shape (n_entries,), default=None
+        For long data, as in `StackedShrinker.fit_long`. An estimator is given those that its
+        ``fit_long`` takes, and predicts each held-out entry with its effects and at its time. The
+        errors of all estimators are weighted. With ``time``, the latest fifth of the entries is
+        held out; an integer ``cv`` holds out so many successive stretches, each after all that is
+        fitted. A splitter or ``groups`` is followed as it is.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
         If given, it is set on every estimator, in place of the estimator's own. Variances
         and scores follow their columns through a step that reorders them, if it returns a data
@@ -91,10 +102,14 @@ def compare(
     True
     """
     _check_arguments(estimators, scoring)
+    keywords = {"adjust_for": adjust_for, "weights": weights, "time": time}
+    keywords = {name: value for name, value in keywords.items() if value is not None}
+    if keywords and units is None:
+        raise ValueError(f"{next(iter(keywords))} describes long data, so it needs units.")
     data, splits = (
         _read_wide(X, known_variance, cv, groups, estimators)
         if units is None
-        else _read_long(X, units, known_variance, cv, groups)
+        else _read_long(X, units, keywords, known_variance, cv, groups)
     )
     if not splits:
         raise ValueError("No split of X has any observation to score. Check X and cv.")
@@ -158,16 +173,21 @@ def _read_wide(
 
 
 def _read_long(
-    values: Any, units: Any, known_variance: Any, cv: Any, groups: Any
+    values: Any, units: Any, keywords: dict[str, Any], known_variance: Any, cv: Any, groups: Any
 ) -> tuple[LongData, list[Split]]:
-    table = read_long(values, units, known_variance)
+    given = read_circumstances(**keywords)
+    table = read_long(values, units, known_variance, given.columns)
     if table.extent().n.max() == 1:
         raise ValueError(
             "No unit has more than 1 sample, so none can be both fitted and scored. Leave units "
             "out, and pass the values as one row of X, with their known_variance."
         )
     warn_of_mistakes(table)
-    return LongData(units, table), split_entries(table, cv, groups)
+    data = LongData(units, table, keywords)
+    if given.time is None or groups is not None or not (cv is None or isinstance(cv, Integral)):
+        return data, split_entries(table, cv, groups)
+    rows, used = read_rows(table.values, None, table.codes, len(table.names), given)
+    return data, split_by_time(np.asarray(rows.time), used, cv)
 
 
 def _fit_and_score(

@@ -1,12 +1,15 @@
 """Wide and long data behind one interface: fit on a part, and score on another."""
 
+import inspect
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import UnitEstimator
+from .._designs import read_circumstances, read_rows
 from .._input import LongTable, Table, like_frame, take_rows
-from ..metrics import Measure, ScoreParts, score_by_unit
+from .._runtime import Floats
+from ..metrics import Measure, ScoreParts, log_density, score_by_unit
 from ._estimators import order_of_units, with_known_variance
 from ._splits import Part
 
@@ -46,10 +49,11 @@ class WideData(NamedTuple):
 
 
 class LongData(NamedTuple):
-    """The labels of long data as the estimators get them, and the data as they were read."""
+    """The labels and keywords of long data as estimators get them, and the data as read."""
 
     units: Any
     table: LongTable
+    keywords: dict[str, Any]
 
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone to every unit, even to those of which the part holds nothing."""
@@ -58,23 +62,30 @@ class LongData(NamedTuple):
                 f"With units, compare needs estimators that have their own fit_long, but {name!r} "
                 f"is a {type(estimator).__name__}."
             )
-        values = np.full(len(self.table.values), np.nan)
-        values[train] = self.table.values[train]
         estimator = with_known_variance(name, estimator, self.table.known_variance)
-        return estimator.fit_long(values, self.units)
+        return estimator.fit_long(self._values(train), self.units, **self._taken_by(estimator))
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the labels."""
-        values, codes = self._entries(test)
-        size, errors = len(self.table.names), values - fitted.mean_[codes]
-        n = np.bincount(codes, minlength=size).astype(np.float64)
-        return measure(fitted, n, np.bincount(codes, errors**2, size).astype(np.float64))
+        given, size = read_circumstances(**self.keywords), len(self.table.names)
+        rows, used = read_rows(self._values(test), None, self.table.codes, size, given)
+        expected = fitted.mean_[rows.unit]
+        if taken := self._taken_by(fitted):
+            expected = fitted._predict_rows(rows, read_circumstances(**taken), used)
+        # A density counts each entry once, and its weight only scales its variance.
+        n = rows.by_unit(None if measure is log_density else rows.weight)
+        return measure(fitted, n, rows.by_unit(rows.weight * (rows.value - expected) ** 2))
 
     def part(self, part: Part) -> tuple[Any, ...]:
         """Return a scorer's arguments after the estimator: values, and their units' labels."""
-        values, codes = self._entries(part)
-        return values, self.table.names[codes]
+        values = self._values(part)
+        return values[~np.isnan(values)], self.table.names[self.table.codes[~np.isnan(values)]]
 
-    def _entries(self, part: Part) -> tuple[Any, Any]:
-        values, codes = self.table.values[part], self.table.codes[part]
-        return values[~np.isnan(values)], codes[~np.isnan(values)]
+    def _values(self, part: Part) -> Floats:
+        values = np.full(len(self.table.values), np.nan)
+        values[part] = self.table.values[part]
+        return values
+
+    def _taken_by(self, estimator: Any) -> dict[str, Any]:
+        parameters = inspect.signature(estimator.fit_long).parameters
+        return {name: value for name, value in self.keywords.items() if name in parameters}

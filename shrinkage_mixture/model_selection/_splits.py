@@ -10,7 +10,7 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import check_scalar
 
 from .._input import LongTable, Rows, Table, check_paired, read_labels
-from .._runtime import Ints
+from .._runtime import Floats, Ints
 
 _FOLDS = 5
 # Whole rows are held out unless more than this share of the cells would have to change fold for
@@ -52,6 +52,22 @@ def split_entries(table: LongTable, cv: Any, groups: Any) -> list[Split]:
     folds = np.full(len(observed), -1, dtype=np.int32)
     folds[observed] = _deal(table.codes[observed], n_folds)
     return [(folds != k, folds == k) for k in range(folds.max() + 1)]
+
+
+def split_by_time(time: Floats, entries: Ints, cv: Any) -> list[Split]:
+    """Hold out successive stretches of the latest entries. Those of one time stay together."""
+    n_splits = 1 if cv is None else check_scalar(cv, "cv", Integral, min_val=1)
+    if len(times := np.unique(time)) < 3:
+        raise ValueError(
+            f"time has {len(times)} distinct values, but compare needs two to fit on and one more "
+            "to hold out."
+        )
+    shares = np.linspace(max(1 - n_splits / _FOLDS, 0.5), 1, n_splits, endpoint=False)
+    starts = np.unique(np.maximum(np.quantile(time, shares, method="higher"), times[2]))
+    return [
+        (entries[time < start], entries[(start <= time) & (time < end)])
+        for start, end in zip(starts, [*starts[1:], np.inf], strict=True)
+    ]
 
 
 def rows_wanted(cv: Any) -> int:

@@ -40,29 +40,39 @@ def as_counts(
     return Counts(events, summary, excess)
 
 
-def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
-    """Check and align the arguments of ``fit_counts``."""
+def size_name(trials: Any, exposure: Any) -> str:
+    """Return the name of the one of these that is given."""
     if (trials is None) == (exposure is None):
         raise ValueError(
             "Give exactly one of trials and exposure: trials for events out of so many tries, "
             "or exposure for events over a time, a population or an expected count. If all units "
             "have the same, one number will do."
         )
-    name, given = ("exposure", exposure) if trials is None else ("trials", trials)
-    label_name = label_name_of(events, given)
-    (events, size), labels = read_aligned({"events": events, name: given})
+    return size_word(trials is not None)
 
+
+def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
+    """Check and align the arguments of ``fit_counts``."""
+    name, given = size_name(trials, exposure), exposure if trials is None else trials
+    numbers, labels = read_aligned({"events": events, name: given})
+    return checked_counts(numbers[0], numbers[1], name, labels, label_name_of(events, given))
+
+
+def checked_counts(
+    events: Floats, size: Floats, name: str, labels: Any, label_name: Any = None
+) -> Counts:
+    """Check counts, whose size has this name. Each has the label of its unit."""
     for what, values in (("events", events), (name, size)):
         advice = "Use NaN if it is missing."
         refuse(values < 0, values, f"Negative values in data: {what}", labels, advice)
         refuse(np.isinf(values), values, what, labels, f"It cannot be infinite. {advice}")
     refuse(events > _MOST_EVENTS, events, "events", labels, "That is too large for a count.")
-    most = _MOST_EXPOSURE if trials is None else _MOST_EVENTS
+    most = _MOST_EXPOSURE if name == "exposure" else _MOST_EVENTS
     advice = f"It must be 0, or between {1 / most:g} and {most:g}."
     refuse((size > most) | ((size > 0) & (size < 1 / most)), size, name, labels, advice)
     advice = f"Events need some {name}; use NaN for events if the unit is to be left out."
     refuse((events > 0) & ~(size > 0), size, name, labels, f"Yet it has events. {advice}")
-    if trials is not None:
+    if name == "trials":
         # A rate times the trials may have been rounded up in single precision.
         if (above := events > size * (1.0 + float(np.finfo(np.float32).eps))).any():
             unit = above.argmax()
@@ -75,7 +85,7 @@ def read_counts(events: Any, trials: Any, exposure: Any) -> Counts:
 
     observed = ~np.isnan(events) & (size > 0)
     events, size = np.where(observed, events, 0.0), np.where(observed, size, 0.0)
-    if trials is not None:
+    if name == "trials":
         _warn_of_proportions(events, size)
     return as_counts(events, size, labels, label_name)
 

@@ -8,18 +8,20 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import UnitEstimator, check_option, check_running
+from .._base import check_option, check_running
+from .._designs import read_circumstances
 from .._input import Observations, Summary, read_long, read_table, warn_of_total
 from .._runtime import Floats, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
 from ._counts import Counts, count_observations, read_counts, size_word
 from ._fit import RateFit, fit_rates
+from ._long import LongRates, read_count_rows, read_observed_rows
 from ._posterior import LearnedRates, RatePosterior
 from ._prior import by_blocks
 from ._report import write_report
 
 
-class RateShrinker(UnitEstimator):
+class RateShrinker(LongRates):
     """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
 
     The prior is a mixture of beta or gamma distributions. Its centre and its spread follow any
@@ -63,6 +65,9 @@ class RateShrinker(UnitEstimator):
         Intervals, tail probabilities and draws of every unit's rate.
     prior_ : LearnedPrior
         The distribution of the rates over the fitted units.
+    adjustments_ : dict
+        After a fit with ``adjust_for``: each column's slope, or a dict of its levels' effects, on
+        the logit or the log scale.
     family_ : {"poisson", "binomial"}
         The family that was fitted.
     unit_names_ : ndarray of shape (n_units,) or None
@@ -116,11 +121,14 @@ class RateShrinker(UnitEstimator):
         *,
         trials: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
+        units: Any = None,
+        adjust_for: Any = None,
+        time: Any = None,
     ) -> Self:
         """Fit from each unit's number of events, out of its trials or over its exposure.
 
         Give exactly one of ``trials`` and ``exposure``. pandas Series are aligned by their index,
-        which names the units.
+        which names the units. With ``units``, all the arguments pair by position instead.
 
         Parameters
         ----------
@@ -130,6 +138,16 @@ class RateShrinker(UnitEstimator):
             The number of tries, each of which had an event or did not: the counts are binomial.
         exposure : float or array-like of shape (n_units,), default=None
             The time, population or expected count, in any unit: the counts are Poisson.
+        units : array-like of shape (n_rows,), or a data frame, default=None
+            The label of each row's unit, where a row is one period or stratum of a unit. If a
+            unit's rows vary more than the family allows, its interval is widened.
+        adjust_for : array-like of shape (n_rows,), or a data frame, default=None
+            What else moved each row's rate, as in `StackedShrinker.fit_long`, on the logit or the
+            log scale. ``mean_`` is each unit's rate had it met the whole table's mix of these.
+            It needs ``units``.
+        time : array-like of shape (n_rows,), default=None
+            Numbers, dates or periods. Rates may drift, and ``mean_`` is each unit's at the latest
+            time that has an observation. It needs ``units``. See `forecast`.
 
         Returns
         -------
@@ -137,6 +155,10 @@ class RateShrinker(UnitEstimator):
             The fitted estimator.
         """
         self._check_all_params()
+        given = read_circumstances(adjust_for, None, time)
+        if units is not None or given.columns:
+            rows = read_count_rows(events, trials, exposure, units, given)
+            return self._fit_rows(rows, trials is not None)
         counts, binomial = read_counts(events, trials, exposure), trials is not None
         size, names = counts.summary.n, counts.summary.names
         if np.ptp(size) > 0:
@@ -202,7 +224,7 @@ class RateShrinker(UnitEstimator):
         check_is_fitted(self)
         report = write_report(self.posterior_, self.mean_, self._fit_.findings)
         report.cautions = self._input_cautions_ + report.cautions
-        return report
+        return self._with_design(report)
 
     def posterior_for_counts(
         self,
@@ -211,6 +233,9 @@ class RateShrinker(UnitEstimator):
         trials: ArrayLike | None = None,
         exposure: ArrayLike | None = None,
         unit_covariates: Any = None,
+        units: Any = None,
+        adjust_for: Any = None,
+        time: Any = None,
     ) -> Posterior:
         """Apply the fitted prior to new counts, with no refit.
 
@@ -223,6 +248,9 @@ class RateShrinker(UnitEstimator):
             be in the unit that it had in the fit.
         unit_covariates : array-like, Series or data frame, default=None
             One row for each new unit. It is required after a fit with covariates.
+        units, adjust_for, time
+            As in `fit_counts`, and required if the fit had them. See
+            `StackedShrinker.posterior_for_long`.
 
         Returns
         -------
@@ -235,6 +263,11 @@ class RateShrinker(UnitEstimator):
                 f"The fitted family is {self.family_}, so new units need {size_word(binomial)}, "
                 f"and not {size_word(not binomial)}."
             )
+        given = read_circumstances(adjust_for, None, time)
+        if units is not None or given.columns:
+            rows = read_count_rows(events, trials, exposure, units, given)
+            return self._design_posterior(*rows, unit_covariates)
+        self._refuse_without_design("posterior_for_counts")
         return self._posterior_for(read_counts(events, trials, exposure), unit_covariates)
 
     def posterior_for(self, X: ArrayLike, *, unit_covariates: Any = None) -> Posterior:
@@ -252,11 +285,18 @@ class RateShrinker(UnitEstimator):
         Posterior
         """
         check_is_fitted(self)
+        self._refuse_without_design("posterior_for_counts")
         counts = count_observations(read_table(X), self.family_ == "binomial")
         return self._posterior_for(counts, unit_covariates)
 
     def posterior_for_long(
-        self, values: ArrayLike, units: Any, *, unit_covariates: Any = None
+        self,
+        values: ArrayLike,
+        units: Any,
+        *,
+        unit_covariates: Any = None,
+        adjust_for: Any = None,
+        time: Any = None,
     ) -> Posterior:
         """Apply the fitted prior to new units in a long table, with no refit.
 
@@ -266,12 +306,18 @@ class RateShrinker(UnitEstimator):
             As in `fit_long`. Every label is a new unit, even if the fit had one of that name.
         unit_covariates : array-like, Series or data frame, default=None
             One row for each new unit. It is required after a fit with covariates.
+        adjust_for, time
+            As in `posterior_for_counts`.
 
         Returns
         -------
         Posterior
         """
         check_is_fitted(self)
+        given = read_circumstances(adjust_for, None, time)
+        if given.columns or self._design_ is not None:
+            rows = read_observed_rows(values, units, given, self.family_ == "binomial")
+            return self._design_posterior(*rows, unit_covariates)
         counts = count_observations(read_long(values, units), self.family_ == "binomial")
         return self._posterior_for(counts, unit_covariates)
 

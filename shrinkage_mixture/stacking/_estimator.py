@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_scalar
 
-from .._bayesian import BayesianShrinker, Notes
+from .._bayesian import Notes
 from .._covariates import Placing, place, read_covariates
 from .._input import Summary
 from .._runtime import Floats, Seed, as_generator, warn
 from ..posterior import Placement, describe_weights
 from ._findings import caution_about_exact_units, describe_skewness
+from ._long import LongMeans
 from ._stack import Settings, fit_stack
 
 
-class StackedShrinker(BayesianShrinker):
+class StackedShrinker(LongMeans):
     """Blend several priors, by how well each predicts data that it did not see.
 
     It needs no tuning. A model of the noise first moderates each unit's variance, and takes out
@@ -73,6 +74,8 @@ class StackedShrinker(BayesianShrinker):
         The prior that was learned. With covariates, it is the average over the fitted units.
     prior_mean_ : ndarray of shape (n_units,)
         Each unit's mean as predicted without its own data. Only with ``unit_covariates``.
+    adjustments_ : dict
+        After a fit with ``adjust_for``: each column's slope, or a dict of its levels' effects.
     candidates_ : tuple of str
         The candidates that applied to these data. Later releases may have others.
     mean_weights_, variance_weights_ : ndarray of shape (n_candidates,)

@@ -1,0 +1,51 @@
+"""The variance of an observation: of a measurement, or of a count on the scale of its link."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._likelihoods import Family
+from .._runtime import Floats
+from ._rows import Rows
+
+
+class Working(NamedTuple):
+    """A response whose variance is ``fixed``, plus a learned multiple of each of the ``parts``."""
+
+    response: Floats
+    fixed: Floats | float
+    parts: dict[str, Floats]
+
+    def variance(self, variances: dict[str, float]) -> Floats:
+        """Return each row's variance. A part that has not been learned is left out."""
+        learned = (variances[name] * part for name, part in self.parts.items() if name in variances)
+        return np.asarray(sum(learned, self.fixed))
+
+
+def first_predictor(rows: Rows, family: Family | None) -> Floats:
+    """Return the links of the rows' rates, after adding about half an event to each."""
+    if family is None:
+        return rows.value
+    rate = (rows.weight @ rows.value + 0.5) / (rows.weight.sum() + 1.0)
+    added = 0.5 / family.variance(rate)
+    return family.link((rows.weight * rows.value + added * rate) / (rows.weight + added))
+
+
+def linearize(rows: Rows, family: Family | None, predictor: Floats) -> Working:
+    """Return measurements as they are, and counts as in iteratively reweighted least squares.
+
+    Counts may exceed their family's variance by a factor, as when events come in clusters, and by
+    a variance of the rate from row to row (Williams, 1982). A single trial can do neither.
+    """
+    if rows.known is not None:
+        return Working(rows.value, rows.known / rows.weight, {})
+    if family is None:
+        return Working(rows.value, 0.0, {"noise": 1.0 / rows.weight})
+    limit = -0.5 * np.log(np.finfo(float).eps)
+    predictor = np.clip(predictor, -limit, limit)
+    rate = family.rate(predictor)
+    slope = family.variance(rate)
+    sampling = 1.0 / (rows.weight * slope)
+    room = np.maximum(1.0 - family.binomial / rows.weight, 0.0)
+    parts = {"clustering": sampling * room, "variation": room} if room.any() else {}
+    return Working(predictor + (rows.value - rate) / slope, sampling, parts)

@@ -1,0 +1,79 @@
+"""What a design found, in the words of a report."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..posterior import Estimate, Posterior, Report, describe_population, describe_units
+from ._design import Design
+
+
+def describe_design(report: Report, design: Design, posterior: Posterior) -> Report:
+    """Return a report of the engine's fit, with the design's sections."""
+    sections, population = dict(report._sections), (report.center, report.spread)
+    if design.family is None and posterior._shown is not None:
+        sections["Data"] = tuple(describe_units(posterior._shown))
+    if design.trend is not None:
+        # The engine saw only the lasting parts, and the table holds the latest levels.
+        population, name = _population(posterior), "means" if design.family is None else "rates"
+        sections[name.title()] = tuple(describe_population(*population, f"{name} at the end"))
+        sections.pop("Shrinkage", None)
+    added = {"Rows": _dispersion(design), "Adjusted": _adjustments(design), "Time": _time(design)}
+    return Report(report._title, sections | added, report.cautions, population)
+
+
+def _population(posterior: Posterior) -> tuple[Estimate, Estimate]:
+    """Return the mean and the standard deviation of the levels, from their posterior moments."""
+    mean, variance = posterior.of_mean.mean(), posterior.of_mean.std() ** 2
+    squares, margin = (mean - mean.mean()) ** 2 + variance, ndtri(0.975) / np.sqrt(len(mean))
+    # Where units are poorly measured, their estimates vary less than the population is known.
+    reliability = max(mean.var() / squares.mean(), 1.0 / len(mean))
+    spread, ends = np.sqrt(squares.mean()), np.array([0.0, -margin, margin])
+    width = 0.5 * max(squares.std() / squares.mean() / reliability, np.sqrt(2.0)) / reliability
+    center = mean.mean() + ends * spread / np.sqrt(reliability)
+    return Estimate(*center.tolist()), Estimate(*(spread * np.exp(ends * width)).tolist())
+
+
+def _scale_of(design: Design) -> str:
+    if design.family is None:
+        return ""
+    return f" on the {'logit' if design.family.binomial else 'log'} scale"
+
+
+def _dispersion(design: Design) -> list[str]:
+    if "variation" not in design.variances:
+        return []
+    return [
+        f"A unit's rate varies from row to row by {np.sqrt(design.variances['variation']):.2f}"
+        f"{_scale_of(design)}, and given that, counts have "
+        f"{1.0 + design.variances['clustering']:.2f} times the family's variance."
+    ]
+
+
+def _adjustments(design: Design) -> list[str]:
+    sentences = []
+    for j, confounder in enumerate(design.confounders):
+        effects, errors = design.effects[j], design.errors[j]
+        if confounder.levels is None:
+            slope, error = np.array([effects[0], errors.std()]) * design.scale / confounder.scale
+            found = f"a slope of {slope:.3g} (standard error {error:.2g})"
+        else:
+            size = len(confounder.levels) + confounder.has_missing
+            spread = design.scale * np.sqrt(effects[:size].var() + errors[:size].var())
+            found = f"{size:,} levels, whose effects have a standard deviation of {spread:.3g}"
+        sentences.append(f"Column {confounder.name!r} has {found}{_scale_of(design)}.")
+    return sentences
+
+
+def _time(design: Design) -> list[str]:
+    if (trend := design.trend) is None:
+        return []
+    drift, lasting = design.variances["drift"], design.spread
+    unit = "days" if trend.dated else "units of time"
+    size, half_life = design.scale * np.sqrt(drift), np.log(2.0) * design.variances["timescale"]
+    change = -design.scale * design.effects[-1][0]
+    return [
+        f"Units drift with a standard deviation of {size:.3g}{_scale_of(design)}, which is "
+        f"{drift / (drift + lasting):.0%} of the variance between them. The rest is lasting.",
+        f"The past fades with a half-life of {half_life:,.3g} {unit}.",
+        f"All units together changed by {change:+.3g} over {np.ptp(trend.periods):,.6g} {unit}.",
+    ]
