@@ -17,7 +17,7 @@ from ._fitted import MixtureDraws, outlier_components
 from ._misfit import caution_about_noise
 from ._model import WEIGHT, adaptive_model
 from ._nig_prior import NIGPrior, paper_model
-from ._schedule import Schedule, choose_schedule, thin_for_units
+from ._schedule import choose_schedule, thin_for_units
 from ._units import hidden_by_rounding, make_bins
 
 # Past these limits the kept draws alone would take 4 GB, or a chain many hours.
@@ -184,7 +184,11 @@ class NIGMixtureShrinker(BayesianShrinker):
         schedule = choose_schedule(
             len(units.mean), self.n_chains, self.n_warmup, self.n_draws, gibbs
         )
-        _check_size(schedule, int(self.k))
+        if schedule.n_chains * schedule.n_draws * model.k > _MAX_SIZE:
+            raise ValueError(
+                f"n_chains × n_draws × k must be at most {_MAX_SIZE:,}, so that the draws fit in "
+                f"memory; got {schedule.n_chains:,} × {schedule.n_draws:,} × {model.k:,}."
+            )
         trace = run_chains(
             model, units, schedule, as_generator(self.random_state), gibbs=gibbs,
             n_jobs=self.n_jobs, progress="Sampling" if self.verbose else None,
@@ -224,14 +228,6 @@ class NIGMixtureShrinker(BayesianShrinker):
         learned = f"Components with {_NOTABLE_WEIGHT:.0%} of the weight or more: {count} of "
         learned += f"{len(self.weights_)} ({listed})." if count else f"{len(self.weights_)}."
         return Notes(learned=(learned,), cautions=self._cautions_)
-
-
-def _check_size(schedule: Schedule, k: int) -> None:
-    if schedule.n_chains * schedule.n_draws * k > _MAX_SIZE:
-        raise ValueError(
-            f"n_chains × n_draws × k must be at most {_MAX_SIZE:,}, so that the draws "
-            f"fit in memory; got {schedule.n_chains:,} × {schedule.n_draws:,} × {k:,}."
-        )
 
 
 def _best_draw(trace: Floats, log_likelihood: Floats, n_units: int) -> Floats:

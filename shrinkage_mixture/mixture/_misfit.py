@@ -9,7 +9,7 @@ from scipy.special import bdtrc, digamma, fdtrc, ndtri, polygamma
 from scipy.stats import rankdata
 
 from .._input import Summary
-from .._runtime import Floats, Mask
+from .._runtime import Mask
 from ._units import SUBSAMPLE
 
 # Noise alone spreads log variances by at most this much, plus this many times what normal
@@ -81,15 +81,16 @@ def errors_may_share_noise(summary: Summary) -> bool:
 
 def noise_skewness(summary: Summary) -> float:
     """Return the mean of the units' sample skewness if it is clear and matters, or else 0."""
-    if summary.skewness is None or summary.known:
-        return 0.0
     some = summary.subsample(SUBSAMPLE)
-    assert some.skewness is not None
+    if some.skewness is None or some.known:
+        return 0.0
     usable = np.isfinite(some.skewness)
     skewness, n = some.skewness[usable], some.n[usable]
     if len(n) < 30:
         return 0.0
-    clear = abs(_skewness_score(some)) > 4.5
+    # Under normal noise each z has mean 0 and variance 1. Heavy tails raise the variance.
+    z = skewness / np.sqrt(6.0 * (n - 2.0) / ((n + 1.0) * (n + 3.0)))
+    clear = abs(z.mean()) * np.sqrt(len(z)) > 4.5 * max(z.std(), 1.0)
     # Noise of a small skewness g gives about g·(n − 1)(n − 2)/(n·(n + 3)) on average.
     sizeable = abs(skewness.mean()) > 0.3 * np.mean((n - 1.0) * (n - 2.0) / (n * (n + 3.0)))
     # When the means are far apart beside their noise, nothing is shrunk and no harm is done.
@@ -120,15 +121,3 @@ def _close_pairs(summary: Summary) -> Mask:
     errors = np.sqrt(summary.variance / summary.n)
     gaps = np.abs(summary.mean[1::2] - summary.mean[::2])
     return gaps < 0.25 * np.hypot(errors[1::2], errors[::2])
-
-
-def _skewness_score(summary: Summary) -> float:
-    assert summary.skewness is not None
-    usable = np.isfinite(summary.skewness)
-    n = summary.n[usable]
-    return _score(summary.skewness[usable] / np.sqrt(6.0 * (n - 2.0) / ((n + 1.0) * (n + 3.0))))
-
-
-def _score(z: Floats) -> float:
-    # Under normal noise each z has mean 0 and variance 1. Heavy tails raise the variance.
-    return float(z.mean() * np.sqrt(len(z)) / max(z.std(), 1.0)) if len(z) else 0.0

@@ -33,16 +33,20 @@ def times(pair):
     return factor() * pair[0]
 """
 IMPORTS = """
-import gc
-from numba.extending import is_jitted
-
-def loaded():
-    return sum(len(item.signatures) for item in gc.get_objects() if is_jitted(item))
-
+import sys
+import numpy as np
+import shrinkage_mixture as sm
 import shrinkage_mixture.datasets, shrinkage_mixture.model_selection
-print(loaded())
-shrinkage_mixture.NIGMixtureShrinker(random_state=0).fit_summary([0.0, 1.0], 1.0)
-print(loaded())
+
+X = np.random.default_rng(0).normal(size=(6, 30))
+sm.StackedShrinker(unit_covariates=np.arange(30)).fit(X).to_frame()
+sm.StackedShrinker(point_null=True).fit(X).to_frame()
+sm.RateShrinker().fit_counts([1, 2, 5], trials=10).to_frame()
+sm.ContrastShrinker().fit(X, [0, 1] * 3).to_frame()
+mixture = sm.NIGMixtureShrinker(random_state=0)
+print("numba" in sys.modules)
+mixture.fit(X)
+print("numba" in sys.modules)
 """
 
 
@@ -92,9 +96,8 @@ def run(tmp_path, monkeypatch):
     forget()
 
 
-def test_importing_compiles_nothing():
-    on_import, on_fit = map(int, python(IMPORTS))
-    assert on_import == 0 < on_fit
+def test_only_a_fit_of_the_mixture_imports_numba():
+    assert python(IMPORTS) == ["False", "True"]
 
 
 @pytest.mark.parametrize("archive", [None, "package.zip"])
@@ -150,13 +153,13 @@ def test_helpers_still_compile_without_counting_references(monkeypatch):
     pytest.fail("Numba's private option _nrt has changed: revisit _jit._INTERNAL_OPTIONS.")
 
 
-def test_a_stored_mixture_answers_without_its_sampler(tmp_path):
+def test_a_stored_mixture_answers_without_numba(tmp_path):
     fit = NIGMixtureShrinker(random_state=0).fit_summary([0.0, 1.0, 4.0], 1.0)
     (tmp_path / "fit").write_bytes(pickle.dumps(fit))
     found = python(f"""
 import pickle, sys
 with open({str(tmp_path / "fit")!r}, "rb") as file:
     print(pickle.load(file).posterior_for_summary([4.0], 1.0).of_mean.mean()[0])
-print(int(any("mixture.mixture._sampler" in name for name in sys.modules)))
+print(int("numba" in sys.modules))
 """)
     assert list(map(float, found)) == pytest.approx([fit.mean_[2], 0])

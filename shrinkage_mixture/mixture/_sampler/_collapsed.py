@@ -7,6 +7,7 @@ together they would be expected to claim under a hundredth of one unit.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,8 @@ from .._model import WEIGHT, Model
 from .._units import Units
 from ._density import is_free, log_likelihood, log_prior
 from ._fastmath import exp, log
-from ._jit import helper, kernel, summing
-from ._moves import birth, death, merge, pick, resplit, reweigh, split, uniform, walk
+from ._jit import helper, kernel
+from ._moves import birth, copy_rows, death, merge, pick, resplit, reweigh, split, uniform, walk
 
 # A sweep has this many steps for each component, and then this many that change their number.
 _STEPS, _JUMPS = 8, 4
@@ -68,7 +69,7 @@ def _sweeps(
         # The jumps come last, because the number of the other moves depends on the size.
         n_steps = size * _STEPS
         for step in range(n_steps + _JUMPS):
-            _copy(table, proposal, size)
+            copy_rows(table, proposal, size)
             if step < n_steps:
                 new_size, ratio = size, _step(proposal, size, step, model, rng)
             else:
@@ -91,10 +92,10 @@ def _sweeps(
             )
             if math.log(uniform(rng)) < new_density - log_density + ratio:
                 size, log_density = new_size, new_density
-                _copy(proposal, table, size)
+                copy_rows(proposal, table, size)
                 for r in range(size):
                     cache.current[r] = cache.proposed[r]
-        _copy(table, trace[sweep], size)
+        copy_rows(table, trace[sweep], size)
 
 
 @helper
@@ -148,13 +149,6 @@ def _log_table_prior(table: Floats, size: int, model: Model) -> float:
 
 
 @helper
-def _copy(source: Floats, target: Floats, size: int) -> None:
-    for r in range(size):
-        for i in range(WEIGHT + 1):
-            target[r, i] = source[r, i]
-
-
-@helper
 def _rebase(size: int, cache: _Densities) -> None:
     # Measure each unit's likelihoods against its largest, so that their sum cannot underflow.
     reference = cache.reference
@@ -180,7 +174,8 @@ def _exponentiate(row: Floats, reference: Floats) -> None:
         row[j] = exp(row[j] - reference[j])
 
 
-@summing
+# Its sums may be taken in any order, and so by vector instructions.
+@partial(helper, fastmath={"reassoc", "contract", "nsz"})
 def _log_mixture(
     table: Floats, size: int, densities: Floats, rows: Ints, count: Floats, total: Floats
 ) -> float:

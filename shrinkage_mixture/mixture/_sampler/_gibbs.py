@@ -11,7 +11,7 @@ from .._model import CENTRE, LEVEL, SHAPE, SPREAD, WEIGHT, Model
 from .._units import Units
 from ._density import MAX_LOG, is_free, log_prior, parameters
 from ._jit import helper, kernel
-from ._moves import uniform
+from ._moves import copy_rows, uniform
 
 # A component that is this light cannot win a unit in double precision.
 _NEGLIGIBLE_WEIGHT = 1e-18
@@ -58,9 +58,7 @@ def _sweeps(
         for r in range(model.k):
             _draw_component(table, r, totals, model, rng)
         _draw_weights(table, totals.members, model.concentration, rng)
-        for r in range(model.k):
-            for i in range(WEIGHT + 1):
-                trace[sweep, r, i] = table[r, i]
+        copy_rows(table, trace[sweep], model.k)
 
 
 @helper

@@ -18,8 +18,6 @@ from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Reordering sums lets loops use vector instructions. NaN and infinity keep their meaning.
-_VECTOR_MATH = {"reassoc", "contract", "nsz"}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 # Helpers allocate nothing, so they need not count references, which slows a fit by 8% to 25%.
 _INTERNAL_OPTIONS: Any = {**_OPTIONS, "_nrt": False}
@@ -47,19 +45,16 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, call)
 
 
-def helper(function: _Function) -> _Function:
+def helper(function: _Function, **options: Any) -> _Function:
     """Compile a function that only other compiled functions call."""
-    return _internal(function)
+    _note_source(function)
+    # Registering, unlike njit, builds no wrapper for Python, which halves the time to compile.
+    return numba.extending.register_jitable(**_INTERNAL_OPTIONS, **options)(function)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a scalar formula that must melt into the loops that use it."""
-    return _internal(function, forceinline=True, fastmath={"contract"})
-
-
-def summing(function: _Function) -> _Function:
-    """Compile a helper whose sums may be taken in any order."""
-    return _internal(function, fastmath=_VECTOR_MATH)
+    return helper(function, forceinline=True, fastmath={"contract"})
 
 
 def _compile(function: Any, signature: tuple[Any, ...], key: str | None) -> Callable[..., Any]:
@@ -98,13 +93,6 @@ def _machine() -> str:
     if chosen[0] == "generic":  # The user wants a cache that any machine can use.
         return repr((numba.__version__, chosen))
     return repr((numba.__version__, chosen, get_host_cpu_name(), features))
-
-
-def _internal(function: _Function, **options: Any) -> _Function:
-    _note_source(function)
-    # Registering, unlike njit, builds no wrapper for Python, which halves the time to compile.
-    register = numba.extending.register_jitable(**_INTERNAL_OPTIONS, **options)
-    return register(function)
 
 
 def _note_source(function: Any) -> None:

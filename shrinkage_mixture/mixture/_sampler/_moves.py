@@ -46,9 +46,11 @@ def _any_step(rng: Generator, model: Model) -> float:
 
 
 @helper
-def _copy_row(table: Floats, source: int, target: int) -> None:
-    for i in range(WEIGHT + 1):
-        table[target, i] = table[source, i]
+def copy_rows(source: Floats, target: Floats, size: int) -> None:
+    """Copy the first rows of a table."""
+    for r in range(size):
+        for i in range(WEIGHT + 1):
+            target[r, i] = source[r, i]
 
 
 @helper
@@ -130,7 +132,7 @@ def birth(table: Floats, size: int, model: Model, rng: Generator) -> float:
 def death(table: Floats, size: int, r: int, model: Model) -> float:
     """Remove a component: the reverse of ``birth``."""
     ratio = -_log_birth(table, size, r, model)
-    _copy_row(table, size - 1, r)
+    copy_rows(table[size - 1 :], table[r:], 1)
     rest = 0.0
     for s in range(size - 1):
         rest += table[s, WEIGHT]
@@ -232,7 +234,7 @@ def merge(table: Floats, size: int, a: int, b: int, model: Model) -> float:
     """Join two components: the reverse of ``split``."""
     jacobian = _fold(table, a, b, model)
     density = _log_split(table[a], table[b], model) + math.log(float(size))
-    _copy_row(table, size - 1, b)
+    copy_rows(table[size - 1 :], table[b:], 1)
     return density - jacobian
 
 
