@@ -1,39 +1,44 @@
 # Usage: Rscript contrast_peers.R METHOD INPUT OUTPUT
-# Each experiment in INPUT is its numbers of rows and units, and then its cells, row by row.
-# OUTPUT gets each one's p-values, and then its effects.
+# Each experiment in INPUT is its numbers of rows and units, each row's condition and group, and
+# then its cells, row by row. OUTPUT gets each unit's p-value, effect, and the CPU seconds of all.
 arguments <- commandArgs(trailingOnly = TRUE)
+counts <- arguments[1] %in% c("voom", "edger")
+suppressMessages(library(if (counts) "edgeR" else "limma", character.only = TRUE))
 
-moderated <- function(x, design, trend = TRUE) limma::eBayes(limma::lmFit(x, design), trend = trend)
-answer <- function(fit) c(fit$p.value[, 2], fit$coefficients[, 2])
+answer <- function(fit, trend = FALSE) {
+  fit <- eBayes(fit, trend = trend)
+  c(fit$p.value[, 2], fit$coefficients[, 2])
+}
 
 methods <- list(
-  limma = function(x, design) answer(moderated(x, design, trend = FALSE)),
-  limma_trend = function(x, design) answer(moderated(x, design)),
-  limma_sva = function(x, design) {
-    # sva fails on a constant unit, and unless one residual degree of freedom remains.
-    varying <- x[apply(x, 1, sd) > 0, ]
-    count <- min(sva::num.sv(varying, design), ncol(x) - 3)
-    found <- if (count > 0) sva::sva(varying, design, design[, 1, drop = FALSE], n.sv = count)$sv
-    answer(moderated(x, cbind(design, found)))
+  limma = function(x, design, groups) answer(lmFit(x, design)),
+  limma_trend = function(x, design, groups) answer(lmFit(x, design), TRUE),
+  limma_correlation = function(x, design, groups) {
+    # It fits a mixed model to each unit, and 300 units fix their consensus well enough.
+    common <- duplicateCorrelation(head(x, 300), design, block = groups)$consensus.correlation
+    answer(lmFit(x, design, block = groups, correlation = common), TRUE)
   },
-  limma_ashr = function(x, design) {
-    fit <- moderated(x, design)
-    error <- fit$stdev.unscaled[, 2] * sqrt(fit$s2.post)
-    shrunk <- ashr::ash(fit$coefficients[, 2], error, df = fit$df.total[1])
-    c(fit$p.value[, 2], ashr::get_pm(shrunk))
+  voom = function(x, design, groups) answer(lmFit(voom(calcNormFactors(DGEList(x)), design), design)),
+  edger = function(x, design, groups) {
+    dispersed <- estimateDisp(calcNormFactors(DGEList(x)), design, tagwise = FALSE)
+    table <- glmQLFTest(glmQLFit(dispersed, design))$table
+    c(table$PValue, table$logFC)
   }
 )
 
 input <- file(arguments[2], "rb")
 output <- file(arguments[3], "wb")
 while (length(shape <- readBin(input, "double", 2))) {
-  set.seed(0)
+  design <- cbind(1, readBin(input, "double", shape[1]))
+  groups <- readBin(input, "double", shape[1])
   x <- matrix(readBin(input, "double", prod(shape)), shape[2])
-  design <- cbind(1, rep(0:1, each = shape[1] / 2))
-  # limma's trend refuses a unit with no cell at all.
-  seen <- rowSums(!is.na(x)) > 0
-  answers <- matrix(NaN, nrow(x), 2)
-  answers[seen, ] <- methods[[arguments[1]]](x[seen, ], design)
+  answers <- matrix(NaN, nrow(x), 3)
+  time <- system.time({
+    # limma's trend refuses a unit with no cell at all.
+    kept <- if (counts) filterByExpr(x, design) else rowSums(!is.na(x)) > 0
+    answers[kept, 1:2] <- methods[[arguments[1]]](x[kept, ], design, groups)
+  }, gcFirst = FALSE)
+  answers[, 3] <- time[["user.self"]] + time[["sys.self"]]
   writeBin(as.double(answers), output)
 }
 close(output)

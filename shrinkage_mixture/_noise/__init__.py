@@ -3,7 +3,7 @@
 from ._model import Moderated, NoiseModel, fit_noise
 from ._normality import chance_of_normality, repeated_share
 from ._spread import integrate_spread, winsorised
-from ._variances import Variances
+from ._variances import Variances, fit_variance_prior
 
 __all__ = [
     "Moderated",
@@ -11,6 +11,7 @@ __all__ = [
     "Variances",
     "chance_of_normality",
     "fit_noise",
+    "fit_variance_prior",
     "integrate_spread",
     "repeated_share",
     "winsorised",

@@ -89,6 +89,18 @@ class VariancePrior:
         uncertainty = np.clip(2.0 * (np.log(mean) - log), 1.0 / _MOST_HALF_DF, _MOST_UNCERTAINTY)
         return Variances.of_mean(mean, uncertainty)
 
+    def moderated(self, variance: Floats, df: Floats) -> tuple[Floats, Floats]:
+        """Return the moderated variances of a t test, and their degrees of freedom.
+
+        They are those of the one inverse gamma that is closest to each unit's posterior in
+        Kullback-Leibler divergence: it has the same mean precision and mean logarithm.
+        """
+        share, shapes, log_rates, _ = self._update(variance, 0.5 * df)
+        precision = np.sum(share * _spread(shapes) * np.exp(-log_rates), axis=0)
+        gap = np.log(precision) - np.sum(share * (_spread(digamma(shapes)) - log_rates), axis=0)
+        # The gap is log(shape) − digamma(shape), which this inverts to within 1.5% (Minka, 2002).
+        return 1.0 / precision, (3.0 - gap + np.sqrt((gap - 3.0) ** 2 + 24.0 * gap)) / (6.0 * gap)
+
     def _update(self, variance: Floats, half_df: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Return the components' shares, both shapes, the log rates, and the log likelihoods."""
         half_df = np.minimum(half_df, _MOST_HALF_DF)

@@ -1,6 +1,6 @@
-"""From a table and a design to each unit's moderated statistics."""
+"""From cells and a design to each unit's moderated statistics."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -9,87 +9,101 @@ from .._covariates import Covariates, fit_level
 from .._runtime import Floats, Mask
 from ._design import Design
 from ._evidence import Evidence
-from ._least_squares import UnitFits, centre, fit_units
-from ._noisy_rows import noisy_rows
-from ._shared import Allowance, allow_for_shared_noise
+from ._findings import Notes
+from ._least_squares import Cells, UnitFits, fit_units
+from ._patterns import MOST_PATTERNS, fill_missing
+from ._rows import copied_rows, heavy_tails, row_variances
+from ._shared import allow_for_shared_noise
 from ._variances import Variances, moderate
 
 
 class Analysis(NamedTuple):
-    """The final evidence, and the steps that led to it.
+    """The evidence, and the ``plain`` evidence before any allowance for shared noise.
 
-    ``plain`` is the evidence before any allowance for shared noise. ``teaching`` marks the units
-    that have an estimate and are not constant. ``common_error`` is the half-width of a 95%
-    interval for the noise that moves all units' effects alike.
+    ``informative`` marks the units that have an estimate and are not constant. ``common_error``
+    is the half-width of a 95% interval for the noise that moves all units' effects alike.
     """
 
     evidence: Evidence
     plain: Evidence
-    n_seen: Floats
-    average: Floats
-    fits: UnitFits
-    variances: Variances
-    allowance: Allowance | None
-    noisy_rows: dict[int, float]
-    teaching: Mask
+    variance: Floats
+    residual_df: Floats
+    informative: Mask
     common_error: float
-    variance_covariates: tuple[str, ...]
 
 
-def analyse(
-    table: Floats, design: Design, shared_noise: bool, covariates: Covariates | None = None
-) -> Analysis:
-    """Fit the design to every column of a table in which NaN is missing."""
-    cells = centre(table)
-    fits, residuals = fit_units(design, cells)
-    _check_enough_data(fits)
+class Analyst(NamedTuple):
+    """The settings, the notes that are written to, and the rows' labels and stratum for those.
 
-    known = np.ones(table.shape[1])
-    predictors: tuple[str, ...] = ()
-    if covariates is not None:
-        model, known = fit_level(covariates, fits.variance, fits.df * (fits.variance > 0))
-        predictors = model.matter
+    ``level`` is a known factor of each unit's variance.
+    """
 
-    def pool(variance: Floats, df: Floats) -> Variances:
-        return moderate(variance, df, cells.average, known)
+    shared_noise: bool
+    covariates: Covariates | None
+    average: Floats
+    level: Floats
+    notes: Notes
+    labels: Any
+    stratum: str = ""
 
-    variances = pool(fits.variance, fits.df)
-    noisy = noisy_rows(design, residuals, np.sqrt(variances.variance), fits.variance > 0)
-    d = design.residual_df
-    common_sd = (
-        np.linalg.norm(residuals.sum(axis=1) / np.maximum(cells.seen.sum(axis=1), 1)) / d**0.5
-    )
-    common_error = float(stdtrit(d, 0.975) * design.scale * common_sd)
-    del residuals
-    plain = Evidence(
-        design.scale * fits.coefficient,
-        design.scale**2 * fits.unscaled * variances.variance,
-        fits.explained / variances.variance,
-        variances.df,
-    )
-    evidence, allowance = plain, None
-    if shared_noise:
-        evidence, allowance = allow_for_shared_noise(design, cells, fits, plain, pool)
-    n_seen = cells.seen.sum(axis=0).astype(float)
-    average = np.where(n_seen > 0, cells.average, np.nan)
-    teaching = ~np.isnan(fits.coefficient) & cells.values.any(axis=0)
-    return Analysis(
-        evidence,
-        plain,
-        n_seen,
-        average,
-        fits,
-        variances,
-        allowance,
-        noisy,
-        teaching,
-        common_error,
-        predictors,
-    )
+    def moderate(self, variance: Floats, df: Floats) -> Variances:
+        """Pool the units' variances."""
+        return moderate(variance, df, self.average, self.level)
+
+    def analyse(self, design: Design, cells: Cells) -> Analysis:
+        """Fit a design whose rows are independent."""
+        fits, d, notes = fit_units(design, cells), design.residual_df, self.notes
+        _check_enough_data(fits)
+        pool, used, predictors = self.moderate, fits.informative, tuple[str, ...]()
+        if self.covariates is not None:
+            df = fits.df * (fits.variance > 0)
+            model, factor = fit_level(self.covariates, fits.variance / self.level, df)
+            pool, predictors = self._replace(level=self.level * factor).moderate, model.matter
+        variances = pool(fits.variance, fits.df)
+        notes.about_variances(variances, d, self.stratum, predictors)
+
+        standard = fits.residuals[:, used] / np.sqrt(variances.variance[used])
+        rows, errors = row_variances(design, standard)
+        copies = copied_rows(cells, fits) if used.sum() >= MOST_PATTERNS else []
+        notes.about_rows(rows, errors, copies, self.labels, self.stratum)
+
+        error_variance = fits.unscaled * variances.variance
+        # Effects whose variance is within the standard error of the noise's look like zeros.
+        unseen, zero = np.sqrt(2 / used.sum()) * error_variance, 0 * error_variance
+        evidence = Evidence(fits.coefficients, error_variance, variances.df, zero, unseen, zero)
+        plain = evidence.times(np.diag(design.scale))
+        if reason := self._obstacle(design, used, copies):
+            notes.noise.append(f"The units' noise was taken to be independent, since {reason}.")
+        else:
+            # A pooled variance is too small for a contrast that leans on a few noisy rows. It is
+            # not lowered for quiet ones, which may only be alike.
+            imbalance = max(np.max(rows @ design.tested**2) / rows.mean(), 1.0)
+            noisier = evidence._replace(error_variance=imbalance * error_variance)
+            filled = fill_missing(design, cells, fits)
+            evidence = allow_for_shared_noise(noisier, filled, d, imbalance, pool, notes)
+            evidence = evidence._replace(df=1 / (1 / evidence.df + heavy_tails(design, standard)))
+
+        varying = used | np.nan_to_num(fits.coefficients).any(axis=0)
+        common = np.linalg.norm(fits.residuals[:, fits.answered].mean(axis=1)) / np.sqrt(d)
+        common *= stdtrit(d, 0.975) * design.scale[0]
+        evidence = evidence.times(np.diag(design.scale))
+        return Analysis(evidence, plain, variances.variance, fits.df, varying, float(common))
+
+    def _obstacle(self, design: Design, used: Mask, copies: list[tuple[int, int]]) -> str:
+        """Return the reason to make no allowance for shared noise, if there is one."""
+        if not self.shared_noise:
+            return "shared_noise is off"
+        # One residual direction has no other to be compared with.
+        if used.sum() < MOST_PATTERNS or design.residual_df < 2:
+            return "there are too few units, or too few replicates, to learn shared noise from"
+        # The residuals of a copy hold the effects, which would be predicted and removed.
+        if any(not np.allclose(design.tested[i], design.tested[j]) for i, j in copies):
+            return "a row is nearly a copy of one in another condition"
+        return ""
 
 
 def _check_enough_data(fits: UnitFits) -> None:
-    if np.isnan(fits.coefficient).all():
+    if not fits.answered.any():
         raise ValueError(
             "No unit has the cells that the contrast needs: each is missing in a whole "
             "condition, or its cells confound the condition with adjust_for."
@@ -99,7 +113,7 @@ def _check_enough_data(fits: UnitFits) -> None:
             "The missing cells leave no residual degrees of freedom in any unit, so the noise "
             "cannot be measured."
         )
-    if not fits.teaching.any():
+    if not fits.informative.any():
         raise ValueError(
             "No unit varies within the conditions, so the noise cannot be measured. Check that "
             "the rows of X are replicates, and not copies or averages."

@@ -1,26 +1,76 @@
-"""The linear model that every unit follows, in orthonormal coordinates."""
+"""The linear model that every unit follows, in orthonormal coordinates.
+
+One factor is absorbed: its levels' means are subtracted, and it gets no columns. So thousands of
+pairs cost no more than a constant, which is the factor with one level.
+"""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.sparse import csr_array
 
-from .._runtime import Floats
+from .._runtime import Floats, Ints
 
 # A direction that keeps less than this share of its length depends on the others, as in R's lm.
-_RANK_TOLERANCE = 1e-7
+RANK_TOLERANCE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """A factor of the rows, whose codes run from 0 without a gap."""
+
+    codes: Ints
+    labels: Any = None
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """The number of rows in each level."""
+        return np.bincount(self.codes)
+
+    @cached_property
+    def _members(self) -> Any:
+        return csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
+
+    def sums(self, values: Floats) -> Floats:
+        """Add up the rows of each level."""
+        return (self._members @ values.reshape(len(values), -1)).reshape(
+            len(self.sizes), *values.shape[1:]
+        )
+
+    def means(self, values: Floats) -> Floats:
+        """Average the rows of a matrix within each level."""
+        return self.sums(values) / self.sizes[:, None]
+
+    def centred(self, values: Floats) -> Floats:
+        """Subtract from each row of a matrix the mean of its level."""
+        return values - self.means(values)[self.codes]
+
+    def indicators(self) -> Floats:
+        """Return a column of 0s and 1s for each level."""
+        return self._members.toarray().T
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Orthonormal columns that span the model. The last ``n_tested`` are the question.
+    """Orthonormal columns that span the model, with ``absorbed``. The last are the question.
 
-    With one tested column, the effect is ``scale`` times its coefficient.
+    There is one ``scale`` for each tested column. If there is only one, or the contrasts are
+    uncorrelated, each contrast is its scale times its column's coefficient. A column with a
+    ``ridge`` has a random coefficient.
     """
 
     basis: Floats
-    n_tested: int
-    scale: float
+    absorbed: Levels
+    scale: Floats
+    ridge: Floats | float = 0.0
+
+    @property
+    def n_tested(self) -> int:
+        """The number of contrasts."""
+        return len(self.scale)
 
     @property
     def tested(self) -> Floats:
@@ -30,48 +80,47 @@ class Design:
     @property
     def residual_df(self) -> int:
         """The degrees of freedom of a unit with no missing cell."""
-        return self.basis.shape[0] - self.basis.shape[1]
-
-    def residual_basis(self) -> Floats:
-        """Return orthonormal combinations of the rows that hold only noise."""
-        return null_space(self.basis.T)
-
-    def weighted_covariance(self, variances: Floats) -> Floats:
-        """Return the tested coefficients' covariance, if rows are weighed by their precision."""
-        k = self.n_tested
-        covariance = np.linalg.inv(self.basis.T / variances @ self.basis).astype(np.float64)
-        return covariance[-k:, -k:]
+        return self.basis.shape[0] - self.basis.shape[1] - len(self.absorbed.sizes)
 
 
-def make_design(conditions: Floats, adjustments: Floats, weights: Floats) -> Design:
-    """Rotate a model whose columns span the constant, and test ``weights @ coefficients``.
+class Model(NamedTuple):
+    """Columns, a factor to absorb, and for each contrast a row of weights on the first columns."""
 
-    ``weights`` has a row for each contrast and a column for each column of ``conditions``.
-    """
-    columns = np.hstack([conditions, adjustments])
-    lengths = np.linalg.norm(columns, axis=0)
-    lengths[lengths == 0] = 1.0
-    left, singular, right = np.linalg.svd(columns / lengths, full_matrices=False)
-    kept = singular > _RANK_TOLERANCE * singular[0]
-    left, singular, right = left[:, kept], singular[kept], right[kept]
+    columns: Floats
+    absorbed: Levels
+    contrasts: Floats
 
-    wanted = np.pad(weights, [(0, 0), (0, adjustments.shape[1])]) / lengths
-    lost = wanted - wanted @ right.T @ right
-    if np.linalg.norm(lost) > _RANK_TOLERANCE * np.linalg.norm(wanted):
-        raise ValueError(
-            "adjust_for is confounded with the contrast: it can explain any difference between "
-            "the conditions, as when each batch holds only one of them. Leave that column out."
-        )
-    if kept.sum() >= len(columns):
-        raise ValueError(
-            f"The design leaves no residual degrees of freedom: it has {kept.sum()} coefficients "
-            f"for {len(columns)} rows, so the noise cannot be measured. It needs more "
-            "replicates, or fewer conditions or columns of adjust_for."
-        )
-    contrasts = (wanted @ right.T / singular).T
-    tested = contrasts @ inverse_root(contrasts.T @ contrasts)
-    rotation = np.hstack([null_space(tested.T), tested])
-    return Design(left @ rotation, len(weights), float(np.linalg.norm(contrasts)))
+    def design(self) -> Design:
+        """Rotate the model so that its last columns hold the contrasts."""
+        lengths = np.linalg.norm(self.columns, axis=0)
+        lengths[lengths == 0] = 1.0
+        within = self.absorbed.centred(self.columns / lengths)
+        left, singular, right = np.linalg.svd(within, full_matrices=False)
+        kept = singular > RANK_TOLERANCE
+        left, singular, right = left[:, kept], singular[kept], right[kept]
+        if not len(self.contrasts):
+            return Design(left, self.absorbed, np.empty(0))
+
+        wanted = np.pad(self.contrasts, [(0, 0), (0, len(lengths) - self.contrasts.shape[1])])
+        wanted /= lengths
+        lost = wanted - wanted @ right.T @ right
+        if np.linalg.norm(lost) > RANK_TOLERANCE * np.linalg.norm(wanted):
+            raise ValueError(
+                "adjust_for is confounded with the contrast: it can explain any difference between "
+                "the conditions, as when each batch holds only one of them. Leave that column "
+                "out, or pass it as groups if each condition has several of its levels."
+            )
+        contrasts = (wanted @ right.T / singular).T
+        tested = contrasts @ inverse_root(contrasts.T @ contrasts)
+        rotation = np.hstack([null_space(tested.T), tested])
+        design = Design(left @ rotation, self.absorbed, np.linalg.norm(contrasts, axis=0))
+        if design.residual_df < 1:
+            raise ValueError(
+                "The design leaves no residual degrees of freedom: it has a coefficient for each "
+                f"of its {len(left)} rows, so the noise cannot be measured. It needs more "
+                "replicates, or fewer conditions or columns of adjust_for."
+            )
+        return design
 
 
 def inverse_root(matrices: Floats) -> Floats:

@@ -1,44 +1,46 @@
 """The scikit-learn feature selector for comparisons between conditions."""
 
-import sys
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.sparse import issparse
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base import AtomicEstimator, check_running, column_attributes
+from .._base import AtomicEstimator, check_option, check_running, column_attributes
 from .._covariates import read_covariates
-from .._input import Table, import_pandas, is_instance, read_table, unit_index, warn_of_slips
-from .._runtime import Floats, Mask, Seed, as_generator, progress_bar, warn
+from .._input import (
+    Table,
+    for_sklearn,
+    import_pandas,
+    is_instance,
+    read_table,
+    unit_index,
+    warn_of_mistakes,
+)
+from .._runtime import Floats, Mask, Seed, progress_bar, warn
 from ..posterior import (
     Estimate,
     LearnedPrior,
     Posterior,
     Report,
+    center_and_spread,
     describe_movement,
     describe_population,
     describe_zeros,
-    population_moments,
 )
-from ._analysis import analyse
+from ._analysis import Analyst
+from ._counts import read_counts
 from ._effects import shrink_effects
-from ._evidence import benjamini_hochberg
-from ._findings import Findings, gather
+from ._findings import Findings, Notes
+from ._groups import analyse_groups
+from ._least_squares import Cells
 from ._question import check_contrast, read_question
 
-_OF_EFFECTS = {
-    "effect_",
-    "posterior_",
-    "prior_",
-    "prior_mean_",
-    "sample_effect_",
-    "standard_error_",
-}
+_OF_EFFECTS = "effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"
 
 
 class ContrastShrinker(SelectorMixin, AtomicEstimator):
@@ -54,25 +56,30 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         By default, the second of two conditions minus the first, in sorted or categorical
         order; with more conditions, an F test of any difference. Otherwise weights that sum to
         0, such as ``{"treated": 1, "control": -1}``, or ``"slope"`` for a numeric ``y``.
+    family : {"normal", "counts"}, default="normal"
+        With ``"counts"``, ``X`` holds raw sequencing counts, dense or sparse. Depth and composition
+        are normalised, each cell is weighted by its precision, and effects are log2 fold changes.
+        A unit with too few counts gets a NaN p-value.
     fdr : float, default=0.05
         The false discovery rate of `get_support` and `transform`. Changing it needs no refit.
     shared_noise : bool, default=True
         Allow for noise that units share: batches, a shifted or poor row, hidden factors. The
-        allowance fades out with few units, and when most effects are real.
+        allowance needs 40 units, and fades out when most effects are real.
     unit_covariates : array-like, Series or data frame, default=None
         What else is known about the units, with one row for each. It may move their variances,
         their chance of an effect, and its likely size.
     n_jobs : int, default=None
         The number of threads that apply the prior to the units. It does not change the result.
     random_state : int, RandomState, Generator or None, default=None
-        Pass an integer for the same shrunken effects at every fit. The p-values are not random.
+        It has no effect, since no step of the fit is random.
     verbose : int, default=0
         If positive, show a progress bar.
 
     Attributes
     ----------
     effect_ : ndarray of shape (n_units,)
-        The shrunken effects. After an F test, this and the next five attributes do not exist.
+        The shrunken effects, with the share of the removed noise that may be real.
+        After an F test, this and the next five attributes do not exist.
     posterior_ : Posterior
         Its ``of_mean`` is the distribution of each effect.
     prior_ : LearnedPrior
@@ -88,6 +95,8 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     pvalues_, adjusted_pvalues_ : ndarray of shape (n_units,)
         The moderated p-values, and Benjamini and Hochberg's adjustment. They are NaN for a unit
         whose cells cannot answer the question.
+    size_factors_ : ndarray of shape (n_rows,)
+        With counts, each row's depth after normalisation. Their geometric mean is 1.
     unit_names_ : ndarray of shape (n_units,) or None
         The column labels of a data frame.
     n_features_in_ : int
@@ -117,13 +126,18 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     df_: Floats
     pvalues_: Floats
     adjusted_pvalues_: Floats
+    size_factors_: Floats
     unit_names_: NDArray[Any] | None
     _findings_: Findings
+    # The centre and the spread that an earlier release reported for its fit.
+    _population_: tuple[Estimate, Estimate] | None = None
+    _label_name_: Any = None
 
     def __init__(
         self,
         *,
         contrast: Any = None,
+        family: str = "normal",
         fdr: float = 0.05,
         shared_noise: bool = True,
         unit_covariates: Any = None,
@@ -132,6 +146,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         verbose: int = 0,
     ) -> None:
         self.contrast = contrast
+        self.family = family
         self.fdr = fdr
         self.shared_noise = shared_noise
         self.unit_covariates = unit_covariates
@@ -139,7 +154,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: ArrayLike, y: Any, *, adjust_for: Any = None) -> Self:
+    def fit(self, X: Any, y: Any, *, adjust_for: Any = None, groups: Any = None) -> Self:
         """Test and estimate the contrast in every column.
 
         If it fails or is interrupted, the estimator keeps its previous fit.
@@ -153,6 +168,9 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         adjust_for : array-like, Series or data frame, default=None
             What else is known about the rows, such as batch, pair or age, with one row for each
             row of ``X``. Strings, categoricals and dates are factors; numbers get a slope.
+        groups : array-like of shape (n_rows,), default=None
+            Rows with one label are correlated, such as the samples of one subject. The condition
+            may vary within groups, between them, or both.
 
         Returns
         -------
@@ -160,35 +178,56 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             The fitted estimator.
         """
         self._check_params()
-        rng = as_generator(self.random_state)
-        table = read_table(X)
-        columns, cells = column_attributes(_with_names(X)), table.cells(slice(0, table.shape[1]))
-        question = read_question(table, y, adjust_for, self.contrast)
-        warn_of_slips(table)
-        covariates = None
+        table = read_table(X.toarray() if issparse(X) and self.family == "counts" else X)
+        fitted, given = column_attributes(X), table.cells(slice(0, table.shape[1]))
+        n_seen, (n_rows, n_units) = np.sum(~np.isnan(given), axis=0), given.shape
+        notes = Notes([f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."], [], [], [])
+        if missing := given.size - n_seen.sum():
+            notes.data.append(f"Missing cells: {missing:,}.")
+        model, grouping, name = read_question(table, y, adjust_for, groups, self.contrast, notes)
+        design, covariates = model.design(), None
+        notes.cautions.extend(warn_of_mistakes(table))
         if self.unit_covariates is not None:
             covariates = read_covariates(self.unit_covariates, table.summarize())
-        n_tested = question.design.n_tested
+        if self.family == "counts":
+            cells, level, fitted["size_factors_"] = read_counts(given, table, design, notes)
+        else:
+            cells, level = Cells.of_table(given), np.ones(n_units)
+        analyst = Analyst(
+            self.shared_noise, covariates, cells.average, level, notes, table.row_index
+        )
+
         with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
-            analysis = analyse(cells, question.design, self.shared_noise, covariates)
+            if grouping is None:
+                found = analyst.analyse(design, cells)
+            else:
+                found = analyse_groups(analyst, model, grouping, cells)
             advance(1)
-            effects, learned = (
-                shrink_effects(analysis, table.names, covariates, rng, self.n_jobs)
-                if n_tested == 1
-                else ({}, ())
-            )
+            if design.n_tested == 1:
+                fitted |= shrink_effects(found, table, covariates, self.n_jobs, notes)
             advance(1)
-        pvalues = analysis.evidence.pvalues(n_tested)
-        tests = {
-            "var_": analysis.variances.variance,
-            "residual_df_": analysis.fits.df,
-            "df_": analysis.evidence.df,
-            "pvalues_": pvalues,
-            "adjusted_pvalues_": benjamini_hochberg(pvalues),
+
+        average, used = (
+            np.where(cells.weights.any(axis=0), analyst.average, np.nan),
+            found.informative,
+        )
+        notes.about_effects(found.evidence, found.plain, used)
+        if self.family == "normal":
+            notes.about_scale(given, average[used], found.variance[used])
+        findings = Findings(
+            name, 1.0 * n_seen, average, used, found.common_error, *map(tuple, notes)
+        )
+        fitted |= {
+            "var_": found.variance,
+            "residual_df_": found.residual_df,
+            "df_": found.evidence.df,
+            "pvalues_": found.evidence.pvalues(),
+            "adjusted_pvalues_": found.evidence.adjusted_pvalues(),
             "unit_names_": table.names,
-            "_findings_": gather(question, analysis, table.row_index, learned),
+            "_label_name_": table.label_name,
+            "_findings_": findings,
         }
-        return self._replace_fit(columns | effects | tests)
+        return self._replace_fit(fitted)
 
     def transform(self, X: Any) -> Any:
         """Keep the selected columns.
@@ -204,10 +243,10 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         """
         check_is_fitted(self)
         # scikit-learn keeps the dtypes of a plain pandas frame, but would not turn nulls into NaN.
-        if issparse(X) or _is_plain_frame(X):
+        if issparse(X) or (is_instance(X, "pandas", "DataFrame") and all(map(_is_plain, X.dtypes))):
             return super().transform(X)
         cells = _with_nan(read_table(X))
-        validate_data(self, _with_names(X), skip_check_array=True, reset=False)
+        validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
         selected = self.get_support()
         if not selected.any():
             warn("No features were selected: the data are too noisy, or fdr is too strict.")
@@ -271,7 +310,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
                 f"effect{end}": shrunk[f"mean{end}"] for end in ("", "_std", "_low", "_high")
             }
             test |= {key: shrunk[key] for key in ("sign_error_rate", "s_value", "null_probability")}
-        return pd.DataFrame(columns | test, unit_index(self.unit_names_))
+        return pd.DataFrame(columns | test, unit_index(self.unit_names_, self._label_name_))
 
     def report(self) -> Report:
         """Say what was compared, what was found about the noise, and what to beware of.
@@ -295,11 +334,12 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             return Report(title, sections, found.cautions)
 
         raw, error = self.sample_effect_[found.teaching], self.standard_error_[found.teaching]
+        effect, std = (x[found.teaching] for x in (self.effect_, self.posterior_.of_mean.std()))
         # An error is a t, whose variance exceeds its squared scale. The floor keeps it finite.
-        widening = 1 / (1 - 2 / np.maximum(self.df_[found.teaching], 3))
-        (middle, low, high), spread = population_moments(raw, widening * error**2)
+        widening = 1 / np.sqrt(1 - 2 / np.maximum(self.df_[found.teaching], 3))
+        (middle, low, high), spread = center_and_spread(raw, widening * error, effect, std)
         low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
-        population = Estimate(middle, low, high), spread
+        population = self._population_ or (Estimate(middle, low, high), spread)
         up = np.sum(self.sample_effect_[selected] > 0)
         sections |= {
             "Effects": [
@@ -307,7 +347,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
                 *describe_zeros(self.prior_, "effects"),
             ],
             "Prior": found.learned,
-            "Shrinkage": describe_movement(raw, self.effect_[found.teaching], error),
+            "Shrinkage": describe_movement(raw, effect, error),
             "Selected": [f"{count}: {up:,} positive and {selected.sum() - up:,} negative."],
         }
         return Report(title, sections, found.cautions, population)
@@ -318,6 +358,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
 
     def _check_params(self) -> None:
         check_contrast(self.contrast)
+        check_option(self.family, "family", ("normal", "counts"))
         self._check_fdr()
         check_scalar(self.shared_noise, "shared_noise", (bool, np.bool_))
         check_running(self.n_jobs, self.verbose)
@@ -344,22 +385,16 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
+        tags.input_tags.sparse = tags.input_tags.positive_only = self.family == "counts"
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
 
-def _is_plain_frame(X: Any) -> bool:
-    return is_instance(X, "pandas", "DataFrame") and all(
-        isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(X.dtypes)
-    )
+def _is_plain(dtype: Any) -> bool:
+    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
 def _with_nan(table: Table) -> NDArray[Any]:
     """Return the cells in their own dtype, unless a mask needs floats."""
     return table.map(lambda cells, _: cells) if np.ma.isMaskedArray(table.values) else table.values
-
-
-def _with_names(X: Any) -> Any:
-    """scikit-learn reads the column names of an Arrow table, but not those of a record batch."""
-    return sys.modules["pyarrow"].table(X) if is_instance(X, "pyarrow", "RecordBatch") else X

@@ -10,33 +10,43 @@ from .._runtime import Floats
 
 
 class Evidence(NamedTuple):
-    """One entry a unit; NaN where its cells cannot answer the question.
+    """Arrays of (contrasts, units), which are NaN where a unit's cells cannot answer the question.
 
-    With one tested column, ``estimate`` errs by ``sqrt(error_variance)`` times a t on ``df``
-    degrees of freedom. With several, only ``f``, the F statistic, and ``df`` have a meaning.
+    Attributes
+    ----------
+    estimate, error_variance, df
+        An estimate errs by ``sqrt(error_variance)`` times a t. ``df`` has one entry a unit.
+    overlooked, overlooked_variance
+        The mean and variance of the part of the effect that the tests take for noise.
+    widespread
+        The part of ``error_variance`` that is probably small effects in every unit.
     """
 
     estimate: Floats
     error_variance: Floats
-    f: Floats
     df: Floats
+    overlooked: Floats
+    overlooked_variance: Floats
+    widespread: Floats
 
-    def blend(self, other: "Evidence", share: float) -> "Evidence":
-        """Move a share of the way to another analysis of the same cells."""
-        return Evidence(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
+    def times(self, rows: Floats) -> "Evidence":
+        """Multiply the contrasts by a matrix that has at most one nonzero number in each row."""
+        powers = 1, 2, 0, 1, 2, 2
+        return Evidence(*(rows**p @ x if p else x for x, p in zip(self, powers, strict=True)))
 
-    def noisier(self, factor: float) -> "Evidence":
-        """Multiply the variance of the noise."""
-        return self._replace(error_variance=self.error_variance * factor, f=self.f / factor)
+    def plus(self, other: "Evidence") -> "Evidence":
+        """Add independent estimates, with cautious degrees of freedom as in Cochran and Cox."""
+        total = Evidence(*map(np.add, self, other))
+        share = np.mean(self.error_variance / total.error_variance, axis=0)
+        return total._replace(df=1 / (share / self.df + (1 - share) / other.df))
 
-    def pvalues(self, n_tested: int) -> Floats:
-        """Return the moderated p-values, two-sided for one tested column."""
-        f = self.estimate**2 / self.error_variance if n_tested == 1 else self.f
-        return fdtrc(n_tested, self.df, f)
+    def pvalues(self) -> Floats:
+        """Return the p-values of the moderated F test, or of the two-sided t test."""
+        f = np.mean(self.estimate**2 / self.error_variance, axis=0)
+        return fdtrc(len(self.estimate), self.df, f)
 
-
-def benjamini_hochberg(pvalues: Floats) -> Floats:
-    """Adjust the p-values that are not NaN, for the false discovery rate."""
-    adjusted, tested = pvalues.copy(), ~np.isnan(pvalues)
-    adjusted[tested] = false_discovery_control(pvalues[tested])
-    return adjusted
+    def adjusted_pvalues(self) -> Floats:
+        """Adjust the p-values that are not NaN by Benjamini and Hochberg's rule."""
+        pvalues = self.pvalues()
+        pvalues[~np.isnan(pvalues)] = false_discovery_control(pvalues[~np.isnan(pvalues)])
+        return pvalues

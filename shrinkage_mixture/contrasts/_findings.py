@@ -5,29 +5,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import describe
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Mask, warn
 from .._storage import storable
-from ._analysis import Analysis
-from ._evidence import benjamini_hochberg
-from ._question import Question, list_some
-from ._shared import Allowance
+from ._evidence import Evidence
+from ._variances import Variances
 
+# A longer list of names in a sentence is not read.
+_MOST_LISTED = 8
 # A share within this of 0 or of 1 is described as none, or as all.
 _SLIGHT = 0.05
 # From this ratio between the levels' 95th and 5th percentiles, the data seem to need a logarithm.
 _WIDE_RANGE = 30.0
-# Effects are lopsided if one sign leads by this share of the units, and so many standard errors.
-_LOPSIDED, _SIGN_ERRORS = 0.4, 3.0
-# The allowance decides the answer if it halves the selection at this rate, and by so many units.
-_USUAL_RATE, _MANY_CALLS = 0.05, 10
+# Effects are lopsided if one sign leads by this share of the units, beyond three standard errors.
+_LOPSIDED = 0.4
 
 
 @storable("contrast_findings")
 class Findings(NamedTuple):
-    """What a fit keeps for its table and its report, besides its public attributes.
-
-    ``common_error`` is the half-width of a 95% interval for noise that moves all effects alike.
-    """
+    """What a fit keeps for its table and its report. ``teaching`` marks the informative units."""
 
     name: str
     n_seen: Floats
@@ -40,156 +35,111 @@ class Findings(NamedTuple):
     cautions: tuple[str, ...]
 
 
-def gather(
-    question: Question, analysis: Analysis, row_index: Any, learned: tuple[str, ...]
-) -> Findings:
-    """Put the analysis into words. ``row_index`` holds the rows' labels, if they have some."""
-    n_rows, allowance = len(question.design.basis), analysis.allowance
-    cautions = [*question.cautions, *_about_rows(analysis, row_index), *_about_scale(analysis)]
-    if question.design.n_tested == 1:
-        cautions += _about_direction(analysis)
-    cautions += _about_removal(analysis, question.design.n_tested)
-    return Findings(
-        question.name,
-        analysis.n_seen,
-        analysis.average,
-        analysis.teaching,
-        analysis.common_error,
-        (*_about_cells(analysis, n_rows), *question.notes),
-        (
-            *_about_variances(analysis, question.design.residual_df),
-            *_about_sharing(allowance),
-            *_about_balance(allowance),
-        ),
-        learned,
-        tuple(cautions),
-    )
+class Notes(NamedTuple):
+    """The sections of the report, to which each step of a fit adds its sentences."""
 
+    data: list[str]
+    noise: list[str]
+    learned: list[str]
+    cautions: list[str]
 
-def _about_cells(analysis: Analysis, n_rows: int) -> list[str]:
-    n_units, answered = len(analysis.n_seen), ~np.isnan(analysis.evidence.estimate)
-    missing = n_rows * n_units - analysis.n_seen.sum()
-    counts = {
-        "Missing cells": missing,
-        "Units whose cells cannot answer the question": np.sum(~answered),
-        "Constant units": np.sum(answered & ~analysis.teaching),
-    }
-    first = f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."
-    return [first, *(f"{what}: {count:,.0f}." for what, count in counts.items() if count)]
-
-
-def _about_variances(analysis: Analysis, residual_df: int) -> list[str]:
-    variances = analysis.variances
-    trend = ", along a trend in their average level" if variances.has_trend else ""
-    sentences = [
-        f"The design leaves {residual_df:,} residual degrees of freedom. Each variance borrows "
-        f"{variances.prior_df:,.1f} more from the other units{trend}."
-    ]
-    if analysis.variance_covariates:
-        sentences.append(f"They also follow {list_some(list(analysis.variance_covariates))}.")
-    if variances.n_outliers:
-        sentences.append(
-            f"Units with an outlying variance, which borrow less: {variances.n_outliers:,}."
+    def about_variances(self, found: Variances, d: int, stratum: str, columns: Any) -> None:
+        """Say how much the variances borrowed, and what they follow."""
+        trend = ", along a trend in their average level" if found.has_trend else ""
+        self.noise.append(
+            f"The design leaves {d:,} residual degrees of freedom{stratum and ' '}{stratum}. The "
+            f"typical variance borrows {found.borrowed:,.1f} more from the other units{trend}."
         )
-    return sentences
+        if columns:
+            self.noise.append(f"They also follow {list_some(columns)}.")
+
+    def about_rows(
+        self, variances: Floats, errors: Floats, copies: Any, labels: Any, stratum: str
+    ) -> None:
+        """Name the rows, or groups, that are copies or have twice the usual standard deviation."""
+        kind = "group" if stratum == "between groups" else "row"
+        if pairs := [f"{describe(labels, i)} and {describe(labels, j)}" for i, j in copies]:
+            self.cautions.append(
+                f"These {kind}s are copies of each other, or nearly: {list_some(pairs)}. Drop any "
+                "that is there by mistake, and give the samples of one subject one label in groups."
+            )
+            warn(self.cautions[-1])
+        # Three standard errors are allowed for, doubled since solving for the rows magnifies them.
+        noisy = [i for i in np.argsort(-variances) if np.log(variances[i] / 2**2) > 6 * errors[i]]
+        names = [f"{kind} {describe(labels, i)} ({variances[i] ** 0.5:.1f} times)" for i in noisy]
+        if names:
+            self.cautions.append(
+                f"Much noisier than the typical {kind}, in standard deviation: {list_some(names)}. "
+                "Check for a poor, shifted or mislabelled sample."
+            )
+
+    def about_sharing(
+        self, weight: float, strongest: float, noise_left: float, real: float, imbalance: float
+    ) -> None:
+        """Say what the allowance for shared noise did."""
+        if weight < _SLIGHT:
+            self.noise.append(
+                "The differences are far larger and more widespread than the residuals can "
+                "explain. An allowance for shared noise would remove signal, so none was made. A "
+                "hidden batch that coincides with the conditions would look the same."
+            )
+        elif abs(noise_left - 1) < _SLIGHT:
+            self.noise.append(
+                "The units share next to no noise in this contrast. Their strongest pattern holds "
+                f"{strongest:.0%} of the residual variance."
+            )
+        else:
+            self.noise.append(
+                f"The units share noise: its strongest pattern holds {strongest:.0%} of the "
+                f"residual variance. Allowing for it, with a weight of {weight:.0%}, gives "
+                f"standard errors {np.sqrt(noise_left):.2f} times the plain ones. About {real:.0%} "
+                "of what the tests leave out may be real, and shrunken effects include that share."
+            )
+        if imbalance > (1 + _SLIGHT) ** 2:
+            self.noise.append(
+                f"The rows that weigh most in the contrast are {np.sqrt(imbalance):.1f} times as "
+                "noisy as the average, in standard deviation. The standard errors allow for that."
+            )
+
+    def about_effects(self, evidence: Evidence, plain: Evidence, informative: Mask) -> None:
+        """Count the units without an estimate, and name what may not be what it seems."""
+        answered, signs = (
+            ~np.isnan(evidence.estimate[0]),
+            np.sign(evidence.estimate[:, informative]),
+        )
+        counts = {
+            "Units whose cells cannot answer the question": np.sum(~answered),
+            "Constant units": np.sum(answered & ~informative),
+        }
+        self.data.extend(f"{what}: {count:,}." for what, count in counts.items() if count)
+        if len(signs) == 1 and (lead := abs(signs.mean())) > _LOPSIDED + 3 / np.sqrt(signs.size):
+            self.cautions.append(
+                f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not "
+                "differ, normalise the rows first: a shift of a whole condition looks like an "
+                "effect in every unit."
+            )
+        kept, before = (int(np.sum(e.adjusted_pvalues() <= 0.05)) for e in (evidence, plain))
+        if before - kept >= max(kept, 10):
+            self.cautions.append(
+                f"The allowance for shared noise cut the selection at a rate of 5% from {before:,} "
+                f"units to {kept:,}, since the conditions differ much as their replicates do. "
+                "Chance or a hidden batch can do that, but so can real effects. If you expect "
+                "widespread effects, compare with shared_noise=False."
+            )
+
+    def about_scale(self, table: Floats, average: Floats, variance: Floats) -> None:
+        """Counts and intensities that were not logged have variances that grow with their size."""
+        low, high = np.quantile(average, [0.05, 0.95])
+        growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
+        if np.nanmin(table) >= 0 and min(high / low, growth) >= _WIDE_RANGE:
+            self.cautions.append(
+                "The units' averages span orders of magnitude, and their variances grow with them. "
+                'If these are raw counts, pass family="counts". If they are intensities, '
+                "normalise the rows and take logarithms first."
+            )
 
 
-def _about_sharing(allowance: Allowance | None) -> list[str]:
-    if allowance is None:
-        return ["The units' noise was taken to be independent, since shared_noise is off."]
-    if allowance.by_units < _SLIGHT:
-        return ["There are too few units, or too few replicates, to learn any shared noise from."]
-    if allowance.by_signal < _SLIGHT:
-        return [
-            "The differences are far larger and more widespread than the residuals can explain. "
-            "An allowance for shared noise would remove signal, so none was made. A hidden batch "
-            "that coincides with the conditions would look the same."
-        ]
-    if allowance.structure < _SLIGHT and abs(allowance.noise_left - 1) < _SLIGHT:
-        return ["The units share next to no noise."]
-    sentences = [
-        f"The units share noise: its strongest pattern holds {allowance.strongest:.0%} of the "
-        f"residual variance. Allowing for it gives standard errors "
-        f"{np.sqrt(allowance.noise_left):.2f} times the plain ones."
-    ]
-    if allowance.trust < 1 - _SLIGHT:
-        few = allowance.by_units < allowance.by_signal
-        reason = "there are few units" if few else "many effects seem to be real"
-        sentences.append(f"That allowance got a weight of {allowance.trust:.0%}, since {reason}.")
-    return sentences
-
-
-def _about_balance(allowance: Allowance | None) -> list[str]:
-    if allowance is None or allowance.imbalance < (1 + _SLIGHT) ** 2:
-        return []
-    return [
-        f"The rows that weigh most in the contrast are {np.sqrt(allowance.imbalance):.1f} times as "
-        "noisy as the average row, in standard deviation. The standard errors allow for that."
-    ]
-
-
-def _about_removal(analysis: Analysis, n_tested: int) -> list[str]:
-    """Real effects along the noise's patterns cannot be told from a hidden batch."""
-    allowance = analysis.allowance
-    if allowance is None or allowance.trust <= _SLIGHT:
-        return []
-    kept, plain = (
-        int(np.sum(benjamini_hochberg(evidence.pvalues(n_tested)) <= _USUAL_RATE))
-        for evidence in (analysis.evidence, analysis.plain)
-    )
-    if plain - kept >= max(kept, _MANY_CALLS):
-        return [
-            f"The allowance for shared noise cut the selection at a rate of {_USUAL_RATE:.0%} from "
-            f"{plain:,} units to {kept:,}, since the conditions differ much as their replicates "
-            "do. Chance or a hidden batch can do that, but so can real effects, which were then "
-            "removed. If you expect widespread effects, compare with shared_noise=False."
-        ]
-    if allowance.suspect:
-        return [
-            "The conditions differ along a pattern of the shared noise by more than chance would "
-            "explain, and that part was removed, as a batch should be. If the conditions "
-            "themselves may cause it, compare with shared_noise=False."
-        ]
-    return []
-
-
-def _about_rows(analysis: Analysis, row_index: Any) -> list[str]:
-    if not analysis.noisy_rows:
-        return []
-    labels = None if row_index is None else np.asarray(row_index)
-    rows = [
-        f"row {describe(labels, row)} ({ratio:.1f} times)"
-        for row, ratio in analysis.noisy_rows.items()
-    ]
-    return [
-        f"Much noisier than the typical row, in standard deviation: {list_some(rows)}. Check for "
-        "a poor, shifted or mislabelled sample."
-    ]
-
-
-def _about_direction(analysis: Analysis) -> list[str]:
-    """A shift between the conditions' rows cannot be told from an effect in every unit."""
-    signs = np.sign(analysis.evidence.estimate[analysis.teaching])
-    lead = abs(signs.mean())
-    if lead - _SIGN_ERRORS / np.sqrt(len(signs)) < _LOPSIDED:
-        return []
-    return [
-        f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not differ, "
-        "normalise the rows first: a shift of a whole condition looks like an effect in every unit."
-    ]
-
-
-def _about_scale(analysis: Analysis) -> list[str]:
-    """Counts and intensities that were not logged have variances that grow with their size."""
-    varying = analysis.fits.variance > 0
-    average, variance = analysis.average[varying], analysis.variances.variance[varying]
-    if not analysis.variances.has_trend or average.min() <= 0:
-        return []
-    low, high = np.quantile(average, [0.05, 0.95])
-    growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
-    if min(high / low, growth) < _WIDE_RANGE:
-        return []
-    return [
-        "The units' averages span orders of magnitude, and their variances grow with them. If "
-        "these are counts or intensities, normalise the rows and take logarithms first."
-    ]
+def list_some(words: Any) -> str:
+    """Join the first few words, and count the rest."""
+    more = f" and {len(words) - _MOST_LISTED:,} more" if len(words) > _MOST_LISTED else ""
+    return ", ".join(words[:_MOST_LISTED]) + more

@@ -1,126 +1,134 @@
-"""Each unit's own least-squares fit, to the cells that it has."""
+"""Each unit's own weighted least-squares fit, to the cells that it has."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats, Ints, Mask
-from ._design import Design
+from .._runtime import Floats, Mask
+from ._design import RANK_TOLERANCE, Design, inverse_root
 
-# Numbers in the largest temporary array of a block of units.
-_BLOCK_SIZE = 2**21
-# A direction of the design of which a unit's rows keep less than this share is lost to it.
-_LOST = 1e-10
+# Numbers in the largest temporary array of a block of units, so that it stays in the cache.
+_BLOCK_SIZE = 2**18
 # Residuals below this share of a unit's size are rounding error.
 _ROUNDING = 1e-14
 
 
+class Cells(NamedTuple):
+    """Finite (rows, units) values, and their relative precisions, which are 0 where missing."""
+
+    values: Floats
+    weights: Floats
+
+    @classmethod
+    def of_table(cls, table: Floats) -> "Cells":
+        """Give equal weights to the cells that are not NaN."""
+        seen = ~np.isnan(table)
+        return cls(np.where(seen, table, 0.0), seen.astype(np.float64))
+
+    @property
+    def average(self) -> Floats:
+        """Each unit's weighted mean, or 0 if it has no cell."""
+        return _ratio(np.einsum("iu,iu->u", self.values, self.weights), self.weights.sum(axis=0))
+
+
 class UnitFits(NamedTuple):
-    """One entry a unit. The first three are NaN where its cells cannot answer the question.
+    """The fits. Units are the last axis of every array.
 
     Attributes
     ----------
-    coefficient, unscaled
-        The coefficient of the last tested column, and its variance over the unit's.
-    explained
-        The mean square of the tested columns.
+    coefficients, unscaled
+        The coefficients of the tested columns, made uncorrelated if there are several, and their
+        variances over the unit's. They are NaN where its cells cannot answer the question.
     variance, df
         The residual mean square, which is 0 where ``df`` is.
+    fitted
+        The model's value for every cell, missing or not.
+    residuals
+        The cells' residuals, times the roots of their weights.
     """
 
-    coefficient: Floats
+    coefficients: Floats
     unscaled: Floats
-    explained: Floats
     variance: Floats
     df: Floats
+    fitted: Floats
+    residuals: Floats
 
     @property
-    def teaching(self) -> Mask:
+    def answered(self) -> Mask:
+        """The units whose cells can answer the question."""
+        return ~np.isnan(self.coefficients[-1])
+
+    @property
+    def informative(self) -> Mask:
         """The units that answer the question, and show some noise."""
-        return (self.variance > 0) & ~np.isnan(self.coefficient)
+        return self.answered & (self.variance > 0)
 
 
-def blocks(units: Ints, numbers_each: int) -> Iterator[Ints]:
-    """Cut units into blocks whose temporaries have a bounded size."""
-    step = max(_BLOCK_SIZE // max(numbers_each, 1), 1)
-    return (units[start : start + step] for start in range(0, len(units), step))
+def fit_units(design: Design, cells: Cells) -> UnitFits:
+    """Fit the design to every unit."""
+    (n_rows, n_terms), n_units = design.basis.shape, cells.values.shape[1]
+    shapes = [(design.n_tested, n_units)] * 2 + [(n_units,)] * 2 + [(n_rows, n_units)] * 2
+    fits = UnitFits(*map(np.empty, shapes))
+    step = _BLOCK_SIZE // (n_rows * (n_terms + 1)) + 1
+    for start in range(0, n_units, step):
+        units = slice(start, start + step)
+        block = Cells(*(np.ascontiguousarray(field[:, units]) for field in cells))
+        for whole, part in zip(fits, _fit_block(design, block), strict=True):
+            whole[..., units] = part
+    return fits
 
 
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """The table less each unit's ``average``, with 0 where a cell is not ``seen``."""
+def _fit_block(design: Design, cells: Cells) -> UnitFits:
+    basis, levels, weights = design.basis, design.absorbed, cells.weights
+    tested = slice(basis.shape[1] - design.n_tested, None)
+    totals = levels.sums(weights)
 
-    values: Floats
-    seen: Mask
-    average: Floats
+    def within(values: Floats) -> Floats:
+        return values - _ratio(levels.sums(weights * values), totals)[levels.codes]
 
-    def take(self, units: Ints | Mask) -> "Cells":
-        """Select some units."""
-        return Cells(self.values[:, units], self.seen[:, units], self.average[units])
-
-
-def centre(table: Floats) -> Cells:
-    """Centre each column of a table in which NaN is missing."""
-    seen = ~np.isnan(table)
     # Measured from one of its own cells, a constant unit is exactly 0.
-    origin = np.nan_to_num(np.fmax.reduce(table, axis=0))
-    values = np.subtract(table, origin, out=np.zeros(table.shape), where=seen)
-    offset = values.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
-    np.subtract(values, offset, out=values, where=seen)
-    return Cells(values, seen, origin + offset)
+    origin = np.take_along_axis(cells.values, weights.argmax(axis=0)[None], axis=0)
+    values = within(cells.values - origin)
+    inverse, rank, answered = _invert_information(design, tested, weights, totals)
+    coefficients = (inverse @ (basis.T @ (weights * values)).T[:, :, None])[:, :, 0].T
+    errors = values - within(basis @ coefficients)
+    residuals = errors * np.sqrt(weights)
+    df = np.count_nonzero(weights, axis=0) - np.count_nonzero(totals, axis=0) - rank
+    variance = _ratio(np.sum(residuals**2, axis=0), df)
+    size = np.max(np.abs(cells.values) * np.sqrt(weights), axis=0)
+    variance[np.sqrt(variance) < _ROUNDING * size] = 0.0
 
-
-def fit_units(design: Design, cells: Cells) -> tuple[UnitFits, Floats]:
-    """Fit every unit on the rows where it is seen. Also return the residuals."""
-    n_rows, n_terms = design.basis.shape
-    values, complete = cells.values, cells.seen.all(axis=0)
-    fields, residuals = np.empty((len(UnitFits._fields), values.shape[1])), np.empty(values.shape)
-    for units in blocks(np.flatnonzero(complete), n_rows):
-        fields[:, units], residuals[:, units] = _fit_complete(design, values[:, units])
-    for units in blocks(np.flatnonzero(~complete), n_rows * n_terms):
-        fields[:, units], residuals[:, units] = _fit_incomplete(design, cells.take(units))
-    fits = UnitFits(*fields)
-    size = np.abs(cells.average) + np.maximum(values.max(axis=0), -values.min(axis=0))
-    fits.variance[np.sqrt(fits.variance) < _ROUNDING * size] = 0.0
-    return fits, residuals
-
-
-def _fit_complete(design: Design, values: Floats) -> tuple[UnitFits, Floats]:
-    coefficients = design.basis.T @ values
-    residuals = values - design.basis @ coefficients
-    ones = np.ones(values.shape[1])
-    fits = UnitFits(
-        coefficients[-1],
-        ones,
-        np.mean(coefficients[-design.n_tested :] ** 2, axis=0),
-        np.sum(residuals**2, axis=0) / design.residual_df,
-        design.residual_df * ones,
+    covariance = np.where(
+        answered[:, None, None], inverse[:, tested, tested], np.eye(design.n_tested)
     )
-    return fits, residuals
+    unscaled = np.where(answered, np.diagonal(covariance, axis1=1, axis2=2).T, np.nan)
+    standard = (inverse_root(covariance) @ coefficients[tested].T[:, :, None])[:, :, 0].T
+    fitted = cells.values - errors
+    return UnitFits(standard * np.sqrt(unscaled), unscaled, variance, df, fitted, residuals)
 
 
-def _fit_incomplete(design: Design, cells: Cells) -> tuple[UnitFits, Floats]:
-    basis, k, seen = design.basis, design.n_tested, cells.seen
-    share, directions = np.linalg.eigh((basis.T * seen.T[:, None, :]) @ basis)
-    kept = share > _LOST
-    scaled = directions * np.where(kept, 1 / np.maximum(share, _LOST), 0.0)[:, None, :]
-    inverse = scaled @ directions.transpose(0, 2, 1)
-    coefficients = np.einsum("uab,bu->au", inverse, basis.T @ cells.values)
-    residuals = (cells.values - basis @ coefficients) * seen
-    df = seen.sum(axis=0) - kept.sum(axis=1)
+def _invert_information(
+    design: Design, tested: slice, weights: Floats, totals: Floats
+) -> tuple[Floats, Floats, Mask]:
+    """Return each unit's pseudo-inverse of X′WX, its rank, and whether it spans the question.
 
-    answered = np.einsum("uab,ub->u", directions[:, -k:] ** 2, ~kept) < _LOST
-    covariance = np.where(answered[:, None, None], inverse[:, -k:, -k:], np.eye(k))
-    tested = coefficients[-k:].T
-    solved = np.linalg.solve(covariance, tested[:, :, None])[:, :, 0]
-    blank = np.where(answered, 1.0, np.nan)
-    fits = UnitFits(
-        coefficients[-1] * blank,
-        covariance[:, -1, -1] * blank,
-        np.mean(tested * solved, axis=1) * blank,
-        np.where(df > 0, np.sum(residuals**2, axis=0) / np.maximum(df, 1), 0.0),
-        df.astype(float),
-    )
-    return fits, residuals
+    If all weights are 1, one answer stands for every unit.
+    """
+    basis = design.basis
+    if (weights == 1).all() and not np.any(design.ridge):
+        return np.eye(basis.shape[1])[None], np.array([basis.shape[1]]), np.array([True])
+    weighted = basis[:, :, None] * weights[:, None, :]
+    sums = design.absorbed.sums(weighted) * _ratio(np.sqrt(totals), totals)[:, None, :]
+    sums = np.ascontiguousarray(sums.T)
+    information = np.tensordot(weighted, basis, (0, 0)).swapaxes(0, 1) - sums @ sums.swapaxes(1, 2)
+    values, vectors = np.linalg.eigh(information + design.ridge * np.eye(basis.shape[1]))
+    kept = values > RANK_TOLERANCE * weights.mean(axis=0)[:, None]
+    inverse = vectors * _ratio(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
+    answered = np.einsum("uab,ub->u", vectors[:, tested] ** 2, ~kept) < RANK_TOLERANCE
+    return inverse, kept.sum(axis=1), answered
+
+
+def _ratio(top: Floats | Mask, bottom: Floats) -> Floats:
+    """Divide, with 0 for anything over 0."""
+    return top / np.where(bottom > 0, bottom, np.inf)

@@ -1,4 +1,4 @@
-"""From ``y``, ``contrast`` and ``adjust_for`` to a design, and to words for it."""
+"""From ``y``, ``contrast`` and ``adjust_for`` to a model, and to words for it."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -6,30 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._input import Column, Frame, Table, check_paired, describe, find_labels, read_columns
+from .._input import Column, Table, check_paired, describe, find_labels, read_columns, read_labels
 from .._runtime import Floats
-from ._design import Design, make_design
-
-# Weights such as 1/3 sum to 0 only up to rounding.
-_SUM_TOLERANCE = 1e-8
-_MOST_LISTED = 8
+from ._design import RANK_TOLERANCE, Levels, Model
+from ._findings import Notes, list_some
 
 
 class Question(NamedTuple):
-    """A design, its name ("treated − control"), and the report's sentences about it."""
+    """A model, the rows' groups if they have some, and a name such as "treated − control"."""
 
-    design: Design
+    model: Model
+    groups: Levels | None
     name: str
-    notes: list[str]
-    cautions: list[str]
-
-
-class _Comparison(NamedTuple):
-    columns: Floats
-    weights: Floats
-    name: str
-    note: str
-    cautions: tuple[str, ...] = ()
 
 
 def check_contrast(contrast: Any) -> None:
@@ -44,54 +32,75 @@ def check_contrast(contrast: Any) -> None:
     weights = list(contrast.values())
     if not all(isinstance(weight, Real) and np.isfinite(float(weight)) for weight in weights):
         raise ValueError(f"The weights of contrast must be finite numbers; got {contrast!r}.")
-    if not any(weights) or abs(sum(weights)) > _SUM_TOLERANCE * sum(map(abs, weights)):
+    # Weights such as 1/3 sum to 0 only up to rounding.
+    if not any(weights) or abs(sum(weights)) > RANK_TOLERANCE * sum(map(abs, weights)):
         raise ValueError(
             "The weights of contrast must sum to 0, and not all be 0, so that it is a difference "
             f"between conditions; got {contrast!r}."
         )
 
 
-def read_question(table: Table, y: Any, adjust_for: Any, contrast: Any) -> Question:
-    """Check the arguments that describe the rows, and build the design."""
+def read_question(
+    table: Table, y: Any, adjust_for: Any, groups: Any, contrast: Any, notes: Notes
+) -> Question:
+    """Check the arguments that describe the rows, and build the model."""
     if y is None:
         raise ValueError(
             "ContrastShrinker requires y to be passed, but the target y is None. Give each "
             "row's condition."
         )
-    columns = _read_rows(y, "y", table).columns
+    columns, others = _read_rows(y, "y", table), _read_rows(adjust_for, "adjust_for", table)
     if len(columns) != 1:
         raise ValueError(
             f"y must be one column, but it has {len(columns)}. Join the columns into one label "
             "for each row, or pass the others as adjust_for."
         )
-    others = [] if adjust_for is None else _read_rows(adjust_for, "adjust_for", table).columns
-    check_paired(table.rows, *columns, *others)
-    asked = _slope(columns[0]) if contrast == "slope" else _conditions(columns[0], contrast)
-    notes, cautions = [asked.note], [*asked.cautions]
-    adjustments, words = [np.empty((table.shape[0], 0))], []
+    labels = None if groups is None else read_labels(groups, "groups")
+    check_paired(table.rows, *columns, *others, *(labels.columns if labels else ()))
+    read = _slope if contrast == "slope" else _conditions
+    asked, weights, title = read(columns[0], contrast, notes)
+
+    matrices, factors, words = [asked], [Levels(np.zeros(table.shape[0], dtype=int))], []
     for column in others:
         name = column.place if column.name is None else str(column.name)
         if column.kind == "number":
             values = _numbers(column)
-            adjustments.append((values - values.mean())[:, None])
+            matrices.append((values - values.mean())[:, None])
             words.append(f"{name} (as a number)")
-            cautions += _doubt_about_codes(values, name)
+            if _are_codes(values):
+                notes.cautions.append(
+                    f"{name} was taken as a quantity, with one slope. If its numbers label "
+                    "batches or pairs, pass them as strings or as a categorical."
+                )
         else:
-            adjustments.append(_indicators(column)[0])
-            words.append(f"{name} ({adjustments[-1].shape[1]} levels)")
+            factors.append(_levels(column))
+            words.append(f"{name} ({len(factors[-1].sizes):,} levels)")
     if words:
-        notes.append(f"Adjusted for {list_some(words)}.")
-    design = make_design(asked.columns, np.hstack(adjustments), asked.weights)
-    return Question(design, asked.name, notes, cautions)
+        notes.data.append(f"Adjusted for {list_some(words)}.")
+    *smaller, largest = sorted(factors, key=lambda levels: len(levels.sizes))
+    matrices += [levels.indicators() for levels in smaller[1:]]
+    model = Model(np.hstack(matrices), largest, weights)
+    return Question(model, labels and _groups(labels, largest, notes), title)
 
 
-def list_some(words: list[str]) -> str:
-    """Join the first few words, and count the rest."""
-    more = f" and {len(words) - _MOST_LISTED:,} more" if len(words) > _MOST_LISTED else ""
-    return ", ".join(words[:_MOST_LISTED]) + more
+def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
+    """Return the groups, unless they are single rows or adjust_for already holds them."""
+    codes, levels = labels.factor
+    _refuse_missing(codes < 0, labels.columns[0])
+    if len(levels) == 1:
+        raise ValueError(
+            "groups has the same label in every row, which leaves no degrees of freedom between "
+            "groups. Give each row's subject, or leave groups out."
+        )
+    notes.data.append(f"The rows form {len(levels):,} groups.")
+    n_crossed = len(np.unique(absorbed.codes * len(levels) + codes))
+    redundant = len(levels) == len(codes) or n_crossed == len(absorbed.sizes)
+    return None if redundant else Levels(codes, levels)
 
 
-def _read_rows(data: Any, name: str, table: Table) -> Frame:
+def _read_rows(data: Any, name: str, table: Table) -> list[Column]:
+    if data is None:
+        return []
     frame, (n_rows, n_units) = read_columns(data, name), table.shape
     if frame.columns and frame.n_rows != n_rows:
         advice = " If the units are in the rows of X, transpose it." * (frame.n_rows == n_units)
@@ -99,7 +108,7 @@ def _read_rows(data: Any, name: str, table: Table) -> Frame:
             f"{name} needs one entry for each of the {n_rows} rows of X, but it has "
             f"{frame.n_rows}: the numbers of samples are inconsistent.{advice}"
         )
-    return frame
+    return frame.columns
 
 
 def _refuse_missing(missing: Any, column: Column) -> None:
@@ -116,7 +125,7 @@ def _numbers(column: Column) -> Floats:
     return values
 
 
-def _indicators(column: Column) -> tuple[Floats, Any]:
+def _levels(column: Column) -> Levels:
     codes, levels = column.factor()
     _refuse_missing(codes < 0, column)
     if len(levels) == len(codes) > 1:
@@ -125,18 +134,13 @@ def _indicators(column: Column) -> tuple[Floats, Any]:
             "degrees of freedom. Labels must repeat. A quantity goes in as numbers, and as y "
             "with contrast='slope'."
         )
-    return (codes[:, None] == np.arange(len(levels))).astype(np.float64), levels
+    return Levels(codes, levels)
 
 
-def _doubt_about_codes(values: Floats, name: str) -> list[str]:
-    """Whole numbers that run on without a gap, and all repeat, are probably labels."""
+def _are_codes(values: Floats) -> bool:
+    """Three or more numbers that run on without a gap, and all repeat, are probably labels."""
     levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < 3 or counts.min() < 2 or (np.diff(levels) != 1).any():
-        return []
-    return [
-        f"{name} was taken as a quantity, with one slope. If its numbers label batches or pairs, "
-        "pass them as strings or as a categorical."
-    ]
+    return bool(len(levels) > 2 and counts.min() > 1 and (np.diff(levels) == 1).all())
 
 
 def _one_class(value: object) -> ValueError:
@@ -146,51 +150,39 @@ def _one_class(value: object) -> ValueError:
     )
 
 
-def _slope(y: Column) -> _Comparison:
+def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
+    """Return the columns of the question, the contrasts' weights on them, and a name."""
     values = _numbers(y)
     if values.min() == values.max():
         raise _one_class(f"{values[0]:g}")
     name = "y" if y.name is None else str(y.name)
-    return _Comparison(
-        np.column_stack([np.ones(len(values)), values - values.mean()]),
-        np.array([[0.0, 1.0]]),
-        f"slope on {name}",
-        f"The values of {name} run from {values.min():g} to {values.max():g}.",
-    )
+    notes.data.append(f"The values of {name} run from {values.min():g} to {values.max():g}.")
+    return (values - values.mean())[:, None], np.ones((1, 1)), f"slope on {name}"
 
 
-def _conditions(y: Column, contrast: Mapping[Any, float] | None) -> _Comparison:
+def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats, str]:
     if y.kind == "number" and (_numbers(y) % 1).any() and contrast is None:
         raise ValueError(
             "y is continuous: it holds fractions, so it needs an explicit contrast. Pass "
             "contrast='slope', or a dict of weights if its values label conditions."
         )
-    columns, levels = _indicators(y)
-    if len(levels) == 1:
-        raise _one_class(describe(levels, 0))
-    labels = [str(level) for level in levels]
-    sizes = [f"{label} ({n:,.0f})" for label, n in zip(labels, columns.sum(axis=0), strict=True)]
-    note = f"Conditions and their rows: {list_some(sizes)}."
-    if contrast is None:
-        weights = np.eye(len(levels))[1:] - np.eye(len(levels))[0]
-    else:
-        weights = _weights(contrast, levels)[None]
-    if len(weights) > 1:
-        name = f"any difference among {len(levels)} conditions"
-        return _Comparison(columns, weights, name, note, _hint_at_slope(y, columns.sum(axis=0)))
-    return _Comparison(columns, weights, _subtraction(weights[0], labels), note)
-
-
-def _hint_at_slope(y: Column, sizes: Floats) -> tuple[str, ...]:
-    """Numbers or dates may be a quantity. Class codes that run on, and all repeat, are not."""
-    if y.kind == "label":
-        return ()
-    if sizes.min() > 1 and (np.diff(np.unique(y.continuous())) == 1).all():
-        return ()
-    return (
-        f"The {len(sizes)} values of y were taken as separate conditions, in no order. If y is a "
-        'quantity, such as an age or a dose, pass it as numbers with contrast="slope".',
-    )
+    conditions = _levels(y)
+    labels, k = [str(level) for level in conditions.labels], len(conditions.labels)
+    if k == 1:
+        raise _one_class(describe(conditions.labels, 0))
+    sizes = [f"{label} ({n:,})" for label, n in zip(labels, conditions.sizes, strict=True)]
+    notes.data.append(f"Conditions and their rows: {list_some(sizes)}.")
+    weights = np.eye(k)[1:] - np.eye(k)[0]
+    if contrast is not None:
+        weights = _weights(contrast, conditions.labels)[None]
+    if len(weights) == 1:
+        return conditions.indicators(), weights, _subtraction(weights[0], labels)
+    if y.kind != "label" and not _are_codes(y.continuous()):
+        notes.cautions.append(
+            f"The {k} values of y were taken as separate conditions, in no order. If y is a "
+            'quantity, such as an age or a dose, pass it as numbers with contrast="slope".'
+        )
+    return conditions.indicators(), weights, f"any difference among {k} conditions"
 
 
 def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:

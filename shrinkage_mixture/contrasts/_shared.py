@@ -1,166 +1,144 @@
 """The allowance for noise that the units share.
 
 A unit's tested coefficient b is its effect plus noise, and its residuals are noise alone. If
-units share their noise, the residuals predict b's, by the same coefficients in every unit. So
-b is regressed on the residuals across units, which amounts to generalised least squares. How
-much noise is left is read from the median unit, within the range that the residuals allow.
+units share their noise, the residuals predict b's, by the same slopes in every unit. So b is
+regressed on the residuals across units, which amounts to generalised least squares. How much
+noise is left is read from the median unit, within the range that the residuals allow.
 
-Whatever lies beyond that range is real and widespread. Such effects resemble the noise's own
-patterns, so the regression would remove them, and the trust in it fades.
+Real effects may follow the same patterns. The tests take the prediction for noise, unless chance
+cannot explain the differences. The effects get back the share of it that is probably real.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtri
+from scipy.special import chdtri, fdtri, stdtrit
 
-from .._runtime import Floats
-from ._design import Design
+from .._runtime import Floats, Mask
 from ._evidence import Evidence
-from ._least_squares import Cells, UnitFits
-from ._leftover import doubt_about_scale, noise_left, own_leftover, principal_axes
-from ._prediction import regress, standardize
-from ._rows import RowCovariance, fit_rows
+from ._findings import Notes
+from ._least_squares import UnitFits
+from ._patterns import STEPS, Patterns, fit_patterns
+from ._real_share import real_share
 from ._variances import Variances
 
-# Learning begins at this many units more than residual dimensions, and is trusted at twice that.
-_SPARE_UNITS = 30
-# The noise that is left may lie this many standard deviations above its typical value.
-_PLAUSIBLE = 3.0
-# The trust is 1/e when widespread effects have this variance, in units of the plain noise's.
+# Each unit has its own mix of the patterns, so its noise has its own scale. That adds this times
+# structure/d² to 1/df. It is set so that random splits of real matrices call nothing.
+_MISMATCH = 1.5
+# The regression weighs units as a t with these degrees of freedom would, so effects count little.
+_ROBUST_DF = 4.0
+# The allowance has a weight of 1/e when widespread effects have this variance, over the noise's.
 _SIGNAL_SCALE = 0.7
 # A pattern of noise of which the conditions explain over this share is the conditions' own.
 _CONFOUNDED = 0.8
-
-Moderate = Callable[[Floats, Floats], Variances]
-
-
-class Allowance(NamedTuple):
-    """What was found about the shared noise, and how far it was trusted.
-
-    Attributes
-    ----------
-    by_units, by_signal
-        The trust that the number of units allows, and that the effects allow. Each is 0 to 1.
-    structure, strongest
-        The shares of the residual dimensions that correlation takes away, and of the residual
-        variance that the strongest pattern holds when every unit is scaled alike.
-    noise_left
-        The typical unit's adjusted error variance, over that of the plain analysis.
-    imbalance
-        How many times noisier the rows that carry the contrast are than the residuals.
-    suspect
-        Whether the conditions differ along the noise's patterns by more than chance allows.
-    """
-
-    by_units: float
-    by_signal: float = 1.0
-    structure: float = 0.0
-    strongest: float = 0.0
-    noise_left: float = 1.0
-    imbalance: float = 1.0
-    suspect: bool = False
-
-    @property
-    def trust(self) -> float:
-        """The adjusted analysis's share in the result."""
-        return self.by_units * self.by_signal
-
-
-class _Adjusted(NamedTuple):
-    """The adjusted analysis, with three variances in units of the residuals'.
-
-    They are those of the part of b that was ``removed``, of the part that chance would have
-    ``predicted``, and of what is left in ``excess`` of any plausible noise.
-    """
-
-    evidence: Evidence
-    removed: float
-    predicted: float
-    excess: float
+# On random splits of real matrices, the log of the noise that is left varies by this much more
+# than its theory says.
+_ROUGHNESS = 0.15
 
 
 def allow_for_shared_noise(
-    design: Design, cells: Cells, fits: UnitFits, plain: Evidence, moderate: Moderate
-) -> tuple[Evidence, Allowance]:
-    """Analyse the cells again. ``moderate`` pools variances, given their degrees of freedom."""
-    teaching, d = fits.teaching, design.residual_df
-    by_units = float(np.clip(teaching.sum() / (d + _SPARE_UNITS) - 1, 0, 1))
-    # One residual direction has no other to be compared with.
-    if by_units == 0 or d < 2:
-        return plain, Allowance(0.0)
+    plain: Evidence,
+    fits: UnitFits,
+    d: int,
+    imbalance: float,
+    moderate: Callable[[Floats, Floats], Variances],
+    notes: Notes,
+) -> Evidence:
+    """Subtract the predicted noise. The contrast's rows have ``imbalance`` times the variance."""
+    patterns, used = fit_patterns(fits, d), fits.informative
+    own_df = fits.df * patterns.multiplicity.sum() / d
+    variances = moderate(patterns.squares / np.maximum(fits.df, 1), own_df)
+    df = 1 / (1 / variances.df + _MISMATCH * patterns.structure / d**2)
 
-    rows = fit_rows(design.residual_basis(), cells.take(teaching), fits.df[teaching])
-    adjusted = _adjust(design, cells, fits, rows, moderate)
-    # A pooled variance is too small for a contrast that leans on a few noisy rows. It is not
-    # lowered for quiet ones, which may only be alike.
-    imbalance = max(float(np.mean(rows.of_each_row @ design.tested**2)), 1.0)
+    base = variances.variance * np.nan_to_num(fits.unscaled, nan=1.0)
+    tested, sd = np.nan_to_num(fits.coefficients), np.sqrt(base.mean(axis=0))
+    slopes, leverage, inflation = _regress(tested / sd, patterns.white / sd, patterns, used)
+    left = (tested - slopes @ patterns.white) / (1 - leverage)
+    typical, spread = patterns.leftover()
+    typical /= (1 - leverage[used].mean()) ** 2
 
-    # The square of the t statistic between the conditions and the pattern that was removed.
-    alignment = adjusted.removed / imbalance / adjusted.predicted
-    confounded = adjusted.removed * (1 - 1 / max(alignment / _most_alignment(d), 1.0))
-    signal = (adjusted.excess + confounded) / imbalance
-
-    allowance = Allowance(
-        by_units,
-        float(np.exp(-((signal / _SIGNAL_SCALE) ** 2))),
-        rows.structure,
-        rows.strongest,
-        float(np.median((adjusted.evidence.error_variance / plain.error_variance)[teaching])),
-        imbalance**by_units,
-        bool(alignment > fdtri(1, d, 0.99)),
-    )
-    return plain.noisier(allowance.imbalance).blend(adjusted.evidence, allowance.trust), allowance
-
-
-def _most_alignment(d: int) -> float:
-    """Return the largest t² between the conditions and a pattern that may still be noise."""
-    return float(max(d * _CONFOUNDED / (1 - _CONFOUNDED), fdtri(1, d, 0.999)))
-
-
-def _adjust(
-    design: Design, cells: Cells, fits: UnitFits, rows: RowCovariance, moderate: Moderate
-) -> _Adjusted:
-    """Subtract the predicted noise from the tested coefficients, and measure what is left."""
-    teaching, filled = fits.teaching, rows.fill(cells)[0]
-    white, tested = rows.whitener @ filled, design.tested.T @ filled
-    squares = np.sum(white**2, axis=0) * (fits.variance > 0)
-    variances = moderate(squares / np.maximum(fits.df, 1), fits.df * rows.share_with_noise)
-    sd = np.sqrt(variances.variance)
-    df = 1 / (1 / variances.df + doubt_about_scale(design, rows, white, cells.seen))
-
-    precision = np.where(teaching, 1 / (sd * np.sqrt(fits.unscaled)), 0.0)
-    slopes, leverage, doubt = regress(tested * precision, white * precision, rows, teaching)
-    left = (tested - slopes @ white) / (1 - leverage)
-    typical, spread = rows.leftover()
-    typical /= (1 - leverage[teaching].mean()) ** 2
-    predictor = design.tested - rows.whitener.T @ slopes.T
-    standard, inflation = standardize(left / sd, predictor / np.sqrt(typical), rows, cells.seen)
-    own = doubt * own_leftover(rows, white, fits.df, teaching)
-    standard, inflation = standard / np.sqrt(own), inflation * own
-
+    # The t² between the conditions and a pattern beyond which the pattern is not noise.
+    most_alignment = max(d * _CONFOUNDED / (1 - _CONFOUNDED), fdtri(1, d, 0.999))
     # However little noise is typically left, b may keep as much as independent rows would give,
-    # or as much as the prediction brings in with the residuals' own.
-    independent = design.weighted_covariance(rows.of_each_row)
-    # Removing a pattern multiplies the units' own noise by 1 + t²/d. A prediction that needs more
-    # is imitating real effects with faint directions, and must not excuse what it leaves of them.
-    most_gain = 1 + _most_alignment(design.residual_df) / design.residual_df
-    axes = principal_axes(standard[:, teaching])
-    standard = axes.T @ standard
-    noise, excess = np.empty(standard.shape), 0.0
-    for i, axis in enumerate(axes.T):
-        gain = min(np.sum((predictor @ axis) ** 2), most_gain)
-        most = max(typical * np.exp(_PLAUSIBLE * spread), axis @ independent @ axis, typical * gain)
-        noise[i], beyond = noise_left(standard[i], sd, df, teaching, typical, most)
-        excess = max(excess, beyond)
+    # or as much as the prediction brings in with the residuals' own noise.
+    gain = min(1 + np.max(slopes**2 @ (1 / patterns.variances[:-1])), 1 + most_alignment / d)
+    most = max(typical * np.exp(3 * spread), typical * gain, imbalance)
+    # With several contrasts, noise is measured along the axes in which the units spread.
+    standard = (left / np.sqrt(base * inflation))[:, used]
+    axes = np.linalg.eigh(np.tanh(standard) @ np.tanh(standard).T)[1]
+    found = np.array([_null_variance(row, df[used]) for row in axes.T @ standard])
+    noise = np.clip(found, typical, most)
+    left = (axes * np.sqrt(noise.mean() / noise)) @ axes.T @ left
 
-    blank = np.where(np.isnan(fits.coefficient), np.nan, 1.0)
-    evidence = Evidence(
-        design.scale * left[-1] * blank,
-        design.scale**2 * variances.variance * noise.mean(axis=0) * inflation * blank,
-        np.mean(standard**2 / noise, axis=0) * blank,
-        df,
+    removed = np.linalg.norm(slopes, 2) ** 2 - imbalance * max(1 - typical, 1 / d) * most_alignment
+    signal = (max(found.max() - most, 0.0) + max(removed, 0.0)) / imbalance
+    trust = float(np.exp(-((signal / _SIGNAL_SCALE) ** 2)))
+    weight, before = trust * patterns.sharing, plain.error_variance
+    after = before + weight * (base * inflation * noise.mean() - before)
+
+    predicted = patterns.sharing * (plain.estimate - left)
+    chance = max(np.mean(np.maximum(1 - typical * base / before, 0.0)[:, used]), 1 / d)
+    total = np.mean(standard**2 * (1 - 2 / np.maximum(df[used], 3))) / max(found.max(), typical)
+    real = real_share(
+        patterns,
+        np.mean((predicted**2 / before)[:, used]) / chance,
+        found.max() / typical / imbalance,
+        # The squared median of n normals has a relative variance of 5.4/n.
+        np.sqrt(spread**2 + 5.4 / used.sum() + _ROUGHNESS**2),
+        max(total - 1, 0.0),
     )
-    removed = float(np.linalg.norm(slopes, 2) ** 2)
-    return _Adjusted(evidence, removed, max(1 - typical, 1 / design.residual_df), excess)
+    noise_left = np.median((after / before)[:, used])
+    notes.about_sharing(trust, patterns.strongest, noise_left, real.mean, imbalance)
+    uncertainty = real.uncertain * np.maximum(before - after, 0.0) + spread * weight * after
+    return Evidence(
+        plain.estimate - trust * predicted,
+        after,
+        plain.df + weight * (df - plain.df),
+        real.mean * trust * predicted,
+        plain.overlooked_variance + uncertainty + real.variance * (trust * predicted) ** 2,
+        real.widespread * (1 - typical / noise.mean()) * weight * after,
+    )
+
+
+def _regress(
+    tested: Floats, white: Floats, patterns: Patterns, used: Mask
+) -> tuple[Floats, Floats, Floats]:
+    """Return robust ridge slopes of each tested row, and each unit's leverage and variance factor.
+
+    The ridge is the one that the patterns have. Units that are nearly copies make a pattern of
+    their own, and so get small whitened residuals. That is right only if they also fix its slope.
+    So the factor is how many times less the robust weights leave known about a unit's prediction
+    than equal weights would.
+    """
+    white, variances, k = white * used, patterns.variances[:-1], len(tested)
+    gram = white @ white.T
+    penalty = gram.trace() * patterns.ridge / variances / np.sum(patterns.measured[:-1] / variances)
+    inverse = np.linalg.inv(gram + np.diag(penalty))
+    # From slopes of 0, a block of units whose noise is nearly all shared would look like outliers.
+    slopes = tested @ white.T @ inverse
+    for _ in range(STEPS):
+        left = tested - slopes @ white
+        size = np.sum(left**2, axis=0)
+        usual = _ROBUST_DF * np.median(size[used]) / chdtri(k, 0.5) + np.finfo(float).eps
+        weight = usual / (usual + size)
+        weight /= weight[used].mean()
+        slopes += ((left * weight) @ white.T - slopes * penalty) @ inverse
+    equal = np.sum(inverse @ white * white, axis=0)
+    robust = np.sum(np.linalg.inv(white * weight @ white.T + np.diag(penalty)) @ white * white, 0)
+    # Each is taken without the unit itself, so that a lone effect does not count against itself.
+    kept, kept_if_equal = (np.maximum(1 - h, 1 / len(gram) / 2) for h in (weight * robust, equal))
+    factor = robust / kept * kept_if_equal / (equal + np.finfo(float).eps)
+    return slopes, 1 - kept, np.maximum(factor, 1.0)
+
+
+def _null_variance(statistics: Floats, df: Floats) -> float:
+    """Return the squared scale of the t that fits the median of the units with no effect.
+
+    Their number is judged from how many lie within that t's central 95%.
+    """
+    sizes, nulls = np.sort(np.abs(statistics)), float(len(statistics))
+    quartile, edge = stdtrit(np.median(df), [0.75, 0.975])
+    for _ in range(4):
+        scale = np.interp((nulls - 1) / 2, np.arange(len(sizes)), sizes) / quartile
+        nulls = min(np.searchsorted(sizes, scale * edge, side="right") / 0.95, len(sizes))
+    return float(scale**2)

@@ -3,25 +3,25 @@ import pandas as pd
 import pytest
 
 from benchmarks import contrasts
-from benchmarks.machinery.contrast_data import draw
+from benchmarks.machinery.contrast_data import Experiment, draw
 from benchmarks.machinery.contrast_methods import PEERS, analyse, score
 
 
-def test_calls_intervals_and_signs_are_scored():
+def test_calls_and_intervals_are_scored():
     table = pd.DataFrame(
         {
             "pvalue": [0.001, 0.02, 0.9, np.nan],
-            "selected": [True, True, False, False],
             "effect": [2.0, 1.0, 1.0, 0.0],
             "effect_low": [1.0, 0.5, -2.0, -1.0],
             "effect_high": [3.0, 1.5, 2.0, 1.0],
-            "s_value": [0.0, 0.01, 0.05, 0.5],
         }
     )
-    scores = score(table, np.array([2.0, 0.0, -1.0, 0.0]))
-    expected = {"error": 1.25, "calls": 2, "true_calls": 1, "false_share": 0.5}
-    expected |= {"coverage": 0.75, "held_calls": 1, "wrong_signs": 2 / 3}
-    assert {name: scores[name] for name in expected} == expected
+    data = Experiment(np.array([[0.0] * 4, [2.0] * 4]), np.arange(2), np.array([2.0, 0, -1, 0]))
+    expected = {"error": 1.25, "plain_error": 4.25, "calls": 2, "true_calls": 1}
+    expected |= {"false_share": 0.5, "coverage": 0.75}
+    assert {name: score(table, data)[name] for name in expected} == expected
+    noisy = score(table, data._replace(truth_variance=np.full(4, 0.25)))
+    assert (noisy["error"], noisy["coverage"]) == (1.0, 1.0)
 
 
 def test_limma_gets_each_experiment_of_a_batch_with_its_missing_cells():
@@ -38,4 +38,4 @@ def test_limma_gets_each_experiment_of_a_batch_with_its_missing_cells():
 def test_the_study_runs(tmp_path, capsys):
     arguments = "--quick --jobs 1 --parts normal --methods contrasts --results"
     contrasts.main([*arguments.split(), str(tmp_path)])
-    assert "normal: false discovery rate" in capsys.readouterr().out
+    assert "normal: false_share" in capsys.readouterr().out

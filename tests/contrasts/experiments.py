@@ -12,9 +12,9 @@ class Experiment(NamedTuple):
     y: np.ndarray
     effect: np.ndarray
 
-    def fit(self, adjust_for=None, **parameters):
+    def fit(self, adjust_for=None, groups=None, **parameters):
         shrinker = ContrastShrinker(random_state=0, **parameters)
-        return shrinker.fit(self.X, self.y, adjust_for=adjust_for)
+        return shrinker.fit(self.X, self.y, adjust_for=adjust_for, groups=groups)
 
     def calls(self, fit):
         """Count the true and the false ones."""

@@ -27,13 +27,13 @@ def test_arrow_categoricals_keep_their_order(fit, y):
     assert_allclose(other.sample_effect_, fit.sample_effect_)
 
 
-@pytest.mark.parametrize("argument", ["y", "adjust_for"])
+@pytest.mark.parametrize("argument", ["y", "adjust_for", "groups"])
 @pytest.mark.parametrize("misspelt", ["b ", "B"])
 def test_labels_that_look_alike_are_named(argument, misspelt):
     labels = [*"ab" * 5, "a", misspelt]
     data = DATA._replace(y=labels) if argument == "y" else DATA
     with pytest.warns(UserWarning, match=f"^{argument} has the labels .*look alike") as caught:
-        data.fit(adjust_for=None if argument == "y" else labels)
+        data.fit(**{} if argument == "y" else {argument: labels})
     assert repr(misspelt) in str(caught[0].message)
 
 
@@ -84,6 +84,13 @@ def test_an_empty_selection_goes_both_ways():
     assert_array_equal(fit.inverse_transform(kept), np.zeros((12, 100)))
     with pytest.raises(ValueError, match="3 columns, but 0 units"):
         fit.inverse_transform(DATA.X[:, :3])
+
+
+def test_the_table_keeps_the_names_of_the_columns_levels():
+    columns = pd.MultiIndex.from_product([range(10)] * 2, names=["plate", "well"])
+    fit = DATA._replace(X=pd.DataFrame(DATA.X, columns=columns)).fit()
+    for table in (fit.to_frame(), fit.posterior_.to_frame()):
+        pd.testing.assert_index_equal(table.index, columns)
 
 
 @pytest.mark.parametrize("container", [pa.table, pa.record_batch])

@@ -94,3 +94,17 @@ def test_adjusted_pvalues_count_only_the_units_that_were_tested():
     expected = [min(4 * p / np.sum(tested <= p) for p in tested if p >= own) for own in tested]
     assert_allclose(fit.adjusted_pvalues_, [*expected, nan])
     assert_array_equal(fit.set_params(fdr=1).get_support(), [1, 1, 1, 1, 0])
+
+
+def test_an_absorbed_factor_gives_the_fit_of_its_indicators():
+    rng, pair, y = np.random.default_rng(0), np.arange(60) // 2, np.arange(60) % 2
+    X, batch = rng.normal(size=(60, 20)), rng.choice(list("pqr"), 60)
+    X[rng.random(X.shape) < 0.2] = nan
+    fit = ContrastShrinker(shared_noise=False).fit(
+        X, y, adjust_for={"a": batch, "b": pair.astype(str)}
+    )
+    columns = np.column_stack([y, pd.get_dummies(batch), pd.get_dummies(pair)]).astype(float)
+    for x, effect, df in zip(X.T, fit.sample_effect_, fit.residual_df_, strict=True):
+        solution, _, rank, _ = np.linalg.lstsq(columns[x == x], x[x == x], rcond=None)
+        assert effect == pytest.approx(solution[0])
+        assert df == np.sum(x == x) - rank
