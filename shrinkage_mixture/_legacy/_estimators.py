@@ -4,11 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Summary
-from .._noise import fit_noise
 from .._storage import LACKING
-from ..posterior import Estimate, population_moments
-from ._noise import moderated_t
+from ._reports import OfMeans
 
 # What a fit of format 1 did not record.
 _LATER_ATTRIBUTES = {
@@ -23,17 +20,8 @@ def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, An
     if version == 1:
         attributes = attributes | _added_by_format_2(kinds, attributes)
     elif "BayesianShrinker" in kinds:
-        attributes = {"_population_": _population(attributes["posterior_"]._summary)} | attributes
+        attributes = attributes | {"_population_": OfMeans(attributes["posterior_"]._summary)}
     return attributes
-
-
-def _population(summary: Summary) -> tuple[Estimate, Estimate]:
-    seen = summary.take(summary.observed)
-    own = expected = seen.variance / seen.n
-    if not seen.known and (seen.variance > 0).any():
-        squared_scale, df = moderated_t(fit_noise(seen, most_gap=np.inf), seen)
-        expected = squared_scale * (1.0 + 2.0 / np.maximum(df - 2.0, 1.0))
-    return population_moments(seen.mean, own, np.nan_to_num(expected))
 
 
 def _added_by_format_2(kinds: list[str], attributes: dict[str, Any]) -> dict[str, Any]:

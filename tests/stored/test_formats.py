@@ -95,7 +95,13 @@ def test_old_paths_load_in_a_process_that_has_imported_nothing(name, tmp_path):
 
 
 def test_frozen_code_is_imported_only_for_an_old_fit_and_needs_no_compiler(tmp_path):
-    names = ["stack, scaled", "point null, rows", "mixture, rows"]
+    names = [
+        "stack, scaled",
+        "point null, rows",
+        "mixture, rows",
+        "rates, exposure",
+        "contrast, slope",
+    ]
     (tmp_path / "old").write_bytes(pickle.dumps([records("2_f455e0a")[n][0] for n in names]))
     code = """
 import pickle, sys
@@ -104,9 +110,9 @@ pickle.loads(pickle.dumps(StackedShrinker().fit_summary([0.0, 1.0, 3.0], 1.0))).
 print("shrinkage_mixture._legacy" in sys.modules)
 for data in pickle.load(open("old", "rb")):
     pickle.loads(data).to_frame()
-print("shrinkage_mixture._legacy" in sys.modules)
+print("shrinkage_mixture._legacy" in sys.modules, "numba" in sys.modules)
 """
-    assert python(code, folder=tmp_path) == ["False", "True"]
+    assert python(code, folder=tmp_path) == ["False", "True", "False"]
 
 
 @pytest.mark.parametrize("make", [sm.StackedShrinker, sm.NormalPriorShrinker])
