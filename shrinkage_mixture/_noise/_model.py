@@ -13,12 +13,16 @@ import numpy as np
 from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
-from ._skewness import KURTOSIS_PER_SKEW, Errors, pooled_skewness
+from ._skewness import KURTOSIS_PER_SKEW, USUAL_SKEW, Errors, pooled_skewness
 from ._spread import integrate_spread, winsorised
 from ._variances import MOST_GAP, VariancePrior, Variances, fit_variance_prior
 
 # People leave out the degrees of freedom when they have at least this many observations.
 _PLENTY = 30.0
+# The variance of log S² that so many observations can give, at a kurtosis of 25.
+_SAMPLING_SPREAD = 0.8
+CHI = 1.0
+FEW = 100
 # The link between the two errors is linear only within this many standard errors.
 _MOST_ERROR = 3.0
 # A unit this many deviations from the centre is there by its mean, and not by its noise.
@@ -161,11 +165,28 @@ def fit_noise(
     skewness, variance = pooled_skewness(
         some, model.count(some), model._errors(some, some.variance)
     )
+    if summary.known and abs(skewness) > USUAL_SKEW and _look_exact(units):
+        return model
     model = replace(model, skewness=skewness, skewness_doubt=variance)
     model = replace(
         model, prior=fit_variance_prior(model._cleaned(units), model._df(units), most_gap)
     )
     return _with_first_shrinkage(model, units)
+
+
+def _look_exact(units: Summary) -> bool:
+    """Whether stated variances differ far more than sampling could explain, and hold up.
+
+    If they shared their estimates' noise, a regression on them would explain some of it, and leave
+    residuals smaller than the standard errors.
+    """
+    error = units.variance / units.n
+    logs = np.log(units.variance)
+    if len(units) < FEW or logs.var() < _SAMPLING_SPREAD:
+        return False
+    x, weight = winsorised(units.mean, error), (error + np.median(error)) ** -0.5
+    residual = x - np.polynomial.Polynomial.fit(logs, x, 1, w=weight)(logs)
+    return bool(np.median(residual**2 / error) > CHI * 0.455)
 
 
 def _with_first_shrinkage(model: NoiseModel, units: Summary) -> NoiseModel:

@@ -17,7 +17,7 @@ from .._runtime import Floats
 # Gamma noise has this excess kurtosis for each unit of squared skewness.
 KURTOSIS_PER_SKEW = 1.5
 # The prior on g is Laplace with this scale: exponential noise has g = 2, and revenue about 5.
-_USUAL_SKEW = 2.0
+USUAL_SKEW = 2.0
 _GRID = 0.1 * np.sinh(np.linspace(-5.0, 5.0, 801))
 # The squared correlation of log σ² with μ that is expected before any data.
 _USUAL_LINK = 0.15
@@ -37,7 +37,7 @@ class Errors(NamedTuple):
 
 def pooled_skewness(units: Summary, count: Floats, errors: Errors) -> tuple[float, float]:
     """Return the posterior mean and variance of g, from units with positive sample variances."""
-    log_density = np.log(np.hypot(_GRID, 0.1)) - np.abs(_GRID) / _USUAL_SKEW
+    log_density = np.log(np.hypot(_GRID, 0.1)) - np.abs(_GRID) / USUAL_SKEW
     weight = softmax(log_density + _by_rows(units, count) + _by_slope(units, count, errors))
     value = float(weight @ _GRID)
     return value, float(weight @ (_GRID - value) ** 2)

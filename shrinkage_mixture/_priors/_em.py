@@ -16,12 +16,14 @@ from .._runtime import Floats
 from ._hierarchy import OUTLIER_SHARE
 from ._normals import NormalMixture
 
-_STEPS = 10
+_STEPS = 14
+ZS = 1.5
+REML = 0.7
 # Each parameter's prior is worth this many units, which keeps an empty component where it is.
 _PRIOR_UNITS = 0.1
 # A variance is estimated as if it had this share of its standard error, and is known to be
 # positive. That keeps it off 0, where intervals would collapse. The halves' spread adds the rest.
-_RAISE = 0.25
+_RAISE = 0.15
 # The tilt's prior mean, halfway to the conjugate prior, and its standard deviation.
 _TILT, _TILT_SPREAD = 0.5, 0.4
 # The trend's prior variance, as a share of the variance of the estimates.
@@ -71,11 +73,11 @@ def _start(
     return replace(
         normal,
         weight=none + weight,
-        gate=none,
+        gate=none + (ZS * np.array([-1, 1]) / (units.level.std() + 1e-9) if family.conditional and size == 1 else 0),
         centre=none + normal.outlier_centre + distance,
         slope=none,
         variance=none + variance * share,
-        tilt=none + _TILT * family.conditional,
+        tilt=none + (_TILT if family.conditional else normal.tilt.mean()),
         outlier_weight=np.full(fits, OUTLIER_SHARE),
     )
 
@@ -101,7 +103,9 @@ def _step(
     weighted_signal = share * signal
     excess = (distance**2 + units.scatter) * precision - 1.0
     information = _sum(weighted_signal, signal) + _PRIOR_UNITS / (1.0 + total / old.variance) ** 2
-    ratio = 1.0 + _sum(weighted_signal, excess) / information
+    # As in REML, the fitted centre has taken one degree of freedom from the squares.
+    lost = REML * _sum(weighted_signal, precision) / (_sum(weighted) + prior)
+    ratio = 1.0 + (_sum(weighted_signal, excess) + lost) / information
     new = replace(
         old,
         weight=counts + pseudo_counts,
@@ -122,12 +126,12 @@ def _step(
 def _with_trend(
     mixture: NormalMixture, z: Floats, weighted: Floats, distance: Floats, prior: float
 ) -> NormalMixture:
-    """Move the slope that the components share, about each one's own mean of z."""
+    """Move each component's slope, about its own mean of z."""
     middle = _sum(weighted, z) / (_sum(weighted) + 1e-300)
     lever = z - middle[..., None, None]
     moment = weighted * lever
-    score = _pooled(moment, distance) - prior * mixture.slope
-    step = score / (_pooled(moment, lever) + prior)
+    score = _sum(moment, distance) - prior * mixture.slope
+    step = score / (_sum(moment, lever) + prior)
     return replace(mixture, slope=mixture.slope + step, centre=mixture.centre - step * middle)
 
 

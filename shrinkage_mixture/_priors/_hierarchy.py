@@ -11,10 +11,10 @@ from .._runtime import Floats
 from ._normals import NormalMixture
 
 # The powers of σ² that the means' variance may follow, and their prior weights. 1 is conjugate.
-_TILTS = {0.0: 0.7, 0.5: 0.12, 1.0: 0.1, -0.4: 0.08}
+_TILTS = {0.0: 0.7, 0.5: 0.1, 1.0: 0.1, -0.7: 0.1}
 # The share of units in the outlier component, before any data.
 OUTLIER_SHARE = 1e-3
-TP = 0.7
+TP = 1.0
 
 
 class Hierarchy(NamedTuple):

@@ -34,15 +34,14 @@ class Candidate(NamedTuple):
         """Return the posteriors of μ less the sample mean, and the nodes' posterior weights."""
         offset, variance = self.links.offsets(likelihood.level, likelihood.weight, units.log_size)
         residuals = likelihood._replace(estimate=likelihood.estimate - offset)
-        misfits = misfit * units.sampling * units.error
-        misfits += MIS * likelihood.average((offset - likelihood.average(offset)) ** 2)
+        misfits = misfit + MIS * likelihood.average((offset - likelihood.average(offset)) ** 2)
         return self.mixture.posterior(residuals, variance + self.centre_variance, misfits)
 
-    def prior(self, level: Floats) -> Students:
+    def prior(self, level: Floats, misfit: float) -> Students:
         """Return the distribution of μ over equally likely nodes, for a unit of any size."""
         size, spread = self.links.size_moments
         offset, variance = self.links.offsets(level, np.ones(1) / len(level), size)
-        added = variance + self.centre_variance + self.links.slope[-1] ** 2 * spread
+        added = variance + self.centre_variance + misfit + self.links.slope[-1] ** 2 * spread
         return self.mixture.prior(level, offset, added)
 
 
@@ -112,7 +111,7 @@ class StackedPrior:
     def _prior(self, level: Floats) -> Students:
         share, ones = self.outliers[0], np.ones((1, level.shape[1]))
         outliers = np.append(self.outliers, np.inf)[:, None, None] * ones
-        parts = [np.array(each.prior(level)) for each in self.candidates]
+        parts = [np.array(each.prior(level, self.misfit)) for each in self.candidates]
         for part in parts:
             part[0] *= 1.0 - share
         return self._joined(tuple(Students(*np.hstack([part, outliers])) for part in parts))

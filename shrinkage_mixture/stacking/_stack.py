@@ -135,7 +135,7 @@ def _fit_candidates(
         (for_means, for_variances),
         _outliers(units, counts, weights, posteriors),
         candidates[0].centre_variance,
-        MISFIT * left_out(noise.skewness, 0.0),
+        MISFIT * left_out(noise.skewness, 0.0) * float(likelihood.quantile(units.sampling * units.error, 0.5)),
     )
     named = {name: (w, w * (1.0 - for_variances)) for name, w in zip(fits, weights, strict=True)}
     if linear is not None:

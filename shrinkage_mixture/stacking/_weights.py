@@ -23,6 +23,7 @@ _MOST_ERROR, _NOISY = 2.0, 0.9
 _LEFT_OUT, _BY_ROUNDING = 0.5, 3.0
 MOST = 0.85
 POW = 1.0
+COND = 1.5
 
 
 def left_out(skewness: float, rounded: float) -> float:
@@ -47,6 +48,7 @@ def mean_weights(
     cost = likelihood.counts * capped
     importance = cost * cost.sum() / (cost @ capped)
     log_prior = np.zeros(len(scores))
+    log_prior[4:] = COND
     log_prior[0] = np.log(len(scores) - 1.0) + POW * np.log(
         _UNITS_FOR_A_SHAPE / likelihood.counts.sum()
     )
