@@ -1,76 +1,41 @@
 """The input rules: whatever a user brings becomes a `Summary`, or a clear error."""
 
-from ._columns import (
-    Column,
-    Frame,
-    Rows,
-    check_paired,
-    identifiers,
-    read_column,
-    read_columns,
-    read_labels,
-)
-from ._estimates import read_summary
-from ._factors import Factor
-from ._frames import for_sklearn, like_frame, take_rows
-from ._labels import (
-    align,
-    describe,
-    find_labels,
-    import_pandas,
-    is_instance,
-    match_labels,
-    unit_index,
-)
-from ._long import LongTable, read_long
-from ._mistakes import shifted_rows, warn_of_mistakes, warn_of_total
-from ._numbers import as_array
-from ._placeholders import PlaceholderRule, fit_placeholder_rule
-from ._summary import Summary, spread_out
-from ._table import Table, read_table
-from ._vectors import label_name_of, read_aligned, read_known_variance, read_weights, refuse
+from ._columns import Column as Column
+from ._columns import Frame as Frame
+from ._columns import Rows as Rows
+from ._columns import check_paired as check_paired
+from ._columns import identifiers as identifiers
+from ._columns import read_column as read_column
+from ._columns import read_columns as read_columns
+from ._columns import read_labels as read_labels
+from ._estimates import read_summary as read_summary
+from ._factors import Factor as Factor
+from ._frames import for_sklearn as for_sklearn
+from ._frames import like_frame as like_frame
+from ._frames import take_rows as take_rows
+from ._labels import align as align
+from ._labels import describe as describe
+from ._labels import find_labels as find_labels
+from ._labels import import_pandas as import_pandas
+from ._labels import is_instance as is_instance
+from ._labels import match_labels as match_labels
+from ._labels import unit_index as unit_index
+from ._long import LongTable as LongTable
+from ._long import read_long as read_long
+from ._mistakes import shifted_rows as shifted_rows
+from ._mistakes import warn_of_mistakes as warn_of_mistakes
+from ._mistakes import warn_of_total as warn_of_total
+from ._numbers import as_array as as_array
+from ._placeholders import PlaceholderRule as PlaceholderRule
+from ._placeholders import fit_placeholder_rule as fit_placeholder_rule
+from ._summary import Summary as Summary
+from ._summary import spread_out as spread_out
+from ._table import Table as Table
+from ._table import read_table as read_table
+from ._vectors import label_name_of as label_name_of
+from ._vectors import read_aligned as read_aligned
+from ._vectors import read_known_variance as read_known_variance
+from ._vectors import read_weights as read_weights
+from ._vectors import refuse as refuse
 
 Observations = Table | LongTable
-warn_of_slips = warn_of_mistakes
-
-__all__ = [
-    "Column",
-    "Factor",
-    "Frame",
-    "LongTable",
-    "Observations",
-    "PlaceholderRule",
-    "Rows",
-    "Summary",
-    "Table",
-    "align",
-    "as_array",
-    "check_paired",
-    "describe",
-    "find_labels",
-    "fit_placeholder_rule",
-    "for_sklearn",
-    "identifiers",
-    "import_pandas",
-    "is_instance",
-    "label_name_of",
-    "like_frame",
-    "match_labels",
-    "read_aligned",
-    "read_column",
-    "read_columns",
-    "read_known_variance",
-    "read_labels",
-    "read_long",
-    "read_summary",
-    "read_table",
-    "read_weights",
-    "refuse",
-    "shifted_rows",
-    "spread_out",
-    "take_rows",
-    "unit_index",
-    "warn_of_mistakes",
-    "warn_of_slips",
-    "warn_of_total",
-]

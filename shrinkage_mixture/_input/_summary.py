@@ -115,8 +115,6 @@ class Summary:
         """Select at most ``size`` units, spread over all of them, for a quick estimate."""
         return self if len(self) <= size else self.take(spread_out(len(self), size))
 
-    glance = subsample
-
     def standardized(self, location: float, scale: float) -> "Summary":
         """Return the summary of ``(X - location) / scale``."""
         return replace(

@@ -113,7 +113,8 @@ def test_the_names_of_a_multiindex_are_kept():
     data = pd.DataFrame({"events": SIZE.to_numpy(), "trials": 90}, index)
     means = StackedShrinker(random_state=0).fit_summary(data.events, 1.0)
     rates = RateShrinker(random_state=0).fit_counts(data.events, trials=data.trials)
-    for fit in (rates, means, DummyShrinker().fit_summary(data.events, 1.0)):
+    contrast = ContrastShrinker().fit(X.set_axis(index, axis=1), list("aaabbb"))
+    for fit in (rates, means, contrast, DummyShrinker().fit_summary(data.events, 1.0)):
         assert data.join(fit.to_frame()).index.equals(index)
         assert fit.to_frame().index.names == ["store", "aisle"]
 
@@ -188,3 +189,14 @@ def test_errors_that_follow_the_true_means_are_no_lifts(number):
     for size in (3, 10, 100, 1000):
         example = make_example(number, size, random_state=0)
         DummyShrinker().fit_summary(example.data[0], np.sqrt(example.known_variance))
+
+
+def test_every_report_lists_the_covariates():
+    table = pd.DataFrame({"floor_area": SIZE, "region": np.resize(list("abc"), 40)})
+    for fit in (
+        StackedShrinker(unit_covariates=table).fit(X),
+        StackedShrinker(unit_covariates=table, point_null=True).fit(X),
+        RateShrinker(unit_covariates=table).fit_counts(SIZE, trials=90),
+        ContrastShrinker(unit_covariates=table).fit(X, list("aaabbb")),
+    ):
+        assert all(name in str(fit.report()) for name in table)
