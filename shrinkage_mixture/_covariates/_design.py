@@ -33,13 +33,13 @@ class Term(NamedTuple):
         if self.kind == "group":
             return features.codes[self.features[0]] == np.arange(self.width)[:, None]
         z = (features.lines if self.kind == "line" else features.ranks)[list(self.features)]
-        inside = np.clip(z, SCORES[0], SCORES[-1])
+        end = float(SCORES[-1])
         if self.kind == "square":
-            z = (inside**2 - 1.0) * 0.5**0.5
+            z = (np.clip(z, -end, end) ** 2 - 1.0) * 0.5**0.5
         if self.kind == "curve":
-            angle = np.pi * (inside - SCORES[0]) / np.ptp(SCORES)
-            waves = np.cos(np.arange(1, len(_AMPLITUDES) + 1)[:, None] * angle)
-            return np.vstack([0.5 * inside, _AMPLITUDES * waves])
+            z, halves = np.clip(z, -end, end), np.cumsum(np.ones_like(_AMPLITUDES), axis=0)
+            waves = np.cos(halves * ((z + end) * (0.5 * np.pi / end)))
+            return np.vstack([0.5 * z, _AMPLITUDES * waves])
         if len(z) > self.width:
             # Feature hashing: sums with scrambled signs keep the units' inner products on average.
             position = np.arange(len(z))
@@ -72,8 +72,8 @@ class Design:
     @cached_property
     def z(self) -> Any:
         """Z, as a sparse matrix."""
-        units, shape = np.flatnonzero(self.level >= 0), (self.size, self.n_levels)
-        return sparse.csr_array((np.ones(len(units)), (units, self.level[units])), shape)
+        starts, shape = np.append(0, np.cumsum(self.level >= 0)), (self.size, self.n_levels)
+        return sparse.csr_array((np.ones(starts[-1]), self.level[self.level >= 0], starts), shape)
 
     @cached_property
     def z_transposed(self) -> Any:

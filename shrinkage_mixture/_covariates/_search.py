@@ -63,7 +63,7 @@ def _best_terms(solution: Solution, penalty: float) -> dict[Term, float]:
         terms = [Term(kind, (j,), MOST_COLUMNS) for kind in ("line", "rank", "curve")]
         options = []
         for term in (term for term in terms if term not in solution.design.terms):
-            rows = term.columns(features)
+            rows = term.columns(features).astype(np.float64)
             information, axes = np.linalg.eigh(rows @ solution.project(rows.T))
             information = np.maximum(information, TINY)
             squares = (rows @ (solution.weight * solution.residual) @ axes) ** 2
