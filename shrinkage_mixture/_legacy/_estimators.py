@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._storage import LACKING
-from ._reports import OfMeans
+from ._reports import OfEffects, OfMeans
 
 # What a fit of format 1 did not record.
 _LATER_ATTRIBUTES = {
@@ -21,6 +21,11 @@ def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, An
         attributes = attributes | _added_by_format_2(kinds, attributes)
     elif "BayesianShrinker" in kinds:
         attributes = attributes | {"_population_": OfMeans(attributes["posterior_"]._summary)}
+    elif "ContrastShrinker" in kinds and "posterior_" in attributes:
+        found = attributes["_findings_"]
+        used = [attributes[x][found.teaching] for x in ("sample_effect_", "standard_error_", "df_")]
+        effect, error, df = used
+        attributes = attributes | {"_population_": OfEffects(effect, error, df, found.common_error)}
     return attributes
 
 

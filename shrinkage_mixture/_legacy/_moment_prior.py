@@ -63,7 +63,7 @@ class MomentPrior:
 
         pull = kept * (1.0 - t / xx)
         squared_scale = pull**2 * (t + xx / self.n_units) + (1.0 - pull) ** 2 * variance / n
-        # The variance of σ² given the data, with the doubt about the prior's two moments.
+        # The variance of σ² given the data, with the uncertainty in the prior's moments.
         left = (u + self.variance_spread_error * np.maximum(1.0 - u / ss, 0.0)) * (1.0 - u / ss)
         relative = (np.maximum(left, 0.0) + ss / self.n_units) / self.variance**2
         # A line cannot follow a sample variance far down, though the truth may lie there.

@@ -11,7 +11,6 @@ from ._marginal import Marginal
 from ._mixture import Mixture as Mixture
 from ._passes import posterior_means as posterior_means
 from ._placement import Placement as Placement
-from ._population import population_moments as population_moments
 from ._posterior import Posterior
 from ._report import Estimate, Report
 from ._sampling import draw_from as draw_from

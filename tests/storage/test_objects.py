@@ -12,12 +12,12 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import shrinkage_mixture as sm
-from shrinkage_mixture._storage import _objects
+from shrinkage_mixture._storage import _objects, _packing
 from shrinkage_mixture.datasets import make_example
 
 from ..stored.answers import answers, assert_same_answers
 from ..stored.cases import all_cases, mixture
-from ..stored.test_formats import VERSIONS, load, records
+from ..stored.test_formats import VERSIONS, load, records, tags_in
 
 pytestmark = pytest.mark.filterwarnings("ignore:X does not have valid", "ignore:No features were")
 
@@ -73,6 +73,17 @@ def test_a_figure_of_a_report_is_stored_by_its_public_name(cases):
     center = cases["contrast: Report"].center
     assert not private_names(data := pickle.dumps(center))
     assert (type(twin := pickle.loads(data)), twin) == (type(center), center)
+
+
+def test_every_tag_of_a_new_fit_occurs_in_a_case(cases):
+    """Otherwise the next file of stored objects would not pin it."""
+    live = {
+        tag
+        for tag, cls in _packing._classes.items()
+        if cls.__module__.startswith("shrinkage_mixture") and "._legacy" not in cls.__module__
+    }
+    found = set().union(*(tags_in(pickle.dumps(item)) for item in cases.values()))
+    assert found - {"array"} == live
 
 
 def test_every_public_estimator_is_a_case(cases):

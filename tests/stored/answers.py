@@ -87,6 +87,9 @@ def _ask_estimator(fit):
     for name in ("posterior_", "prior_"):
         if hasattr(fit, name):
             yield from _under(name, getattr(fit, name))
+    if hasattr(fit, "new_rows"):
+        yield from _ask_design(fit, *fit.new_rows)
+        return
     if hasattr(fit, "posterior_for_summary"):
         known = fit.known_variance is not None or np.isnan(fit.sample_var_).all()
         yield from _under("new", _for_new(fit.posterior_for, 4, NEW, 0.5 if known else None))
@@ -96,6 +99,14 @@ def _ask_estimator(fit):
         yield from _under("new", _for_new(fit.posterior_for_counts, 4, [0, 0, 390, 4], **size))
         rows = [[0, 1, 1, np.nan], [0, 1, 0, np.nan], [0, 1 if "trials" in size else 9, 1, np.nan]]
         yield from _under("new_rows", _for_new(fit.posterior_for, 4, rows))
+
+
+def _ask_design(fit, method, rows):
+    yield from _under("new", getattr(fit, method)(**rows))
+    if "time" in rows:
+        yield from _under("forecast", fit.forecast(rows["time"].max() + 9))
+    for name, effect in getattr(fit, "adjustments_", {}).items():
+        yield f"adjustments.{name}", list(effect.values()) if isinstance(effect, dict) else effect
 
 
 def _ask_table(table):

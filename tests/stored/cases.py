@@ -240,6 +240,49 @@ def _further_means(rng, tables, rows, skewed, error, sparse):
     yield "mixture, with attachments", fit
 
 
+def design_cases(q=30, size=400):
+    """What the third format added: confounders, weights, time, counts and repeated samples."""
+    rng = np.random.default_rng(4)
+    units, rater, age = rng.integers(q, size=size), rng.integers(12, size=size), rng.random(size)
+    day, weights = rng.integers(8, size=size), rng.uniform(0.5, 2, size)
+    level = rng.normal(size=q) + np.cumsum(rng.normal(0, 0.5, (8, q)), axis=0)
+    truth = level[day, units] + rng.normal(size=12)[rater] + age
+    values = truth + rng.normal(size=size) / np.sqrt(weights)
+    confounders = {"rater": np.array([f"r{i}" for i in rater]), "age": age}
+    designs = {
+        "confounders": {"adjust_for": confounders},
+        "time": {"time": np.datetime64("2020-01-01") + day.astype("timedelta64[D]")},
+        "both": {"adjust_for": confounders, "time": day},
+    }
+
+    def first_rows(item):
+        return {k: first_rows(v) for k, v in item.items()} if isinstance(item, dict) else item[:40]
+
+    def fitted(estimator, method, **data):
+        """The fit, with some of its rows attached, to be asked about as new units."""
+        getattr(estimator, f"fit_{method}")(**data)
+        estimator.new_rows = f"posterior_for_{method}", first_rows(data)
+        return estimator
+
+    trials = rng.integers(1, 60, size)
+    counts = {"events": rng.binomial(trials, 1 / (1 + np.exp(2 - truth / 2))), "units": units}
+    rates = partial(sm.RateShrinker, random_state=0)
+    for name, given in designs.items():
+        yield f"stack, {name}", fitted(stack(), "long", values=values, units=units, **given)
+        yield f"rates, {name}", fitted(rates(), "counts", **counts, trials=trials, **given)
+    yield "stack, weights", fitted(stack(), "long", values=values, units=units, weights=weights)
+    yield "rates, strata", fitted(rates(), "counts", **counts, exposure=trials / 3)
+    yield "forecast", stack().fit_long(values, units, time=day).forecast(10)
+
+    condition, subject = np.arange(12) % 2, np.arange(12) // 3
+    effect = np.outer(condition, np.where(np.arange(200) % 4, 0.0, rng.normal(size=200)))
+    mean = np.exp(rng.normal(3, 2, 200) + rng.normal(0, 0.4, (12, 1)) + effect)
+    reads = rng.negative_binomial(10, 10 / (10 + mean))
+    yield "contrast, counts", sm.ContrastShrinker(family="counts").fit(reads, condition)
+    X = effect + rng.normal(size=(4, 200))[subject] + rng.normal(size=effect.shape)
+    yield "contrast, groups", sm.ContrastShrinker().fit(X, condition, groups=subject)
+
+
 def collect(*groups):
     """Return the cases of some of the functions above, by name."""
     with warnings.catch_warnings():
@@ -249,4 +292,4 @@ def collect(*groups):
 
 def all_cases():
     """Return every case."""
-    return collect(first_cases, later_cases, further_cases)
+    return collect(first_cases, later_cases, further_cases, design_cases)

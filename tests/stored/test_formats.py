@@ -76,6 +76,8 @@ def tags_in(data):
     class Reader(pickle.Unpickler):
         def find_class(self, module, name):
             ours = module.startswith("shrinkage_mixture")
+            if name == "resolve_name":  # It gives a public class's `_from_stored`.
+                return lambda path: lambda state: visit(state) or Blank()
             return Blank if ours else super().find_class(module, name)
 
     Reader(io.BytesIO(data)).load()

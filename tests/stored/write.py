@@ -1,10 +1,12 @@
 """Store public objects in the current format: ``python -m tests.stored.write``.
 
-Run it once, when a format is released. The files of earlier formats must stay as they are.
+Run it once for each release. A later release of the same format names its file by an argument,
+such as ``3_abc1234``. The files of earlier releases must stay as they are, so none is overwritten.
 """
 
 import lzma
 import pickle
+import sys
 import warnings
 from pathlib import Path
 
@@ -24,7 +26,7 @@ def dumps(item):
 def write(cases, version):
     """Write a dict from each name to the object's own pickle and its answers."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "X does not have valid feature names")
+        warnings.filterwarnings("ignore", "X does not have valid|No features were selected")
         records = {name: (dumps(item), answers(item)) for name, item in cases.items()}
     with lzma.open(path_of(version), "xb") as file:
         file.write(dumps(records))
@@ -33,4 +35,4 @@ def write(cases, version):
 if __name__ == "__main__":
     from shrinkage_mixture._storage import FORMAT
 
-    write(all_cases(), FORMAT)
+    write(all_cases(), sys.argv[1] if len(sys.argv) > 1 else FORMAT)

@@ -1,4 +1,4 @@
-"""The mean and the standard deviation of the population of true means.
+"""The mean and the standard deviation of the population of true means, in old reports.
 
 This is a random-effects meta-analysis: an estimate has variance τ² + v about the centre, and the
 figures solve the equations of restricted maximum likelihood (REML). Those need only two moments,
@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from scipy.special import chdtri, stdtrit
 
 from .._runtime import Floats
-from ._report import Estimate
+from ..posterior import Estimate
 
 _TAIL = 0.025
 # Even weights are equal up to this many times the median variance, and fall beyond it.
@@ -90,9 +90,9 @@ def population_moments(
     reml = _spread(units, 0.0)
     link = _link_with_precision(units, reml)
     suspect = _SUSPECT_IF_ESTIMATED if units.surplus.any() else _SUSPECT
-    evenness, doubt = (float(np.interp(link, z, (0.0, 1.0))) for z in (_CONVINCED, suspect))
+    evenness, for_intervals = (float(np.interp(link, z, (0.0, 1.0))) for z in (_CONVINCED, suspect))
     fits = []
-    for share in dict.fromkeys((evenness, doubt)):
+    for share in dict.fromkeys((evenness, for_intervals)):
         spread = _spread(units, share) if share else reml
         fits.append([_center(units, spread, share), _spread_interval(units, spread, share)])
     center, spread = (
