@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtri
 
 from .._input import Summary
 from .._runtime import Floats
@@ -21,8 +22,6 @@ from ._variances import MOST_GAP, VariancePrior, Variances, fit_variance_prior
 _PLENTY = 30.0
 # The variance of log S² that so many observations can give, at a kurtosis of 25.
 _SAMPLING_SPREAD = 0.8
-CHI = 1.0
-FEW = 100
 # The link between the two errors is linear only within this many standard errors.
 _MOST_ERROR = 3.0
 # A unit this many deviations from the centre is there by its mean, and not by its noise.
@@ -165,6 +164,7 @@ def fit_noise(
     skewness, variance = pooled_skewness(
         some, model.count(some), model._errors(some, some.variance)
     )
+    # A link explains the slope better than noise that is more skewed than exponential noise.
     if summary.known and abs(skewness) > USUAL_SKEW and _look_exact(units):
         return model
     model = replace(model, skewness=skewness, skewness_doubt=variance)
@@ -182,11 +182,11 @@ def _look_exact(units: Summary) -> bool:
     """
     error = units.variance / units.n
     logs = np.log(units.variance)
-    if len(units) < FEW or logs.var() < _SAMPLING_SPREAD:
+    if logs.var() < _SAMPLING_SPREAD:
         return False
     x, weight = winsorised(units.mean, error), (error + np.median(error)) ** -0.5
     residual = x - np.polynomial.Polynomial.fit(logs, x, 1, w=weight)(logs)
-    return bool(np.median(residual**2 / error) > CHI * 0.455)
+    return bool(np.median(residual**2 / error) > chdtri(1.0, 0.5))
 
 
 def _with_first_shrinkage(model: NoiseModel, units: Summary) -> NoiseModel:

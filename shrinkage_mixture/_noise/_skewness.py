@@ -1,9 +1,9 @@
 """The skewness g of the noise, pooled over the units.
 
 With m observations, log S² errs by about g/√m times the standardised error of the sample mean.
-So there are two sources of evidence: the rows' own skewness, and the slope of log S² on the errors that the
-means are expected to have. A true link between means and variances tilts that slope too, but only
-as far as the variances differ by more than sampling explains.
+So two things show g: the rows' own skewness, and the slope of log S² on the errors that the means
+are expected to have. A true link between means and variances tilts that slope too, but only as far
+as the variances differ by more than sampling explains.
 """
 
 from typing import NamedTuple

@@ -49,5 +49,8 @@ def bin_estimates(z: Floats, others: list[Floats], most: int | None) -> Bins:
 
     The finest bins are a tenth of a standard error wide, and widen with the distance beyond eight.
     The likelihood changes more slowly with the other values, so their bins are twice as wide.
+    They are never wider than half their spread, or a regression on their averages would see the
+    estimates that the bins were cut by.
     """
-    return bin_units(np.array([80.0 * np.arcsinh(z / 8.0), *(5.0 * a for a in others)]), most)
+    scaled = [(a - a.mean()) / np.clip(0.5 * a.std(), 1e-7, 0.2) for a in others]
+    return bin_units(np.array([80.0 * np.arcsinh(z / 8.0), *scaled]), most)

@@ -6,7 +6,7 @@ directions about which the data say little.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
@@ -14,28 +14,30 @@ from scipy.special import erfcx
 from .._likelihoods import NormalLikelihood
 from .._runtime import Floats
 from ._hierarchy import OUTLIER_SHARE
+from ._link import ENDS
 from ._normals import NormalMixture
 
 _STEPS = 14
-ZS = 1.5
-REML = 0.7
 # Each parameter's prior is worth this many units, which keeps an empty component where it is.
 _PRIOR_UNITS = 0.1
 # A variance is estimated as if it had this share of its standard error, and is known to be
 # positive. That keeps it off 0, where intervals would collapse. The halves' spread adds the rest.
-_RAISE = 0.15
+_RAISE = 0.1
 # The tilt's prior mean, halfway to the conjugate prior, and its standard deviation.
 _TILT, _TILT_SPREAD = 0.5, 0.4
 # The trend's prior variance, as a share of the variance of the estimates.
 _TREND_SHARE = 0.1
-# A heavy-tailed start: the components' weights, and their shares of the variance.
-_PEAK_AND_TAIL = np.array([[0.8, 0.2], [0.1, 4.6]])
+# A heavy-tailed start: the components' weights, their shares of the variance, and their gates for
+# one standard deviation of z.
+_PEAK_AND_TAIL = np.array([[0.8, 0.2], [0.1, 4.6], [-1.5, 1.5]])
+# Many clusters start this many standard errors apart, unless there would be more than so many.
+_SPACING, _MOST_CLUSTERS = 2.5, 20
 
 
 class Family(NamedTuple):
     """Where a mixture starts, and whether it may depend on the units' variances."""
 
-    clusters: int  # 1 for a narrow and a wide component about one centre
+    shape: Literal["heavy", "two", "many"]
     conditional: bool
 
 
@@ -44,7 +46,7 @@ def fit_mixture(
 ) -> NormalMixture:
     """Fit each row of ``halves``, starting from a split of the ``normal`` prior."""
     mixture = _start(units, len(halves), family, normal)
-    pseudo_counts = 0.5 * mixture.weight * mixture.weight.shape[1]
+    pseudo_counts = mixture.weight
     for _ in range(_STEPS):
         mixture = _step(mixture, units, halves, pseudo_counts, family.conditional)
     return mixture
@@ -59,24 +61,36 @@ def positive_mean(estimate: Floats, error: Floats) -> Floats:
 def _start(
     units: NormalLikelihood, fits: int, family: Family, normal: NormalMixture
 ) -> NormalMixture:
-    size, total = family.clusters, normal.outlier_scale**2
     # A start that is too narrow for the noise to show would never split.
-    variance = max(float(normal.variance.mean()), total / 6.0)
-    if size == 1:
-        (weight, share), distance = _PEAK_AND_TAIL, np.zeros(2)
+    centre, variance = (
+        normal.outlier_centre,
+        max(normal.variance.mean(), normal.outlier_scale**2 / 6),
+    )
+    x, gate = units.average(units.estimate), np.zeros(1)
+    if family.shape == "heavy":
+        (weight, share, gate), centres = _PEAK_AND_TAIL, np.full(2, centre)
+        variances, gate = variance * share, gate * family.conditional / (units.level.std() + 0.1)
+    elif family.shape == "two":
+        weight, variances = np.full(2, 0.5), np.full(2, variance / 4.0)
+        distance = units.quantile(x, np.array([0.25, 0.75])) - centre
+        centres = centre + distance * np.sqrt(
+            0.75 * variance / np.mean(distance**2 + 1e-9 * variance)
+        )
     else:
-        weight, share = np.full(size, 1.0 / size), np.full(size, size**-2.0)
-        quantiles = units.quantile(units.average(units.estimate), np.cumsum(weight) - 0.5 / size)
-        distance = quantiles - normal.outlier_centre
-        distance *= np.sqrt(variance * (1.0 - share) / (np.mean(distance**2) + 1e-9 * total))
+        low, high = units.quantile(x, ENDS)
+        error = np.sqrt(units.quantile(units.average(units.noise), 0.5))
+        size = int(np.clip((high - low) / (_SPACING * error), 3, _MOST_CLUSTERS))
+        step = max(high - low, error) / size
+        weight, variances = np.full(size, 1.0 / size), np.full(size, (step / 3.0) ** 2)
+        centres = low + step * (np.arange(size) + 0.5)
     none = np.zeros((fits, len(weight)))
     return replace(
         normal,
         weight=none + weight,
-        gate=none + (ZS * np.array([-1, 1]) / (units.level.std() + 1e-9) if family.conditional and size == 1 else 0),
-        centre=none + normal.outlier_centre + distance,
+        gate=none + gate,
+        centre=none + centres,
         slope=none,
-        variance=none + variance * share,
+        variance=none + variances,
         tilt=none + (_TILT if family.conditional else normal.tilt.mean()),
         outlier_weight=np.full(fits, OUTLIER_SHARE),
     )
@@ -104,7 +118,7 @@ def _step(
     excess = (distance**2 + units.scatter) * precision - 1.0
     information = _sum(weighted_signal, signal) + _PRIOR_UNITS / (1.0 + total / old.variance) ** 2
     # As in REML, the fitted centre has taken one degree of freedom from the squares.
-    lost = REML * _sum(weighted_signal, precision) / (_sum(weighted) + prior)
+    lost = _sum(weighted_signal, precision) / (_sum(weighted) + prior)
     ratio = 1.0 + (_sum(weighted_signal, excess) + lost) / information
     new = replace(
         old,

@@ -14,7 +14,6 @@ from ._normals import NormalMixture
 _TILTS = {0.0: 0.7, 0.5: 0.1, 1.0: 0.1, -0.7: 0.1}
 # The share of units in the outlier component, before any data.
 OUTLIER_SHARE = 1e-3
-TP = 1.0
 
 
 class Hierarchy(NamedTuple):
@@ -41,8 +40,11 @@ def fit_hierarchy(units: NormalLikelihood, size: int) -> Hierarchy:
     parts = []
     for tilt, chance in _TILTS.items():
         factor = units.average(np.exp(tilt * units.level))
-        log_weight, variance, *centre = integrate_spread(x, noise, factor, *units[-2:])
-        log_weight += np.log(chance) - TP * np.log1p(variance / typical)
+        log_weight, variance, *centre = integrate_spread(
+            x, noise, factor, units.counts, units.scatter
+        )
+        # τ is half-Cauchy beforehand, with the typical standard error as its scale.
+        log_weight += np.log(chance) - np.log1p(variance / typical)
         parts.append([log_weight, variance, *centre, np.full(len(variance), tilt)])
     nodes = np.concatenate(parts, axis=1)
     log_weight, *fields = nodes[:, np.argsort(nodes[1], kind="stable")]

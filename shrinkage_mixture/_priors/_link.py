@@ -25,7 +25,6 @@ _EXPLAINED, _UNSEEN = 0.5, 0.1
 _LOG_ODDS = (-1.0, -4.0)
 # The share of the units at each end beyond which the links are flat.
 ENDS = np.array([0.005, 0.995])
-FLOOR = 0.0
 
 
 @storable("links")
@@ -47,7 +46,7 @@ class Links:
         return np.concatenate([powers, size[None]]) - self.centre[:, None, None]
 
     def offsets(self, level: Floats, weight: Floats, log_size: Floats) -> tuple[Floats, Floats]:
-        """Return what the links add at each node, and each unit's variance of that by the slopes."""
+        """Return what the links add at each node, and the variance that the slopes give it."""
         predictors = self.predictors(level, log_size)
         expected = np.sum(weight * predictors, axis=1)
         variance = np.einsum("pj,pq,qj->j", expected, self.covariance, expected)
@@ -100,7 +99,6 @@ def fit_links(units: NormalLikelihood, log_size: Floats, shared: Floats) -> Link
             slope[link], covariance[link, link] = _averaged(
                 log_odds, seen, error, slab, information
             )
-    covariance += FLOOR * np.outer(slope, slope)
     return replace(links, centre=centre)
 
 

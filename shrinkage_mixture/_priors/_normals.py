@@ -95,7 +95,7 @@ class NormalMixture:
         return Terms(joint, distance, variance, precision, share * self._outlier_density(units))
 
     def _outlier_density(self, units: NormalLikelihood) -> Floats:
-        """Noise that is wider than the Cauchy hides it, but for estimates that it cannot explain."""
+        """Noise that is wider than the Cauchy hides it, unless an estimate is beyond it."""
         squares, scale = (units.estimate - self.outlier_centre) ** 2, self.outlier_scale
         hidden = 1.0 + units.average(units.noise) / scale**2
         visible = np.clip(squares / (_UNEXPLAINED**2 * units.noise[-1]) - 1.0, hidden**-2.0, 1.0)

@@ -22,7 +22,7 @@ from ._fitter import fit_weights
 from ._link import ENDS
 from ._normals import NormalMixture, Students
 
-# A list of discoveries rests on the error's far tail, so the nodes reach far toward large variances.
+# A list of discoveries rests on the error's far tail, so the nodes reach far.
 _NODES = np.array([-2.6, -1.3, 0.0, 1.4, 3.0, 4.8, 6.8, 9.0, 11.5])
 # The effects' root mean square runs over a grid with this ratio, in at most so many steps.
 _STEP, _MOST_STEPS = 2**0.25, 48
@@ -31,8 +31,8 @@ _NARROWEST = 0.5
 # A magnitude's prior probability falls as this power of it. Large effects prove themselves, and
 # where the data are silent, belief in them would leave the largest noise too little shrunk.
 _DECAY = 0.5
-# Each kind of normal: its side of 0, its standard deviation over its magnitude, and the power of the
-# squared standard error that its variance follows.
+# Each kind of normal: its side of 0, its standard deviation over its magnitude, and the power of
+# the squared standard error that its variance follows.
 _KINDS = np.array(
     [[0, 1, 0], [0, 1, 0.5], [0, 1, 1], [1, 0.45, 0], [-1, 0.45, 0], [1, 0.15, 0], [-1, 0.15, 0]]
 )

@@ -14,10 +14,8 @@ from ._report import Estimate
 
 _TAIL = 0.025
 # A sample that misses a tail understates the spread and the kurtosis together. So the excess
-# kurtosis of the means is taken to be what is seen, plus this much over the number of units.
+# kurtosis of the means is three times what is seen, plus this much over their number.
 _UNSEEN_KURTOSIS = 40.0
-SEEN = 2.0
-HULL = 1.0
 
 
 def center_and_spread(
@@ -43,7 +41,7 @@ def _center_interval(residual: Floats, total: Floats) -> Floats:
     share = 1.0 / total / np.sum(1.0 / total)
     even = 1.0 / np.maximum(total, 10.0 * np.median(total))
     variance = max(share**2 @ total, np.sum((share * residual) ** 2))
-    variance += HULL * (share @ residual - even @ residual / even.sum()) ** 2 / 4.0
+    variance += (share @ residual - even @ residual / even.sum()) ** 2 / 4.0
     t = stdtrit(len(total) - 1.0, [_TAIL, 1.0 - _TAIL])
     # It leans toward a long tail (Johnson, 1978).
     lean = np.sum((share * residual) ** 3) / variance**1.5 * (2.0 * t * t + 1.0) / 6.0
@@ -51,7 +49,7 @@ def _center_interval(residual: Floats, total: Floats) -> Floats:
 
 
 def _variance_interval(residual: Floats, total: Floats, variance: float) -> Floats:
-    """Return the ends for τ², by Satterthwaite's χ² for the weighted mean square of the residuals."""
+    """Return the ends for τ², by Satterthwaite's χ² for the residuals' weighted mean square."""
     weight = (total.min() / total) ** 2
     weight /= weight.sum()
     parts, size = weight * total, len(total)
@@ -59,7 +57,7 @@ def _variance_interval(residual: Floats, total: Floats, variance: float) -> Floa
     seen = max(float(misses @ misses / (2.0 * parts @ parts)) - 1.0, 0.0)
     unseen = 0.5 * _UNSEEN_KURTOSIS / size * (variance / parts.sum()) ** 2
     df = parts.sum() ** 2 / (parts @ parts) * (1.0 - 1.0 / size)
-    df = max(df / (1.0 + SEEN * seen + unseen), min(df, 2.0), 1.0)
+    df = max(df / (1.0 + 3.0 * seen + unseen), min(df, 2.0), 1.0)
     ends = variance + parts.sum() * (df / chdtri(df, [_TAIL, 1.0 - _TAIL]) - 1.0)
     # Where the raw squares differ from what the posteriors expect, the interval spans both.
-    return np.maximum(ends + HULL * np.sort([misses.sum(), 0.0]), 0.0)
+    return np.maximum(ends + np.sort([misses.sum(), 0.0]), 0.0)

@@ -24,8 +24,6 @@ _WILD = 1000.0
 _VARIANCE_LIMIT = 8.0
 # Over the number of rows: a variance of log σ² that light-tailed noise could hide.
 _UNSEEN = 0.3
-LINV = 1.0
-LIM = 1.0
 
 
 @storable("linear_rule")
@@ -69,17 +67,17 @@ class LinearRule:
         updated: Floats,
         *shares: float,
     ) -> tuple[Students, Variances]:
-        """Move both posteriors by their shares of the way, and widen them by the disagreement."""
+        """Move both posteriors by their shares of the way, and widen them by the disagreement.
+
+        ``variances`` rest on the sample variances, and ``updated`` on the sample means too.
+        """
         # Sample cumulants are noisy, so the rule is averaged with the one for normal noise.
         plain = replace(self, variance_spread=self.normal_spread, covariance=0, third=0, fourth=0)
         shift, variance, error = np.mean([self.predict(summary), plain.predict(summary)], axis=0)
         rows = summary.df + 1.0
-        step = _limited(shift - means.mean(), LIM * np.sqrt(means.variance()) * ~summary.is_known)
-        means = means._replace(
-            location=means.location + shares[0] * step,
-            squared_scale=means.squared_scale
-            + shares[0] * (LINV - shares[0] * (LINV == 1)) * step**2,
-        )
+        step = _limited(shift - means.mean(), np.sqrt(means.variance()) * ~summary.is_known)
+        widened = means.squared_scale + shares[0] * (1.0 - shares[0]) * step**2
+        means = means._replace(location=means.location + shares[0] * step, squared_scale=widened)
         limit = self.limit * np.sqrt(variances.uncertainty / rows)
         step = np.log(np.maximum(variance / variances.mean, np.exp(-limit)))
         step = np.where(step > 0, _limited(step, limit), step)

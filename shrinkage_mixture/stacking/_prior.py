@@ -17,7 +17,6 @@ from ._units import Quadrature, Units
 
 # The prior of σ² is cut into equally likely slices, of which one in so many is used.
 _EVERY = 16
-MIS = 0.0
 
 
 @storable("candidate")
@@ -34,8 +33,7 @@ class Candidate(NamedTuple):
         """Return the posteriors of μ less the sample mean, and the nodes' posterior weights."""
         offset, variance = self.links.offsets(likelihood.level, likelihood.weight, units.log_size)
         residuals = likelihood._replace(estimate=likelihood.estimate - offset)
-        misfits = misfit + MIS * likelihood.average((offset - likelihood.average(offset)) ** 2)
-        return self.mixture.posterior(residuals, variance + self.centre_variance, misfits)
+        return self.mixture.posterior(residuals, variance + self.centre_variance, misfit)
 
     def prior(self, level: Floats, misfit: float) -> Students:
         """Return the distribution of μ over equally likely nodes, for a unit of any size."""
@@ -56,6 +54,8 @@ class StackedPrior:
         How far the first candidate's means move toward the linear rule, and the variances.
     outliers
         The share, mean and variance of the fitted units that fell to the outlier components.
+    misfit
+        The variance by which the misfit of the noise's model may have moved the prior.
     """
 
     noise: NoiseModel

@@ -30,22 +30,23 @@ from ._weights import left_out, mean_weights
 
 # The mixtures beside the normal prior. The conditional ones do without the links.
 _FAMILIES = {
-    "heavy_tailed": Family(1, conditional=False),
-    "two_clusters": Family(2, conditional=False),
-    "six_clusters": Family(6, conditional=False),
-    "conditional_heavy_tailed": Family(1, conditional=True),
-    "conditional_clusters": Family(2, conditional=True),
+    "heavy_tailed": Family("heavy", conditional=False),
+    "two_clusters": Family("two", conditional=False),
+    "many_clusters": Family("many", conditional=False),
+    "conditional_heavy_tailed": Family("heavy", conditional=True),
+    "conditional_clusters": Family("two", conditional=True),
 }
 # Each prior has at most this many pairs of fits, and that many pairs times units. With more units
 # the fits differ less.
 _MOST_PAIRS, _WORK = 6, 1600
-# With more observations than this, a unit's own variance is worth more than a pooled one.
-_FEW_ROWS = 5.0
+# A unit's own variance is worth more than a pooled one with more observations than this, or if
+# the variance of log σ² over the units is above the second number.
+_FEW_ROWS, _ALIKE = 5.0, 1.5
+# The priors' weight for the variances under normal noise. The linear rule does nearly as well, and
+# errs in other ways.
+_PRIORS_SHARE = 0.7
 # With no noisy unit there is nothing to learn, and these stand in: noise and means of scale 1.
 _STAND_INS = Summary(np.ones(3), np.array([-1.5, 0.0, 1.5]), np.ones(3), np.full(3, np.inf), True)
-KV = 0.55
-MISFIT = 0.5
-DIFFER = 4.0
 
 
 class Settings(NamedTuple):
@@ -117,14 +118,16 @@ def _fit_candidates(
     weights = np.ones(1)
     if len(fits) > 1:
         shifts = np.array([each.mean() for each in posteriors])
-        weights = mean_weights(units, likelihood, np.array(scores), shifts, normality, misfit)
+        kinds = [name.startswith("conditional") for name in fits]
+        evidence = np.array(scores), shifts, normality, misfit, kinds
+        weights = mean_weights(units, likelihood, *evidence)
 
     linear, for_means, for_variances = fit_linear(summary), 0.0, 0.0
     if linear is not None:
-        # Under normal noise, the priors and the linear rule do about as well for the variances.
-        for_variances = 1.0 - KV * normality
+        for_variances = 1.0 - _PRIORS_SHARE * normality
         if summary.skewness is not None and weights[0] > 0:
             for_means = (1.0 - normality) * min(_FEW_ROWS / float(np.median(summary.df + 1.0)), 1.0)
+            for_means /= 1.0 + float(noise.unobserved_variance().uncertainty[0] / _ALIKE) ** 4
     kept = np.flatnonzero(weights)
     prior = StackedPrior(
         noise,
@@ -135,7 +138,9 @@ def _fit_candidates(
         (for_means, for_variances),
         _outliers(units, counts, weights, posteriors),
         candidates[0].centre_variance,
-        MISFIT * left_out(noise.skewness, 0.0) * float(likelihood.quantile(units.sampling * units.error, 0.5)),
+        0.5
+        * left_out(noise.skewness, 0.0)
+        * float(likelihood.quantile(units.sampling * units.error, 0.5)),
     )
     named = {name: (w, w * (1.0 - for_variances)) for name, w in zip(fits, weights, strict=True)}
     if linear is not None:
@@ -182,7 +187,7 @@ def _variances_differ(summary: Summary, noise: NoiseModel) -> bool:
     """Whether the variances differ far more than sampling from heavy-tailed noise would explain."""
     units = summary.take(summary.df > 0)
     sampling = (5.0 + 2.0 * noise.skewness**2) / noise.count(units)
-    return bool(np.log(units.variance).var() > DIFFER * sampling.mean())
+    return bool(np.log(units.variance).var() > 4.0 * sampling.mean())
 
 
 def _outliers(units: Units, counts: Floats, weights: Floats, posteriors: list[Students]) -> Floats:

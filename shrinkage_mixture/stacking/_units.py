@@ -12,8 +12,8 @@ from .._priors import ENDS, bin_estimates
 from .._runtime import Floats
 from .._storage import storable
 
-# Quadrature nodes for log σ², in standard deviations. The last one stands for a gross error.
-_NODES = np.array([-1.4, 0.0, 1.8, 5.0])
+# Quadrature nodes for log σ², in standard deviations. The last two stand for gross errors.
+_NODES = np.array([-1.4, 0.0, 1.8, 4.5, 9.0])
 # The model of the noise takes some hundred bytes a unit, so it sees this many at a time.
 _BLOCK = 2**14
 
@@ -41,7 +41,7 @@ class Units(NamedTuple):
                 variances.mean / part.n,
                 variances.mean,
                 variances.uncertainty,
-                1.0 / noise.tail_df(part, 2.0 * variances.inverse_gamma[0]),
+                1.0 / noise.tail_df(part, 2.0 * variances.shape + 1.0),
                 np.log(np.where(part.is_known, part.n, part.df + 1.0)),
                 1.0 / noise.count(part),
             )
@@ -86,7 +86,7 @@ class Quadrature:
         weight, noise = student_nodes(1.0 / units.tail, self.nodes)
         # The error's tails may be the noise's own, so σ² spreads only by its uncertainty.
         variance = noise ** np.sqrt(
-            np.minimum((0.5 / units.tail + 0.5) / (units.variances.inverse_gamma[0] + 0.5), 1.0)
+            np.minimum((0.5 / units.tail + 0.5) / (units.variances.shape + 1.0), 1.0)
         )
         noise *= units.error / np.sum(weight * noise, axis=0)
         variance *= units.variance / np.sum(weight * variance, axis=0)

@@ -13,17 +13,19 @@ from .._priors import candidate_weights, pruned
 from .._runtime import Floats
 from ._units import Units
 
-# With this many units, the normal prior is as likely beforehand as all the mixtures together. Fewer
+# With this many units, the normal prior is as likely beforehand as a mixture. Fewer units
 # cannot show a shape, and the normal prior's intervals hold with a handful.
-_UNITS_FOR_A_SHAPE = 30.0
+_UNITS_FOR_A_SHAPE = 200.0
 # A unit counts by its squared standard error, up to this many times that quantile of them.
 _MOST_ERROR, _NOISY = 2.0, 0.9
 # What the model of the noise leaves out may move an estimate by (this + g²)/n of its squared
 # standard error, and by up to the second number more if the data are rounded.
 _LEFT_OUT, _BY_ROUNDING = 0.5, 3.0
-MOST = 0.85
-POW = 1.0
-COND = 1.5
+# The mixtures keep the rest in any case, so that the intervals show when they disagree.
+_MOST_EXPLAINED = 0.9
+# The prior weight of a conditional mixture over another's. It has more to learn from half of the
+# units, and its score is charged for the trend, while the others have the links for free.
+_CONDITIONAL = 4.0
 
 
 def left_out(skewness: float, rounded: float) -> float:
@@ -38,6 +40,7 @@ def mean_weights(
     shifts: Floats,
     normality: float,
     misfit: float,
+    conditional: list[bool],
 ) -> Floats:
     """Weigh the candidates, of which the normal prior is first.
 
@@ -47,14 +50,11 @@ def mean_weights(
     capped = np.minimum(units.error, _MOST_ERROR * likelihood.quantile(units.error, _NOISY))
     cost = likelihood.counts * capped
     importance = cost * cost.sum() / (cost @ capped)
-    log_prior = np.zeros(len(scores))
-    log_prior[4:] = COND
-    log_prior[0] = np.log(len(scores) - 1.0) + POW * np.log(
-        _UNITS_FOR_A_SHAPE / likelihood.counts.sum()
-    )
+    log_prior = np.log(np.where(conditional, _CONDITIONAL, 1.0))
+    log_prior[0] = np.log(_UNITS_FOR_A_SHAPE / likelihood.counts.sum())
     mixtures = candidate_weights(scores[1:], importance, log_prior[1:])
     seen = (cost / units.error) @ (mixtures @ shifts[1:] - shifts[0]) ** 2
-    explained = min(misfit * (cost @ units.sampling) / max(seen, 1e-300), MOST)
+    explained = min(misfit * (cost @ units.sampling) / max(seen, 1e-300), _MOST_EXPLAINED)
     if_normal = candidate_weights(scores, importance, log_prior)
     explained = max(explained, if_normal[0])
     otherwise = np.append(explained, (1.0 - explained) * mixtures)

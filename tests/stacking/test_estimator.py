@@ -24,14 +24,14 @@ def simulate(n, q, seed=0):
 
 
 @pytest.mark.parametrize("known", [True, False], ids=["known", "unknown"])
-@pytest.mark.parametrize("name", ["conditional", "six_clusters", "heavy_tailed"])
+@pytest.mark.parametrize("name", ["conditional", "many_clusters", "heavy_tailed"])
 def test_weight_goes_to_the_true_model(name, known):
     rng, q = np.random.default_rng(0), 500
     variance, side = 2 / rng.gamma(3, size=q), rng.random(q) < 0.5
     if name == "conditional":
         variance *= np.where(side, 1, 8)
         mean = rng.normal(10 * side, np.sqrt(2 * variance))
-    elif name == "six_clusters":
+    elif name == "many_clusters":
         mean = rng.choice([-3.0, 0.0, 3.0, 6.0], q)
     else:
         mean = rng.normal(0, np.where(rng.random(q) < 0.8, 0.3, 3.0))
