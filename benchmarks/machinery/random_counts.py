@@ -89,3 +89,12 @@ def rare_events(rng: np.random.Generator) -> tuple[Counts, Floats]:
     """Return 300 units with 2 to 15 trials each, and their true rates, which are about 8%."""
     trials, rate = rng.integers(2, 16, 300), rng.beta(4, 46, 300)
     return Counts(True, rng.binomial(trials, rate), trials), rate
+
+
+def few_bad_units(rng: np.random.Generator) -> tuple[Counts, Floats]:
+    """Return 100 to 1,000 units with 0.1 to 3 expected events. Up to 5% have 4 to 20 times more."""
+    units, events = np.exp(rng.uniform(np.log([100, 0.1]), np.log([1000, 3])))
+    trials = np.ceil(200 * events * rng.lognormal(0, 0.7, round(units)))
+    rate = 0.005 * rng.lognormal(0, rng.uniform(0, 0.5), len(trials))
+    rate[: round(units * rng.uniform(0.01, 0.05))] *= rng.uniform(4, 20)
+    return Counts(True, rng.binomial(trials.astype(int), rate), trials), rate

@@ -47,11 +47,6 @@ class Split(NamedTuple):
             return 2 * (deviance + xlogy(n - y, n - y) - xlogy(n - y, n * (1 - rate)))
         return 2 * (deviance - y + n * rate)
 
-    def squared_error(self, rate: Floats) -> float:
-        """Return the squared distance from the held-out rates, weighted by their sizes."""
-        _, y, n = self.held_out
-        return float(np.sum((y - n * rate)[n > 0] ** 2 / n[n > 0]))
-
 
 def total_squared_error(split: Split, rate: Floats) -> float:
     """Return Brown's (2008) figure: the error of the arcsines, over that of the raw averages."""
