@@ -20,14 +20,14 @@ from .._priors import (
 )
 from .._runtime import Floats
 from ._counts import FEW
-from ._prior import Evidence, RatePrior, Sizes, by_blocks
+from ._prior import REACH, Evidence, RatePrior, Sizes, by_blocks
 
 # The spread and the slopes have t priors with this scale, on the link scale, and such heavy tails.
 _SCALE, _DF = 0.6, 3
 # The prior log odds against a link to size. A link that is plugged in pays them twice.
 _AGAINST_LINK = 1.5
 # The chance that the data hold an outlier, and the centres of components that reach any rate.
-_OUTLIER_CHANCE, _OUTLIER_CENTRES = 0.1, np.arange(-20.0, 21.0, 4.0)
+_OUTLIER_CHANCE, _OUTLIER_CENTRES = 0.1, np.linspace(-REACH, REACH, 11)
 # Mixtures have so many centres, pairs of half-samples and steps of EM. More gain under 1%.
 _CENTRES, _PAIRS, _STEPS = 32, 8, 200
 

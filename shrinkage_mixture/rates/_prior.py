@@ -22,6 +22,8 @@ from .._storage import storable
 
 # So many pairs of a component and a unit fit in a processor's cache.
 BLOCK = 2**15
+# No rate is expected farther than this from the typical one, on the link scale.
+REACH = 20.0
 
 
 def by_blocks(

@@ -12,7 +12,7 @@ from .._covariates import Covariates, MeanModel, Prediction, regress
 from .._likelihoods import Family
 from .._runtime import Floats
 from .._storage import storable
-from ._prior import Evidence, Sizes
+from ._prior import REACH, Evidence, Sizes
 
 # Newton's steps end after this many, or once none is longer than its inverse on the link scale.
 _ROUNDS = 10
@@ -33,6 +33,8 @@ class RateRegression:
     typical_variance: float
     least_variance: float
     most_variance: float
+    lowest: float
+    highest: float
 
     def place(
         self, evidence: Evidence, covariates: Covariates, sized: Prediction | None = None
@@ -49,6 +51,7 @@ class RateRegression:
         variance = np.minimum(variance, self.most_variance)
         # A component is placed by its mean rate, which uncertainty about the link moves.
         offset = offset + 0.5 * np.log1p(variance) * self.family.curvature(offset)
+        offset = np.clip(offset, self.lowest, self.highest)
         scale = (sized.spread**2 + self.least_variance) / self.typical_variance
         return Evidence(*evidence[:3], offset, scale, variance)
 
@@ -58,7 +61,10 @@ def regress_rates(
 ) -> tuple[RateRegression, Evidence]:
     """Predict each unit from the others, starting from evidence at the typical rate."""
     both, seen = covariates.with_number(name, sizes.standardized(evidence.size)), evidence.size > 0
-    centre, width = evidence.offset, np.ones(len(seen))
+    centre, width, level = evidence.offset, np.ones(len(seen)), evidence.offset[0]
+    # No prediction leaves the range of the raw rates, or goes where no component could follow.
+    raw = np.clip(family.link(evidence.events[seen] / evidence.size[seen]) - level, -REACH, REACH)
+    ends = level + raw.min(initial=0.0), level + raw.max(initial=0.0)
     for _ in range(_ROUNDS):
         data = _working_data(family, evidence, centre, width**2)
         found = regress(both, *data, spread=False, robust=False)[1]
@@ -74,7 +80,7 @@ def regress_rates(
     # Variances that the data cannot tell from 0 have no meaningful ratios, so all are raised.
     least = _OUTLYING * np.sqrt(2.0 / np.sum((data[1] + found.width**2)[seen] ** -2.0))
     variances = np.mean(found.spread[seen] ** 2) + least, least, _OUTLYING**2
-    regression = RateRegression(family, sizes, name, sized, unsized, *variances)
+    regression = RateRegression(family, sizes, name, sized, unsized, *variances, *ends)
     return regression, regression.place(evidence, covariates, found)
 
 

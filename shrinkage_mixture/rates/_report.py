@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from .._covariates import describe_columns, describe_matter
 from .._input import describe
+from .._likelihoods import Conjugates
 from .._priors import likelihood_table, posterior_weights
 from .._runtime import Floats
 from .._storage import storable
@@ -29,23 +30,28 @@ class Findings(NamedTuple):
 def find(
     prior: RatePrior, bins: Evidence, counts: Floats, model: RateRegression | None, rng: Generator
 ) -> Findings:
-    """Describe the population under each draw of the prior, with a bootstrap draw of the units."""
+    """Describe the prior's draws, for a population like the binned units."""
     family, rest = prior.family, slice(prior.n_outliers, None)
     weights = prior.weights[:, rest] / prior.weights[:, rest].sum(axis=1, keepdims=True)
     means, variances = (x[rest] for x in family.moments(*prior.parameters(bins)))
-    shares, origin = rng.dirichlet(counts, len(weights)), np.median(means)
-    centre = np.sum(shares * (weights @ (means - origin)), axis=1)
-    square = np.sum(shares * (weights @ (variances + (means - origin) ** 2)), axis=1)
-    centre, spread = origin + centre, _estimate(np.sqrt(square - centre**2))
+    # Each draw of the prior meets a bootstrap draw of the units' sizes and covariates.
+    shares, level = rng.dirichlet(counts, len(weights)), np.median(means)
+    gap = np.sum(shares * (weights @ (means - level)), axis=1)
+    square = np.sum(shares * (weights @ (variances + (means - level) ** 2)), axis=1)
+    centre, spread = level + gap, np.sqrt(np.maximum(square - gap**2, np.spacing(square)))
+    if model is not None:
+        # The prior's tail, times the largest predictions, is a poor guide. The counts correct it.
+        _, mass, *shapes = prior.posteriors(bins)
+        pooled = (
+            x[rest].reshape(-1, 1) for x in (mass * counts / np.sum(mass[rest] * counts), *shapes)
+        )
+        mean, std = Conjugates(family, *pooled).moments()
+        centre, spread = centre + mean - np.median(centre), spread * std / np.median(spread)
     # A scale mixture's draws share one centre, so they lack some of its sampling variance.
-    level = np.median(centre)
-    precision = counts @ (1.0 / (family.variance(level) / bins.counts()[1] + spread.estimate**2))
-    lacking = (
-        np.sqrt(max(1.0 / precision - centre.var(), 0.0)) / level / (1 - family.binomial * level)
-    )
-    center = _estimate(
-        family.rate(family.link(centre) + lacking * rng.standard_normal(len(centre)))
-    )
+    noise = family.variance(np.median(centre)) / bins.counts()[1] + np.median(spread) ** 2
+    lacking = np.sqrt(max(1.0 / np.sum(counts / noise) - centre.var(), 0.0))
+    centre = centre + lacking * rng.standard_normal(len(centre))
+    centre = np.clip(centre, 0.0, 1.0 if family.binomial else np.inf)
 
     kind = "beta" if family.binomial else "beta prime" if family.alpha else "gamma"
     single = np.mean(np.count_nonzero(weights, axis=1) == 1)
@@ -64,7 +70,7 @@ def find(
         if widening.low * widening.high > 0:
             wider = "more" if widening.low > 0 else "less"
             sentences.append(f"Units with more {word} differ {wider} from one another.")
-    return Findings(center, spread, tuple(sentences))
+    return Findings(_estimate(centre), _estimate(spread), tuple(sentences))
 
 
 def _estimate(draws: Floats) -> Estimate:

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from benchmarks.machinery import count_methods, real_counts
 from benchmarks.machinery.count_methods import Task
-from benchmarks.machinery.random_counts import Counts, rare_events
+from benchmarks.machinery.random_counts import Counts, few_bad_units, rare_events
 from shrinkage_mixture import RateShrinker, plot
 
 
@@ -167,6 +167,56 @@ def test_useless_groups_cost_little_and_leak_nothing():
     plain = shrinker().fit_counts(events, exposure=1)
     assert error(fit.mean_, truth) < 1.05 * error(plain.mean_, truth)
     assert np.corrcoef(fit.prior_mean_, events)[0, 1] < 3 / 500**0.5
+
+
+def test_a_skewed_covariate_predicts_within_the_range_of_the_data():
+    rng = np.random.default_rng(10)
+    density, exposure = rng.lognormal(0, 2, 1500), rng.lognormal(0, 1, 1500)
+    truth = np.exp(np.minimum(density, 20) / 10 + rng.normal(0, 0.3, 1500))
+    # The densest units have too little exposure to contradict a slope that runs on.
+    exposure[np.argsort(density)[-15:]] = 1e-3
+    events = rng.poisson(truth * exposure)
+    fit = shrinker(unit_covariates=density).fit_counts(events, exposure=exposure)
+    new = fit.posterior_for_counts([0], exposure=0, unit_covariates=[1e6]).of_mean.mean()
+    assert max(fit.prior_mean_.max(), new[0]) < fit.sample_mean_.max() < 50
+    assert inside(fit.posterior_, truth)[exposure == 1e-3].mean() > 0.75
+
+
+def test_covariates_do_not_narrow_the_intervals_of_rare_events():
+    # The units hardly differ, so any ratios of their spreads are noise.
+    for seed in range(4, 8):
+        rng = np.random.default_rng(seed)
+        exposure, z = 2 * rng.lognormal(0, 0.3, 800), rng.normal(size=800)
+        truth = np.exp(0.3 * z + 0.1 * rng.normal(size=800))
+        covariates = {"z": z, "group": rng.integers(40, size=800).astype(str)}
+        fit = shrinker(unit_covariates=covariates)
+        fit.fit_counts(rng.poisson(exposure * truth), exposure=exposure)
+        low, high = np.quantile(fit.posterior_.of_mean.std() / fit.mean_, [0.1, 0.9])
+        assert high < 1.6 * low
+
+
+def test_the_table_the_prior_the_report_and_the_ranking_agree():
+    rng, exposure = np.random.default_rng(11), np.tile([1, 2, 3, 20], 300)
+    truth = rng.lognormal(0, 0.3, 1200) * np.where(rng.random(1200) < 0.1, 3, 1)
+    fit = shrinker().fit_counts(rng.poisson(exposure * truth), exposure=exposure)
+    table, report, draws = fit.to_frame(), fit.report(), fit.prior_.sample(50_000, 0)[0]
+    spread = np.sqrt(table["mean"].var() + np.mean(table.mean_std**2))
+    for found, *others in [
+        (report.center, table["mean"].mean(), draws.mean(), truth.mean()),
+        (report.spread, spread, draws.std(), truth.std()),
+    ]:
+        assert all(found.low < other < found.high for other in others)
+    chance = fit.posterior_.top_probability(100, random_state=0)[exposure == 1]
+    held = np.sum(exposure[np.argsort(-truth)[:100]] == 1)
+    assert abs(chance.sum() - held) < 3 * np.sqrt(chance @ (1 - chance))
+
+
+def test_a_few_bad_units_among_rare_events_are_covered():
+    shares = []
+    for seed in range(8):
+        (_, events, trials), truth = few_bad_units(np.random.default_rng(seed))
+        shares.append(inside(shrinker().fit_counts(events, trials=trials).posterior_, truth).mean())
+    assert np.mean(shares) > 0.95 - 3 * stats.sem(shares)
 
 
 def test_baseball(shared):
