@@ -52,13 +52,13 @@ PARTS = {
     "normal": (["normal"], _LOGGED[1], {"contrasts": 0.2, "limma": 0.2}),
     "observed": (OBSERVED, (3, 5, 10, 20, 40), {"contrasts": 0.6}),
     "spiked": (SPIKED, [3], {"contrasts": 0, "limma": 0, "limma_trend": 0}),
-    "counts_null": (*_COUNTED, {"contrasts": 1, "voom": 0.4, "edger": 0.2}),
-    "counts_depth_null": (*_COUNTED, {"contrasts": 1, "voom": 0.4, "edger": 0.2}),
+    "counts_null": (*_COUNTED, {"contrasts": 1, "voom": 0.2}),
+    "counts_depth_null": (*_COUNTED, {"contrasts": 1, "voom": 0.2}),
     "counts_added": (*_COUNTED, {"contrasts": 0.4, **_COUNT_PEERS}),
     "counts_real": (*_COUNTED, {"contrasts": 0.2, **_COUNT_PEERS}),
     "groups_null": (*_GROUPED, {"contrasts": 1}),
     "groups_varied_null": (*_GROUPED, {"contrasts": 1, "limma_correlation": 0.1}),
-    "groups": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.3}),
+    "groups": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.2}),
     "groups_varied": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.1}),
 }
 # The data that come in R packages.

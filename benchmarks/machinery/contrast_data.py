@@ -163,7 +163,8 @@ def _draw_counts(
     part: str, sides: tuple[Floats, Floats], n: int, replication: int, rng: np.random.Generator
 ) -> Experiment:
     """Effects and depths are made by binomial thinning (Gerard, 2020)."""
-    first, second = map(rng.permutation, sides)
+    units = rng.permutation(sides[0].shape[1])[: None if "null" in part else 2 * _FEWER_UNITS]
+    first, second = (rng.permutation(side[:, units]) for side in sides)
     y, truth = np.repeat([0, 1], n), np.zeros(first.shape[1])
     if part == "counts_real":
         # The held-out rows are normalised by their median ratios, as in DESeq2.

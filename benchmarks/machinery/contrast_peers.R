@@ -14,8 +14,8 @@ methods <- list(
   limma = function(x, design, groups) answer(lmFit(x, design)),
   limma_trend = function(x, design, groups) answer(lmFit(x, design), TRUE),
   limma_correlation = function(x, design, groups) {
-    # It fits a mixed model to each unit, and 300 units fix their consensus well enough.
-    common <- duplicateCorrelation(head(x, 300), design, block = groups)$consensus.correlation
+    # It fits a mixed model to each unit, and 200 units fix their consensus well enough.
+    common <- duplicateCorrelation(head(x, 200), design, block = groups)$consensus.correlation
     answer(lmFit(x, design, block = groups, correlation = common), TRUE)
   },
   voom = function(x, design, groups) answer(lmFit(voom(calcNormFactors(DGEList(x)), design), design)),

@@ -63,16 +63,22 @@ class Analyst(NamedTuple):
         notes.about_variances(variances, d, self.stratum, predictors)
 
         standard = fits.residuals[:, used] / np.sqrt(variances.variance[used])
-        rows, errors = row_variances(design, standard)
+        rows, margins = row_variances(design, standard)
         copies = copied_rows(cells, fits) if used.sum() >= MOST_PATTERNS else []
-        notes.about_rows(rows, errors, copies, self.labels, self.stratum)
+        notes.about_rows(rows, margins, copies, self.labels, self.stratum)
 
         error_variance = fits.unscaled * variances.variance
         # Effects whose variance is within the standard error of the noise's look like zeros.
         unseen, zero = np.sqrt(2 / used.sum()) * error_variance, 0 * error_variance
         evidence = Evidence(fits.coefficients, error_variance, variances.df, zero, unseen, zero)
         plain = evidence.times(np.diag(design.scale))
-        if reason := self._obstacle(design, used, copies):
+        reason = "" if self.shared_noise else "shared_noise is off"
+        if used.sum() < MOST_PATTERNS or d < 2:
+            reason = reason or "there are too few units, or replicates, to learn shared noise from"
+        # The residuals of a copy hold the effects, which would be predicted and removed.
+        if any(not np.allclose(design.tested[i], design.tested[j]) for i, j in copies):
+            reason = reason or "a row is nearly a copy of one in another condition"
+        if reason:
             notes.noise.append(f"The units' noise was taken to be independent, since {reason}.")
         else:
             # A pooled variance is too small for a contrast that leans on a few noisy rows. It is
@@ -89,18 +95,6 @@ class Analyst(NamedTuple):
         evidence = evidence.times(np.diag(design.scale))
         return Analysis(evidence, plain, variances.variance, fits.df, varying, float(common))
 
-    def _obstacle(self, design: Design, used: Mask, copies: list[tuple[int, int]]) -> str:
-        """Return the reason to make no allowance for shared noise, if there is one."""
-        if not self.shared_noise:
-            return "shared_noise is off"
-        # One residual direction has no other to be compared with.
-        if used.sum() < MOST_PATTERNS or design.residual_df < 2:
-            return "there are too few units, or too few replicates, to learn shared noise from"
-        # The residuals of a copy hold the effects, which would be predicted and removed.
-        if any(not np.allclose(design.tested[i], design.tested[j]) for i, j in copies):
-            return "a row is nearly a copy of one in another condition"
-        return ""
-
 
 def _check_enough_data(fits: UnitFits) -> None:
     if not fits.answered.any():
@@ -108,13 +102,10 @@ def _check_enough_data(fits: UnitFits) -> None:
             "No unit has the cells that the contrast needs: each is missing in a whole "
             "condition, or its cells confound the condition with adjust_for."
         )
-    if not (fits.df > 0).any():
-        raise ValueError(
-            "The missing cells leave no residual degrees of freedom in any unit, so the noise "
-            "cannot be measured."
-        )
     if not fits.informative.any():
         raise ValueError(
             "No unit varies within the conditions, so the noise cannot be measured. Check that "
             "the rows of X are replicates, and not copies or averages."
+            if fits.df.any()
+            else "The missing cells leave no residual degrees of freedom to measure the noise by."
         )

@@ -36,9 +36,8 @@ class Levels:
 
     def sums(self, values: Floats) -> Floats:
         """Add up the rows of each level."""
-        return (self._members @ values.reshape(len(values), -1)).reshape(
-            len(self.sizes), *values.shape[1:]
-        )
+        totals = self._members @ values.reshape(len(values), -1)
+        return totals.reshape(len(totals), *values.shape[1:])
 
     def means(self, values: Floats) -> Floats:
         """Average the rows of a matrix within each level."""

@@ -7,7 +7,7 @@ import numpy as np
 from .._covariates import Covariates, place
 from .._input import Summary, Table
 from .._priors import fit_point_null
-from ..posterior import Blend, LearnedPrior, Placement, Posterior, Scaling
+from ..posterior import Blend, LearnedPrior, Posterior, Scaling
 from ._analysis import Analysis
 from ._findings import Notes
 
@@ -25,18 +25,16 @@ def shrink_effects(
     summary = Summary(n, estimate, variance, df, False, names=names, label_name=table.label_name)
 
     fitted: dict[str, Any] = {}
-    placement: Placement | None = None
+    placed, placement, odds = summary, None, None
     if covariates is not None:
         # The moderated standard errors are presented as known, so that they are not pooled again.
         known = summary.with_known_variance(np.where(used, variance, np.nan))
         placing, placement, fitted["prior_mean_"] = place(covariates, known, True, True)
         notes.learned.extend(placing.notes())
+        placed, odds = placement.standardize(summary), placement.null_log_odds[used]
 
     scale = float(np.sqrt(np.median(variance[used])))
-    placed = summary if placement is None else placement.standardize(summary)
-    units = placed.take(used).standardized(0.0, scale)
-    odds = None if placement is None else placement.null_log_odds[used]
-    prior = fit_point_null(units, None, odds)
+    prior = fit_point_null(placed.take(used).standardized(0.0, scale), None, odds)
     blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), prior, point_null=True)
 
     # What the tests take for noise, but is probably real, is put back after shrinkage.

@@ -78,8 +78,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     Attributes
     ----------
     effect_ : ndarray of shape (n_units,)
-        The shrunken effects, with the share of the removed noise that may be real.
-        After an F test, this and the next five attributes do not exist.
+        The shrunken effects. After an F test, this and the next five attributes do not exist.
     posterior_ : Posterior
         Its ``of_mean`` is the distribution of each effect.
     prior_ : LearnedPrior
@@ -193,9 +192,8 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             cells, level, fitted["size_factors_"] = read_counts(given, table, design, notes)
         else:
             cells, level = Cells.of_table(given), np.ones(n_units)
-        analyst = Analyst(
-            self.shared_noise, covariates, cells.average, level, notes, table.row_index
-        )
+        average, rows = cells.average, table.row_index
+        analyst = Analyst(self.shared_noise, covariates, average, level, notes, rows)
 
         with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
             if grouping is None:
@@ -207,16 +205,11 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
                 fitted |= shrink_effects(found, table, covariates, self.n_jobs, notes)
             advance(1)
 
-        average, used = (
-            np.where(cells.weights.any(axis=0), analyst.average, np.nan),
-            found.informative,
-        )
+        average, used = np.where(cells.weights.any(axis=0), average, np.nan), found.informative
         notes.about_effects(found.evidence, found.plain, used)
         if self.family == "normal":
             notes.about_scale(given, average[used], found.variance[used])
-        findings = Findings(
-            name, 1.0 * n_seen, average, used, found.common_error, *map(tuple, notes)
-        )
+        sections = map(tuple, notes)
         fitted |= {
             "var_": found.variance,
             "residual_df_": found.residual_df,
@@ -225,7 +218,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             "adjusted_pvalues_": found.evidence.adjusted_pvalues(),
             "unit_names_": table.names,
             "_label_name_": table.label_name,
-            "_findings_": findings,
+            "_findings_": Findings(name, n_seen, average, used, found.common_error, *sections),
         }
         return self._replace_fit(fitted)
 
@@ -241,13 +234,12 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         -------
         ndarray of shape (n_rows, n_selected)
         """
-        check_is_fitted(self)
+        selected = self.get_support()
         # scikit-learn keeps the dtypes of a plain pandas frame, but would not turn nulls into NaN.
-        if issparse(X) or (is_instance(X, "pandas", "DataFrame") and all(map(_is_plain, X.dtypes))):
+        if issparse(X) or (is_instance(X, "pandas", "DataFrame") and X.values.dtype != object):
             return super().transform(X)
         cells = _with_nan(read_table(X))
         validate_data(self, for_sklearn(X), skip_check_array=True, reset=False)
-        selected = self.get_support()
         if not selected.any():
             warn("No features were selected: the data are too noisy, or fdr is too strict.")
         return cells[:, selected]
@@ -269,9 +261,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             return super().inverse_transform(X)
         cells = np.asarray(X) if np.shape(X)[1:] == (0,) else _with_nan(read_table(X))
         if cells.shape[1] != selected.sum():
-            raise ValueError(
-                f"X has {cells.shape[1]} columns, but {selected.sum()} units are selected."
-            )
+            raise ValueError(f"X has {cells.shape[1]} columns, but {selected.sum()} units passed.")
         whole = np.zeros((len(cells), len(selected)), dtype=cells.dtype)
         whole[:, selected] = cells
         return whole
@@ -295,20 +285,13 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         selected, pd = self.get_support(), import_pandas()
         n, average = self._findings_.n_seen.astype(np.int64), self._findings_.average
         columns = {"n": n, "average": average, "variance": self.var_}
-        test = {
-            "pvalue": self.pvalues_,
-            "adjusted_pvalue": self.adjusted_pvalues_,
-            "selected": selected,
-        }
+        test: Any = {"pvalue": self.pvalues_, "adjusted_pvalue": self.adjusted_pvalues_}
+        test["selected"] = selected
         if hasattr(self, "posterior_"):
             shrunk = self.posterior_._columns(confidence, variances=False)
-            columns |= {
-                "sample_effect": shrunk["sample_mean"],
-                "standard_error": self.standard_error_,
-            }
-            columns |= {
-                f"effect{end}": shrunk[f"mean{end}"] for end in ("", "_std", "_low", "_high")
-            }
+            columns.update(sample_effect=shrunk["sample_mean"], standard_error=self.standard_error_)
+            for end in ("", "_std", "_low", "_high"):
+                columns[f"effect{end}"] = shrunk[f"mean{end}"]
             test |= {key: shrunk[key] for key in ("sign_error_rate", "s_value", "null_probability")}
         return pd.DataFrame(columns | test, unit_index(self.unit_names_, self._label_name_))
 
@@ -389,10 +372,6 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         tags.target_tags.required = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-def _is_plain(dtype: Any) -> bool:
-    return isinstance(dtype, np.dtype) and dtype.kind in "biuf"
 
 
 def _with_nan(table: Table) -> NDArray[Any]:

@@ -10,13 +10,15 @@ from .._storage import storable
 from ._evidence import Evidence
 from ._variances import Variances
 
+# What lies within this many standard errors may be chance.
+PLAUSIBLE = 3.0
 # A longer list of names in a sentence is not read.
 _MOST_LISTED = 8
 # A share within this of 0 or of 1 is described as none, or as all.
 _SLIGHT = 0.05
 # From this ratio between the levels' 95th and 5th percentiles, the data seem to need a logarithm.
 _WIDE_RANGE = 30.0
-# Effects are lopsided if one sign leads by this share of the units, beyond three standard errors.
+# Effects are lopsided if one sign leads by this share of the units, beyond chance.
 _LOPSIDED = 0.4
 
 
@@ -54,7 +56,7 @@ class Notes(NamedTuple):
             self.noise.append(f"They also follow {list_some(columns)}.")
 
     def about_rows(
-        self, variances: Floats, errors: Floats, copies: Any, labels: Any, stratum: str
+        self, variances: Floats, margins: Floats, copies: Any, labels: Any, stratum: str
     ) -> None:
         """Name the rows, or groups, that are copies or have twice the usual standard deviation."""
         kind = "group" if stratum == "between groups" else "row"
@@ -64,8 +66,7 @@ class Notes(NamedTuple):
                 "that is there by mistake, and give the samples of one subject one label in groups."
             )
             warn(self.cautions[-1])
-        # Three standard errors are allowed for, doubled since solving for the rows magnifies them.
-        noisy = [i for i in np.argsort(-variances) if np.log(variances[i] / 2**2) > 6 * errors[i]]
+        noisy = [i for i in np.argsort(-variances) if np.log(variances[i] / 4) > margins[i]]
         names = [f"{kind} {describe(labels, i)} ({variances[i] ** 0.5:.1f} times)" for i in noisy]
         if names:
             self.cautions.append(
@@ -101,18 +102,20 @@ class Notes(NamedTuple):
                 "noisy as the average, in standard deviation. The standard errors allow for that."
             )
 
-    def about_effects(self, evidence: Evidence, plain: Evidence, informative: Mask) -> None:
+    def about_effects(self, evidence: Evidence, plain: Evidence, used: Mask) -> None:
         """Count the units without an estimate, and name what may not be what it seems."""
         answered, signs = (
             ~np.isnan(evidence.estimate[0]),
-            np.sign(evidence.estimate[:, informative]),
+            np.sign(evidence.estimate[:, used]),
         )
-        counts = {
-            "Units whose cells cannot answer the question": np.sum(~answered),
-            "Constant units": np.sum(answered & ~informative),
-        }
-        self.data.extend(f"{what}: {count:,}." for what, count in counts.items() if count)
-        if len(signs) == 1 and (lead := abs(signs.mean())) > _LOPSIDED + 3 / np.sqrt(signs.size):
+        if count := np.sum(~answered):
+            self.data.append(f"Units whose cells cannot answer the question: {count:,}.")
+        if count := np.sum(answered & ~used):
+            self.data.append(f"Constant units: {count:,}.")
+        if (
+            len(signs) == 1
+            and (lead := abs(signs.mean())) > _LOPSIDED + PLAUSIBLE / signs.size**0.5
+        ):
             self.cautions.append(
                 f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not "
                 "differ, normalise the rows first: a shift of a whole condition looks like an "

@@ -95,7 +95,5 @@ def _split(contrasts: Floats, within: Floats, between: Floats) -> list[Floats]:
         )
     shares, turn = eigh(solved @ within @ solved.T, solved @ contrasts.T)
     solved = turn.T / turn.flat[np.abs(turn).argmax()] @ solved
-    return [
-        solved @ information * (share[:, None] > RANK_TOLERANCE)
-        for information, share in ((within, shares), (between, 1 - shares))
-    ]
+    strata = (within, shares), (between, 1 - shares)
+    return [solved @ matrix * (share[:, None] > RANK_TOLERANCE) for matrix, share in strata]

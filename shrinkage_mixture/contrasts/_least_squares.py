@@ -1,6 +1,6 @@
 """Each unit's own weighted least-squares fit, to the cells that it has."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,8 +81,8 @@ def fit_units(design: Design, cells: Cells) -> UnitFits:
 
 def _fit_block(design: Design, cells: Cells) -> UnitFits:
     basis, levels, weights = design.basis, design.absorbed, cells.weights
-    tested = slice(basis.shape[1] - design.n_tested, None)
-    totals = levels.sums(weights)
+    totals, k = levels.sums(weights), design.n_tested
+    tested = slice(basis.shape[1] - k, None)
 
     def within(values: Floats) -> Floats:
         return values - _ratio(levels.sums(weights * values), totals)[levels.codes]
@@ -90,7 +90,7 @@ def _fit_block(design: Design, cells: Cells) -> UnitFits:
     # Measured from one of its own cells, a constant unit is exactly 0.
     origin = np.take_along_axis(cells.values, weights.argmax(axis=0)[None], axis=0)
     values = within(cells.values - origin)
-    inverse, rank, answered = _invert_information(design, tested, weights, totals)
+    inverse, rank, answered = _invert_information(design, weights, totals)
     coefficients = (inverse @ (basis.T @ (weights * values)).T[:, :, None])[:, :, 0].T
     errors = values - within(basis @ coefficients)
     residuals = errors * np.sqrt(weights)
@@ -99,33 +99,31 @@ def _fit_block(design: Design, cells: Cells) -> UnitFits:
     size = np.max(np.abs(cells.values) * np.sqrt(weights), axis=0)
     variance[np.sqrt(variance) < _ROUNDING * size] = 0.0
 
-    covariance = np.where(
-        answered[:, None, None], inverse[:, tested, tested], np.eye(design.n_tested)
-    )
+    covariance = np.where(answered[:, None, None], inverse[:, tested, tested], np.eye(k))
     unscaled = np.where(answered, np.diagonal(covariance, axis1=1, axis2=2).T, np.nan)
     standard = (inverse_root(covariance) @ coefficients[tested].T[:, :, None])[:, :, 0].T
-    fitted = cells.values - errors
-    return UnitFits(standard * np.sqrt(unscaled), unscaled, variance, df, fitted, residuals)
+    standard *= np.sqrt(unscaled)
+    return UnitFits(standard, unscaled, variance, df, cells.values - errors, residuals)
 
 
-def _invert_information(
-    design: Design, tested: slice, weights: Floats, totals: Floats
-) -> tuple[Floats, Floats, Mask]:
+def _invert_information(design: Design, weights: Floats, totals: Floats) -> tuple[Any, Any, Mask]:
     """Return each unit's pseudo-inverse of X′WX, its rank, and whether it spans the question.
 
     If all weights are 1, one answer stands for every unit.
     """
-    basis = design.basis
+    basis, p = design.basis, design.basis.shape[1]
     if (weights == 1).all() and not np.any(design.ridge):
-        return np.eye(basis.shape[1])[None], np.array([basis.shape[1]]), np.array([True])
+        return np.eye(p)[None], p, np.array([True])
     weighted = basis[:, :, None] * weights[:, None, :]
     sums = design.absorbed.sums(weighted) * _ratio(np.sqrt(totals), totals)[:, None, :]
     sums = np.ascontiguousarray(sums.T)
     information = np.tensordot(weighted, basis, (0, 0)).swapaxes(0, 1) - sums @ sums.swapaxes(1, 2)
-    values, vectors = np.linalg.eigh(information + design.ridge * np.eye(basis.shape[1]))
+    values, vectors = np.linalg.eigh(information + design.ridge * np.eye(p))
     kept = values > RANK_TOLERANCE * weights.mean(axis=0)[:, None]
     inverse = vectors * _ratio(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
-    answered = np.einsum("uab,ub->u", vectors[:, tested] ** 2, ~kept) < RANK_TOLERANCE
+    answered = (
+        np.einsum("uab,ub->u", vectors[:, p - design.n_tested :] ** 2, ~kept) < RANK_TOLERANCE
+    )
     return inverse, kept.sum(axis=1), answered
 
 

@@ -30,8 +30,8 @@ class Patterns(NamedTuple):
 
     Attributes
     ----------
-    measured, variances, ridge
-        The eigenvalues, with a mean of 1, before and after a ridge was added; and that ridge.
+    variances, penalty
+        The eigenvalues after a ridge was added, and that ridge's share of each pattern's.
     multiplicity
         The number of directions that have each eigenvalue, or 0 for one between near copies.
     white
@@ -44,9 +44,8 @@ class Patterns(NamedTuple):
         The first principal component's share of the residuals, with every unit scaled alike.
     """
 
-    measured: Floats
     variances: Floats
-    ridge: float
+    penalty: Floats
     multiplicity: Floats
     white: Floats
     squares: Floats
@@ -56,11 +55,6 @@ class Patterns(NamedTuple):
     def average(self, values: Floats) -> float:
         """Average one value for each eigenvalue over the directions."""
         return float(np.average(values, weights=self.multiplicity))
-
-    @property
-    def structure(self) -> float:
-        """The share of the dimensions that the correlation between units takes away."""
-        return 1 - self.average(self.variances) ** 2 / self.average(self.variances**2)
 
     def leftover(self) -> tuple[float, float]:
         """Say how much noise a random direction keeps, once the others have predicted it.
@@ -87,10 +81,9 @@ def fill_missing(design: Design, cells: Cells, fits: UnitFits) -> UnitFits:
         others = (1 - shares.sum()) / (d - k) + RANK_TOLERANCE
         ridge = others / np.maximum(shares - others, others / 10)
         # A pattern also has a part in the tested columns, which makes their estimates less precise.
-        scores, sd = directions.T @ filled.residuals, np.sqrt(filled.variance[used])
-        slopes = np.linalg.lstsq(
-            (scores[:, used] / sd).T, (filled.coefficients[:, used] / sd).T, None
-        )[0].T
+        standard = np.vstack([directions.T @ filled.residuals, filled.coefficients])[:, used]
+        standard /= np.sqrt(filled.variance[used])
+        slopes = standard[k:] @ np.linalg.pinv(standard[:k])
         basis = np.hstack([directions + design.tested @ slopes * (1 + ridge), design.basis])
         ridges = np.pad(ridge, (0, design.basis.shape[1]))
         mixed = fit_units(replace(design, basis=basis, ridge=ridges), cells)
@@ -139,12 +132,12 @@ def fit_patterns(fits: UnitFits, d: int) -> Patterns:
     # The log likelihood ratio of the residuals' direction, under S against the identity.
     ratio = np.divide(squares, total, out=np.ones(len(total)), where=total > 0)
     evidence = -fits.df / 2 * (np.log(variances) @ multiplicity / d + np.log(ratio))
-    share = 0.5
+    sharing = expit(evidence)
     for _ in range(STEPS):
-        sharing = expit(evidence + logit(share))
-        share = (sharing[used].sum() + 1) / (used.sum() + 2)
+        sharing = expit(evidence + logit((sharing[used].sum() + 1) / (used.sum() + 2)))
     multiplicity *= measured >= NEAR_COPIES * np.quantile(measured[:k], 0.5, method="lower")
-    return Patterns(measured, variances, ridge, multiplicity, white, squares, sharing, shares[0])
+    penalty = ridge / variances[:k] / np.sum(measured[:k] / variances[:k])
+    return Patterns(variances, penalty, multiplicity, white, squares, sharing, shares[0])
 
 
 def _add_ridge(measured: Floats, multiplicity: Floats, n_units: float) -> tuple[Floats, float]:

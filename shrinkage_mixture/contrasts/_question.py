@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +10,6 @@ from .._input import Column, Table, check_paired, describe, find_labels, read_co
 from .._runtime import Floats
 from ._design import RANK_TOLERANCE, Levels, Model
 from ._findings import Notes, list_some
-
-
-class Question(NamedTuple):
-    """A model, the rows' groups if they have some, and a name such as "treated − control"."""
-
-    model: Model
-    groups: Levels | None
-    name: str
 
 
 def check_contrast(contrast: Any) -> None:
@@ -30,20 +22,19 @@ def check_contrast(contrast: Any) -> None:
             f"{{'treated': 1, 'control': -1}}; got {contrast!r}."
         )
     weights = list(contrast.values())
-    if not all(isinstance(weight, Real) and np.isfinite(float(weight)) for weight in weights):
-        raise ValueError(f"The weights of contrast must be finite numbers; got {contrast!r}.")
+    finite = all(isinstance(weight, Real) and np.isfinite(float(weight)) for weight in weights)
     # Weights such as 1/3 sum to 0 only up to rounding.
-    if not any(weights) or abs(sum(weights)) > RANK_TOLERANCE * sum(map(abs, weights)):
+    if not finite or abs(sum(weights)) >= RANK_TOLERANCE * sum(map(abs, weights)):
         raise ValueError(
-            "The weights of contrast must sum to 0, and not all be 0, so that it is a difference "
-            f"between conditions; got {contrast!r}."
+            "The weights of contrast must be finite numbers that sum to 0, and not all be 0, so "
+            f"that it is a difference between conditions; got {contrast!r}."
         )
 
 
 def read_question(
     table: Table, y: Any, adjust_for: Any, groups: Any, contrast: Any, notes: Notes
-) -> Question:
-    """Check the arguments that describe the rows, and build the model."""
+) -> tuple[Model, Levels | None, str]:
+    """Return the model, the rows' groups if any, and a name such as "treated − control"."""
     if y is None:
         raise ValueError(
             "ContrastShrinker requires y to be passed, but the target y is None. Give each "
@@ -57,6 +48,11 @@ def read_question(
         )
     labels = None if groups is None else read_labels(groups, "groups")
     check_paired(table.rows, *columns, *others, *(labels.columns if labels else ()))
+    if len(classes := columns[0].factor().levels) == 1:
+        raise ValueError(
+            f"y has only 1 class, {describe(classes, 0)}, so there is nothing to compare. For the "
+            "means of one condition, use StackedShrinker."
+        )
     read = _slope if contrast == "slope" else _conditions
     asked, weights, title = read(columns[0], contrast, notes)
 
@@ -79,8 +75,8 @@ def read_question(
         notes.data.append(f"Adjusted for {list_some(words)}.")
     *smaller, largest = sorted(factors, key=lambda levels: len(levels.sizes))
     matrices += [levels.indicators() for levels in smaller[1:]]
-    model = Model(np.hstack(matrices), largest, weights)
-    return Question(model, labels and _groups(labels, largest, notes), title)
+    grouping = labels and _groups(labels, largest, notes)
+    return Model(np.hstack(matrices), largest, weights), grouping, title
 
 
 def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
@@ -143,18 +139,9 @@ def _are_codes(values: Floats) -> bool:
     return bool(len(levels) > 2 and counts.min() > 1 and (np.diff(levels) == 1).all())
 
 
-def _one_class(value: object) -> ValueError:
-    return ValueError(
-        f"y has only 1 class, {value}, so there is nothing to compare. For the means of one "
-        "condition, use StackedShrinker."
-    )
-
-
 def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
     """Return the columns of the question, the contrasts' weights on them, and a name."""
     values = _numbers(y)
-    if values.min() == values.max():
-        raise _one_class(f"{values[0]:g}")
     name = "y" if y.name is None else str(y.name)
     notes.data.append(f"The values of {name} run from {values.min():g} to {values.max():g}.")
     return (values - values.mean())[:, None], np.ones((1, 1)), f"slope on {name}"
@@ -168,8 +155,6 @@ def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats,
         )
     conditions = _levels(y)
     labels, k = [str(level) for level in conditions.labels], len(conditions.labels)
-    if k == 1:
-        raise _one_class(describe(conditions.labels, 0))
     sizes = [f"{label} ({n:,})" for label, n in zip(labels, conditions.sizes, strict=True)]
     notes.data.append(f"Conditions and their rows: {list_some(sizes)}.")
     weights = np.eye(k)[1:] - np.eye(k)[0]
@@ -194,18 +179,13 @@ def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:
             f"contrast names the condition {describe(keys, positions.argmin())}, which is not in "
             f"y. The conditions are {known}."
         )
-    weights = np.zeros(len(levels))
-    np.add.at(weights, positions, [float(weight) for weight in contrast.values()])
-    return weights
+    return np.array([*contrast.values()], dtype=float) @ np.eye(len(levels))[positions]
 
 
 def _subtraction(weights: Floats, labels: list[str]) -> str:
     """Write weights as a sum, the positive ones first."""
-    terms = [
-        ("+ " if weights[i] > 0 else "− ")
-        + ("" if abs(weights[i]) == 1 else f"{abs(weights[i]):.3g} × ")
-        + labels[i]
-        for i in np.argsort(weights < 0, kind="stable")
-        if weights[i]
-    ]
+    terms = []
+    for i in (*np.flatnonzero(weights > 0), *np.flatnonzero(weights < 0)):
+        factor = "" if abs(weights[i]) == 1 else f"{abs(weights[i]):.3g} × "
+        terms.append(f"{'+' if weights[i] > 0 else '−'} {factor}{labels[i]}")
     return " ".join(terms).removeprefix("+ ")

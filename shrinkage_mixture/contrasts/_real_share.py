@@ -13,8 +13,6 @@ The data cannot tell the first from the second, so its prior odds rise with the 
 effects that stand out from the noise. Without such effects, little is taken to be noise.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import ndtri, softmax, stdtrit
 
@@ -25,23 +23,14 @@ from ._patterns import Patterns
 _STANDING_OUT = 2.0
 
 
-class RealShare(NamedTuple):
-    """κ's mean and variance, the share of shared variance to keep, and account 3's probability."""
-
-    mean: float
-    variance: float
-    uncertain: float
-    widespread: float
-
-
 def real_share(
     patterns: Patterns, predicted: float, left: float, error: float, standing_out: float
-) -> RealShare:
-    """Integrate over κ, given two variances that are relative to what noise alone would give.
+) -> tuple[float, float, float, float]:
+    """Return κ's mean and variance, the share of shared variance to keep, and account 3's chance.
 
-    That of the prediction is an F over 1 − κ, with as many degrees of freedom as there are
-    effective patterns. That of what is ``left`` is 1, or under the third account 1/(1 − κ), and its
-    logarithm errs by ``error`` times a t on 4 degrees of freedom.
+    Variances are relative to what noise alone would give. That ``predicted`` is an F over 1 − κ,
+    on as many degrees of freedom as there are effective patterns. That ``left`` is 1, or under the
+    third account 1/(1 − κ), and its logarithm errs by ``error`` times a t on 4 degrees of freedom.
     """
     shared = np.maximum(patterns.variances - patterns.leftover()[0], np.finfo(float).eps)
     d = patterns.multiplicity.sum()
@@ -58,4 +47,4 @@ def real_share(
     # variance. That is itself measured on few degrees of freedom.
     uncertain = (1 - chances[0]) * (stdtrit(df * d, 0.975) / ndtri(0.975)) ** 2
     mean = chances @ share
-    return RealShare(mean, chances @ (share - mean) ** 2, uncertain, chances @ (own > 0))
+    return mean, chances @ (share - mean) ** 2, uncertain, chances @ (own > 0)

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._runtime import Floats
 from ._design import RANK_TOLERANCE, Design
+from ._findings import PLAUSIBLE
 from ._least_squares import Cells, UnitFits
 from ._patterns import NEAR_COPIES, STEPS
 
@@ -12,7 +13,7 @@ _MOST_ROWS_COMPARED = 500
 
 
 def row_variances(design: Design, standard: Floats) -> tuple[Floats, Floats]:
-    """Return each row's variance over the median row's, and the standard error of its logarithm.
+    """Return each row's variance over the median row's, and a margin of error for its logarithm.
 
     ``standard`` holds standardised residuals. A noisy row also spoils those of its neighbours in
     the design: with M the residual projection and v the rows' variances, residual i has the
@@ -31,12 +32,11 @@ def row_variances(design: Design, standard: Floats) -> tuple[Floats, Floats]:
         weighted = basis * variances[:, None]
         crossed = basis @ (weighted.T @ basis) + 2 * levels.means(weighted)[levels.codes]
         shared = np.sum(crossed * basis, axis=1) + own**2 * levels.sums(variances)[levels.codes]
-        variances[measured] *= (
-            squares[measured] / (variances * (1 - 2 * leverage) + shared)[measured]
-        )
+        expected = variances * (1 - 2 * leverage) + shared
+        variances[measured] *= squares[measured] / expected[measured]
     variances = np.where(measured, variances / np.median(variances[measured]), 1.0)
-    # The logarithm of a squared normal has the variance π²/2.
-    return variances, np.pi / np.sqrt(2 * np.maximum(counts, 1))
+    # The logarithm of a squared normal has the variance π²/2. Solving for v doubles its error.
+    return variances, 2 * PLAUSIBLE * np.pi / np.sqrt(2 * np.maximum(counts, 1))
 
 
 def heavy_tails(design: Design, standard: Floats) -> float:

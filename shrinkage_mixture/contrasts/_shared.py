@@ -16,14 +16,14 @@ from scipy.special import chdtri, fdtri, stdtrit
 
 from .._runtime import Floats, Mask
 from ._evidence import Evidence
-from ._findings import Notes
+from ._findings import PLAUSIBLE, Notes
 from ._least_squares import UnitFits
 from ._patterns import STEPS, Patterns, fit_patterns
 from ._real_share import real_share
 from ._variances import Variances
 
-# Each unit has its own mix of the patterns, so its noise has its own scale. That adds this times
-# structure/d² to 1/df. It is set so that random splits of real matrices call nothing.
+# Each unit has its own mix of the patterns, so its noise has its own scale. That adds to 1/df this
+# over d², times the share of dimensions lost to correlation. With less, null splits make calls.
 _MISMATCH = 1.5
 # The regression weighs units as a t with these degrees of freedom would, so effects count little.
 _ROBUST_DF = 4.0
@@ -48,7 +48,8 @@ def allow_for_shared_noise(
     patterns, used = fit_patterns(fits, d), fits.informative
     own_df = fits.df * patterns.multiplicity.sum() / d
     variances = moderate(patterns.squares / np.maximum(fits.df, 1), own_df)
-    df = 1 / (1 / variances.df + _MISMATCH * patterns.structure / d**2)
+    first, second = (patterns.average(patterns.variances**power) for power in (1, 2))
+    df = 1 / (1 / variances.df + _MISMATCH * (1 - first**2 / second) / d**2)
 
     base = variances.variance * np.nan_to_num(fits.unscaled, nan=1.0)
     tested, sd = np.nan_to_num(fits.coefficients), np.sqrt(base.mean(axis=0))
@@ -62,7 +63,7 @@ def allow_for_shared_noise(
     # However little noise is typically left, b may keep as much as independent rows would give,
     # or as much as the prediction brings in with the residuals' own noise.
     gain = min(1 + np.max(slopes**2 @ (1 / patterns.variances[:-1])), 1 + most_alignment / d)
-    most = max(typical * np.exp(3 * spread), typical * gain, imbalance)
+    most = max(typical * np.exp(PLAUSIBLE * spread), typical * gain, imbalance)
     # With several contrasts, noise is measured along the axes in which the units spread.
     standard = (left / np.sqrt(base * inflation))[:, used]
     axes = np.linalg.eigh(np.tanh(standard) @ np.tanh(standard).T)[1]
@@ -79,7 +80,7 @@ def allow_for_shared_noise(
     predicted = patterns.sharing * (plain.estimate - left)
     chance = max(np.mean(np.maximum(1 - typical * base / before, 0.0)[:, used]), 1 / d)
     total = np.mean(standard**2 * (1 - 2 / np.maximum(df[used], 3))) / max(found.max(), typical)
-    real = real_share(
+    real, real_variance, uncertain, widespread = real_share(
         patterns,
         np.mean((predicted**2 / before)[:, used]) / chance,
         found.max() / typical / imbalance,
@@ -88,15 +89,15 @@ def allow_for_shared_noise(
         max(total - 1, 0.0),
     )
     noise_left = np.median((after / before)[:, used])
-    notes.about_sharing(trust, patterns.strongest, noise_left, real.mean, imbalance)
-    uncertainty = real.uncertain * np.maximum(before - after, 0.0) + spread * weight * after
+    notes.about_sharing(trust, patterns.strongest, noise_left, real, imbalance)
+    uncertainty = uncertain * np.maximum(before - after, 0.0) + spread * weight * after
     return Evidence(
         plain.estimate - trust * predicted,
         after,
         plain.df + weight * (df - plain.df),
-        real.mean * trust * predicted,
-        plain.overlooked_variance + uncertainty + real.variance * (trust * predicted) ** 2,
-        real.widespread * (1 - typical / noise.mean()) * weight * after,
+        real * trust * predicted,
+        plain.overlooked_variance + uncertainty + real_variance * (trust * predicted) ** 2,
+        widespread * (1 - typical / noise.mean()) * weight * after,
     )
 
 
@@ -110,9 +111,9 @@ def _regress(
     So the factor is how many times less the robust weights leave known about a unit's prediction
     than equal weights would.
     """
-    white, variances, k = white * used, patterns.variances[:-1], len(tested)
+    white, k = white * used, len(tested)
     gram = white @ white.T
-    penalty = gram.trace() * patterns.ridge / variances / np.sum(patterns.measured[:-1] / variances)
+    penalty = gram.trace() * patterns.penalty
     inverse = np.linalg.inv(gram + np.diag(penalty))
     # From slopes of 0, a block of units whose noise is nearly all shared would look like outliers.
     slopes = tested @ white.T @ inverse

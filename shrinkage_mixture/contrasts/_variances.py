@@ -12,6 +12,9 @@ from scipy.special import digamma, polygamma
 from .._noise import fit_variance_prior
 from .._runtime import Floats
 
+# This share of the variances is winsorised at each end, where outliers and near ties lie.
+_TAIL = 0.01
+
 
 class Variances(NamedTuple):
     """Each unit's moderated variance and its degrees of freedom, and how many the median gained."""
@@ -30,8 +33,7 @@ def moderate(variance: Floats, df: Floats, average: Floats, known: Floats) -> Va
     usable = variance > 0
     log_trend, has_trend = _fit_trend(variance / known, df, average)
     level = known * np.exp(log_trend)
-    # The smallest variances are winsorised, since rounded values may be nearly tied by chance.
-    ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], 0.01))
+    ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], _TAIL))
     relative, total_df = fit_variance_prior(ratio[usable], df[usable]).moderated(ratio, df * usable)
     return Variances(
         level * relative, total_df, float(np.median((total_df - df)[usable])), has_trend
@@ -41,12 +43,10 @@ def moderate(variance: Floats, df: Floats, average: Floats, known: Floats) -> Va
 def _fit_trend(variance: Floats, df: Floats, average: Floats) -> tuple[Floats, bool]:
     """Return each unit's log level, and whether it follows the average."""
     usable = variance > 0
-    half, position = np.unique(df[usable] / 2, return_inverse=True)
-    y = np.log(variance[usable]) - (digamma(half) - np.log(half))[position]
-    noise, x, size = polygamma(1, half)[position], average[usable], len(y)
+    half, x, size = df[usable] / 2, average[usable], usable.sum()
+    y, noise = np.log(variance[usable] * half) - digamma(half), polygamma(1, half)
     weight = 1 / (noise + max(y.var() - noise.mean(), 0.0))
-    # Outlying variances are winsorised, so that they do not bend the line.
-    y = np.clip(y, *np.quantile(y, [0.01, 0.99]))
+    y = np.clip(y, *np.quantile(y, [_TAIL, 1 - _TAIL]))
 
     def fit(n_knots: int) -> tuple[float, Floats, Floats]:
         # Knots lie closer together in the tails, where the averages are far apart.
