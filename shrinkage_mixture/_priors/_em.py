@@ -77,7 +77,9 @@ def _start(
             0.75 * variance / np.mean(distance**2 + 1e-9 * variance)
         )
     else:
-        low, high = units.quantile(x, ENDS)
+        # The start sees the held-out units too, so no single one may set its range.
+        end = min(max(ENDS[0], 2.5 / units.counts.sum()), 0.25)
+        low, high = units.quantile(x, np.array([end, 1.0 - end]))
         error = np.sqrt(units.quantile(units.average(units.noise), 0.5))
         size = int(np.clip((high - low) / (_SPACING * error), 3, _MOST_CLUSTERS))
         step = max(high - low, error) / size

@@ -23,15 +23,13 @@ class StackedShrinker(LongMeans):
     and let the means follow the variances and the numbers of observations:
 
     - ``"normal"``: normal means, whose spread is integrated over;
-    - ``"flexible"``: means that may be sparse, heavy-tailed or clustered;
+    - ``"heavy_tailed"``, ``"two_clusters"`` and ``"many_clusters"``: mixtures of normals;
+    - ``"conditional_heavy_tailed"`` and ``"conditional_clusters"``: mixtures whose weights,
+      centres and spreads depend on the variance, where the variances are reliable enough;
     - ``"linear"``, with estimated variances: ``"normal"``, moved toward the best linear rule,
       which assumes no distribution.
 
-    These assume normal noise, and are left out where the rows show otherwise:
-
-    - ``"nig_mixture"``: clusters of mean and variance, as in `NIGMixtureShrinker`;
-    - ``"trend"``: means that follow a power of the variance;
-    - ``"scaled"``, with ``known_variance``: means whose spread follows a power of the variance.
+    The manual's page "The model" gives the equations and the references.
 
     Parameters
     ----------
@@ -45,20 +43,20 @@ class StackedShrinker(LongMeans):
         If true, some means may be exactly 0, and the rest are expected around it. Covariates
         then move the share of zeros in place of the centre.
     approximate : bool, default=True
-        With over 2,000 units, fit the priors to weighted cells of units. Also apply only as
-        many draws of each prior to the units as their number calls for.
+        With over 2,000 units, fit the priors to weighted bins of units, and the model of the
+        noise to at most 5,000 of them.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
         The variance of one observation, if it is known. One row is then enough.
     transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
         What `transform` returns: ``(X - mean_) / scale_``, ``X - mean_``, or
         ``X - sample_mean_ + mean_``.
     n_jobs : int, default=None
-        The number of chains to run at once, through joblib; each candidate has two. It does
-        not change the result.
+        The number of threads that apply the prior to the units, through joblib. It does not
+        change the result.
     random_state : int, RandomState, Generator or None, default=None
         Pass an integer for the same result at every fit.
     verbose : int, default=0
-        If positive, show a progress bar for each candidate that is sampled.
+        It has no effect, since nothing is sampled.
 
     Attributes
     ----------

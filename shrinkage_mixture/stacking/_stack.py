@@ -109,8 +109,8 @@ def _fit_candidates(
     links = fit_links(likelihood, units.log_size, noise.leftover(units.error, units.sampling))
     links = links if settings.links else links.absent()
     normality = _normality(summary) if units.sampling.any() else 1.0
-    trust = max(normality, _variances_differ(summary, noise)) * settings.links
-    fits = _fit_priors(likelihood, units.log_size, links, settings, trust > 0.5)
+    conditional = settings.links and (normality > 0.5 or _variances_differ(summary, noise))
+    fits = _fit_priors(likelihood, units.log_size, links, settings, conditional)
     misfit = left_out(noise.skewness, repeated_share(summary))
     candidates, scores = zip(*fits.values(), strict=True)
     posteriors = [each.posterior(likelihood, units)[0] for each in candidates]
@@ -142,7 +142,8 @@ def _fit_candidates(
         * left_out(noise.skewness, 0.0)
         * float(likelihood.quantile(units.sampling * units.error, 0.5)),
     )
-    named = {name: (w, w * (1.0 - for_variances)) for name, w in zip(fits, weights, strict=True)}
+    shares = zip(fits, weights.tolist(), strict=True)
+    named = {name: (share, share * (1.0 - for_variances)) for name, share in shares}
     if linear is not None:
         named["normal"] = (weights[0] * (1.0 - for_means), named["normal"][1])
         named["linear"] = (weights[0] * for_means, for_variances)
@@ -184,10 +185,10 @@ def _normality(summary: Summary) -> float:
 
 
 def _variances_differ(summary: Summary, noise: NoiseModel) -> bool:
-    """Whether the variances differ far more than sampling from heavy-tailed noise would explain."""
+    """Whether the variances differ more than sampling explains, even at a kurtosis of 25."""
     units = summary.take(summary.df > 0)
-    sampling = (5.0 + 2.0 * noise.skewness**2) / noise.count(units)
-    return bool(np.log(units.variance).var() > 4.0 * sampling.mean())
+    sampling = (25.0 + 8.0 * noise.skewness**2) / noise.count(units)
+    return bool(np.log(units.variance).var() > sampling.mean())
 
 
 def _outliers(units: Units, counts: Floats, weights: Floats, posteriors: list[Students]) -> Floats:

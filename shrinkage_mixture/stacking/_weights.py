@@ -54,8 +54,8 @@ def mean_weights(
     log_prior[0] = np.log(_UNITS_FOR_A_SHAPE / likelihood.counts.sum())
     mixtures = candidate_weights(scores[1:], importance, log_prior[1:])
     seen = (cost / units.error) @ (mixtures @ shifts[1:] - shifts[0]) ** 2
-    explained = min(misfit * (cost @ units.sampling) / max(seen, 1e-300), _MOST_EXPLAINED)
+    explained = min(float(misfit * (cost @ units.sampling) / (seen + 1e-300)), _MOST_EXPLAINED)
     if_normal = candidate_weights(scores, importance, log_prior)
-    explained = max(explained, if_normal[0])
+    explained = max(explained, float(if_normal[0]))
     otherwise = np.append(explained, (1.0 - explained) * mixtures)
     return pruned(normality * if_normal + (1.0 - normality) * otherwise)
