@@ -152,7 +152,7 @@ def time(options: Options) -> None:
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
     parts = {part.__name__: part for part in (real, random, time)}
-    parser = Parser(__doc__, list(METHODS), 100, "problems of each kind")
+    parser = Parser(__doc__, list(METHODS), 60, "problems of each kind")
     parser.add_data(loaders.BASEBALL, real_counts.KIDNEY, real_counts.UPWORTHY)
     parser.add_parts(list(parts))
     options = parser.read(arguments)

@@ -14,9 +14,6 @@ from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
 
-# Two numbers are learned well enough from this many units.
-_MOST_UNITS = 20_000
-
 
 @storable("rate_dispersion")
 @dataclass(frozen=True)
@@ -50,7 +47,7 @@ def _telling(summary: Summary) -> np.ndarray:
 def fit_dispersion(summary: Summary) -> Dispersion:
     """Fit the sample variances to the means, by the quasi-likelihood of a chi-square."""
     units = summary.take(_telling(summary))
-    units = units.take(np.lexsort((units.variance, units.mean))).subsample(_MOST_UNITS)
+    units = units.take(np.lexsort((units.variance, units.mean))).subsample()
     several = units.n * units.mean > 1
     if not several.any():
         return Dispersion()

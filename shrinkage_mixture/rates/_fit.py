@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from .._covariates import read_covariates
 from .._likelihoods import BINOMIAL, Family
-from .._priors import bin_units
+from .._priors import MOST_BINS, bin_units
 from .._runtime import Floats
 from .._storage import storable
 from ._counts import Counts, size_word
@@ -18,9 +18,6 @@ from ._learn import learn_prior
 from ._prior import BLOCK, Evidence, RatePrior, Sizes
 from ._regression import RateRegression, regress_rates
 from ._report import Findings, find
-
-# The prior is learned on at most this many bins of units.
-_MOST_BINS = 1500
 
 
 @storable("count_fit")
@@ -104,5 +101,6 @@ def _binned(
     evidence = evidence.take(rng.permutation(len(evidence.size)))
     score, information = family.score(evidence.offset, *evidence.counts())
     residual, x = np.arcsinh(score / np.sqrt(information)), sizes.standardized(evidence.size)
-    bins = bin_units(_MOST_BINS * np.array([4.0 * residual, np.log(information), x]), _MOST_BINS)
+    # The grid starts far too fine, and coarsens until the bins are few enough.
+    bins = bin_units(MOST_BINS * np.array([4.0 * residual, np.log(information), x]), MOST_BINS)
     return evidence.take(np.unique(bins.of_unit, return_index=True)[1]), bins.counts

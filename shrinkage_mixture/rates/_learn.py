@@ -28,7 +28,7 @@ _SCALE, _DF = 0.6, 3
 _AGAINST_LINK = 1.5
 # The chance that the data hold an outlier, and the centres of components that reach any rate.
 _OUTLIER_CHANCE, _OUTLIER_CENTRES = 0.1, np.linspace(-REACH, REACH, 11)
-# Mixtures have so many centres, pairs of half-samples and steps of EM. More gain under 1%.
+# Mixtures have so many centres, pairs of half-samples and steps of EM. On average more gain nothing.
 _CENTRES, _PAIRS, _STEPS = 32, 8, 200
 
 # A candidate is its components, equally likely rows of weights, and each bin's predictive score.
@@ -127,7 +127,9 @@ class _Problem:
         widths, start = np.minimum(np.exp(pilot[1]) * ratios, 2.0), np.minimum(ratios**-2, 1.0)
         middle = np.median(self._residuals(pilot)[0].repeat(self.counts.astype(int)))
         components, terms = np.tile(pilot, (len(widths), 1)), [0, 3] if pilot[3] else [0]
-        components[:, :2] = np.transpose([np.full(len(widths), pilot[0] + middle), np.log(widths)])
+        # The components share their median, which lies short of the mean of a wide one.
+        lean = 0.5 * np.log1p(widths**2) * np.mean(self.family.curvature(self.bins.offset))
+        components[:, :2] = np.transpose([pilot[0] + middle + lean, np.log(widths)])
         design = self.sizes.standardized(self.bins.size) ** np.arange(len(terms))[:, None]
         for _ in range(3):
             weights = self._mixture(components, start, self.counts[None] / 2.0)[1]

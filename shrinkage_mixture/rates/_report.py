@@ -39,8 +39,9 @@ def find(
     gap = np.sum(shares * (weights @ (means - level)), axis=1)
     square = np.sum(shares * (weights @ (variances + (means - level) ** 2)), axis=1)
     centre, spread = level + gap, np.sqrt(np.maximum(square - gap**2, np.spacing(square)))
-    if model is not None:
-        # The prior's tail, times the largest predictions, is a poor guide. The counts correct it.
+    single = np.mean(np.count_nonzero(weights, axis=1) == 1)
+    if model is not None or single < 0.5:
+        # A mixture's tail, or one times a large prediction, is a poor guide. The counts correct it.
         _, mass, *shapes = prior.posteriors(bins)
         pooled = (
             x[rest].reshape(-1, 1) for x in (mass * counts / np.sum(mass[rest] * counts), *shapes)
@@ -54,7 +55,6 @@ def find(
     centre = np.clip(centre, 0.0, 1.0 if family.binomial else np.inf)
 
     kind = "beta" if family.binomial else "beta prime" if family.alpha else "gamma"
-    single = np.mean(np.count_nonzero(weights, axis=1) == 1)
     sentences = [f"One {kind} distribution has {single:.0%} of the weight, and mixtures the rest."]
     word, terms = size_word(family.binomial), weights @ prior.components[rest]
     if model is not None:  # The size is a covariate, so the link is only what they leave of it.
