@@ -1,179 +1,247 @@
-"""Long data: fit_long against the pivot, against a random intercept, and on ten million entries.
+"""Long data with confounders and time, beside lme4 and Marcel, and on random problems.
 
-pivot    The distance between the two routes, beside that between two seeds of one route.
-halves   Fit a random half of a real table's entries, and predict the other half. It needs lme4.
-size     The time and memory of one fit, in a new process. These results are not stored.
+crossed    Held-out error and time on real tables, beside lmer and glmer. It needs lme4.
+shapes     Error in clustered and heavy-tailed means, beside lmer. It needs lme4.
+coverage   Intervals on random problems with confounders or drift.
+useless    What useless columns and a useless time cost.
+baseball   Next season's batting average, beside Marcel.
+panels     Forecasts of real panels, beside fits that ignore time.
+size       The time and memory of ten million rows.
 """
 
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
+from itertools import pairwise
 from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
-from tqdm import tqdm
+from scipy.optimize import newton
+from scipy.special import expit, logit, xlogy
 
-from .machinery import long_tables, report
-from .machinery.averages import Figure, average, ratio, scores
-from .machinery.cache import Cache
-from .machinery.methods import seeded, select
+from shrinkage_mixture import RateShrinker, StackedShrinker
+
+from .machinery import design_problems, long_tables, manual, report
+from .machinery.averages import Figure
+from .machinery.design_problems import MATCHINGS, Problem, as_counts, confounded, drifting
 from .machinery.options import Options, Parser
-from .machinery.report import Target
-from .machinery.scoring import CONFIDENCE, Scores
+from .machinery.sample import Floats
 
-_METHODS = ["stack", "nig_adaptive", "sample"]
-# A unit with this many held-out entries shows its own noise well enough to judge an interval.
-_ENOUGH = 10
-_QUICK_UNITS = 100
-_DRAWS = 400
+_PAGE = "benchmarks/long-data.md"
+_FOLDS = 5
 
 
-def _fit(method: str, seed: int) -> Any:
-    return seeded(select([method])[method], seed)
+def _mean(values: Any) -> Figure:
+    return Figure(float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values))))
 
 
-def _measure(
-    part: str, score: Callable[..., Scores], methods: Sequence[str], options: Options
-) -> pd.DataFrame:
-    """Score each method on each table and random half, but for the scores that are stored."""
-    replications = 1 if part == "pivot" else options.replications
-    cases = [
-        {"table": name, "replication": replication, "quick": options.quick}
-        for name in long_tables.TABLES
-        for replication in range(replications)
-    ]
-    rows = []
-    with closing(Cache(options.results, f"long_data_{part}", options.seed)) as cache:
-        if options.fresh:
-            cache.discard(options.methods)
-        for case in tqdm(cases, part, mininterval=2):
-            for method in methods:
-                if cache.get(case, method) is None:
-                    cache.put(case, {method: score(method, *_halves(options.seed, **case))})
-                rows.append({**case, "method": method, **cache.get(case, method)})
-    return pd.DataFrame(rows)
+def _ratio(errors: Any) -> Figure:
+    """Return the ratio of the totals of paired errors, which are in two columns."""
+    top, bottom = np.transpose(errors)
+    value = top.sum() / bottom.sum()
+    return Figure(value, _mean(top - value * bottom).error / bottom.mean())
 
 
-def _halves(
-    seed: int, table: str, replication: int, quick: bool
-) -> tuple[pd.DataFrame, pd.DataFrame, int]:
-    """Return two copies of a table, each with NaN for the other's values, and a seed."""
-    entries, rng = long_tables.load(table), np.random.default_rng([seed, replication])
-    if quick:
-        entries = entries[entries.unit.isin(entries.unit.unique()[:_QUICK_UNITS])]
-    first = rng.random(len(entries)) < 0.5
-    seen, rest = (entries.assign(value=entries.value.where(half)) for half in (first, ~first))
-    return seen, rest, int(rng.integers(2**31))
+def _show(name: str, columns: dict[str, Any], rows: dict[str, Any], noise: float = 0.0) -> None:
+    """Print a table, and check each column that has a best value against the manual."""
+    report.table(name, ["", *columns], ([label, *cells] for label, cells in rows.items()))
+    for label, cells in rows.items():
+        for (column, best), cell in zip(columns.items(), cells, strict=True):
+            if best is not None:
+                allowed = 0.0 if isinstance(cell, Figure) else noise
+                manual.Table(_PAGE, name).check(label, column, cell, best, allowed)
 
 
-def _distances(method: str, seen: pd.DataFrame, _: pd.DataFrame, seed: int) -> Scores:
-    """Root mean square differences in ``mean_``, in standard errors of the sample means."""
-    seen = seen.dropna()
-    long, again = (_fit(method, s).fit_long(seen.value, seen.unit) for s in (seed, seed + 1))
-    wide = _fit(method, seed).fit(long_tables.pivot(seen))
-    precision = long.n_samples_seen_ / long.scale_**2
-    return {
-        name: float(np.sqrt(np.mean(precision * (other.mean_ - long.mean_) ** 2)))
-        for name, other in (("routes", wide), ("seeds", again))
-    }
+def predict(table: pd.DataFrame) -> tuple[float, Floats]:
+    """Return our seconds and our prediction of every row, as `long_tables.mixed_model` does."""
+    columns, seen = table.drop(columns=["value", "unit"]), table.value.notna().to_numpy()
+    binary, start = table.value[seen].isin([0, 1]).all(), time.process_time()
+    fit: Any = RateShrinker(family="binomial") if binary else StackedShrinker()
+    fit.set_params(random_state=0).fit_long(table.value, table.unit, adjust_for=columns)
+    seconds, offset = time.process_time() - start, np.zeros(len(table))
+    for name, effect in fit.adjustments_.items():
+        if isinstance(effect, dict):
+            offset += [effect.get(level, 0.0) for level in columns[name]]
+        else:
+            offset += effect * (columns[name] - columns[name][seen].mean()).to_numpy()
+    position = pd.Index(fit.unit_names_).get_indexer(table.unit)
+    if not binary:
+        return seconds, fit.mean_[position] + offset
+    level = newton(
+        lambda level: expit(level[:, None] + offset[seen]).mean(axis=1) - fit.mean_,
+        logit(fit.mean_),
+    )
+    return seconds, expit(level[position] + offset)
 
 
-def held_out_scores(method: str, seen: pd.DataFrame, rest: pd.DataFrame, seed: int) -> Scores:
-    """Errors by entry, by unit, and by unit less the held-out noise; and coverage."""
-    held = rest.groupby("unit").value.agg(["count", "mean", "var"]).reset_index(drop=True)
-    fit = None if method == "lme4" else _fit(method, seed).fit_long(seen.value, seen.unit)
-    estimate = long_tables.random_intercept(seen) if fit is None else fit.mean_
-    squares, noise = (held["mean"] - estimate) ** 2, held["var"] / held["count"]
-    within = (held["var"] * (held["count"] - 1)).sum()
-    result = {
-        "by_entry": ((held["count"] * squares).sum() + within) / held["count"].sum(),
-        "by_unit": squares.mean(),
-        "less_noise": (squares - noise).mean(),
-    }
-    if hasattr(fit, "posterior_"):
-        means, variances = fit.posterior_.sample(_DRAWS, random_state=0)
-        predicted = variances / held["count"].clip(lower=1).to_numpy()
-        result["coverage"] = _inside(held["mean"], means, predicted)[held["count"] > 0].mean()
-        large = (held["count"] >= _ENOUGH) & (noise > 0)
-        own = _inside(held["mean"][large], means[:, large], noise[large].to_numpy())
-        result["coverage_of_large"] = own.mean()
-    return result
+def crossed(options: Options) -> None:
+    """Hold out each fifth of a table in turn."""
+    rows = {}
+    for name in ("Lecturers", "Films", "Planes", "People", "Districts"):
+        if not long_tables.LME4.available():
+            return
+        table, errors, seconds = long_tables.crossed(name), [], np.zeros(2)
+        table = table[: 1500 if options.quick else None]
+        fold = np.random.default_rng(options.seed).permutation(len(table)) % _FOLDS
+        for k in range(2 if options.quick else _FOLDS):
+            y, hidden = table.value[fold == k].to_numpy(), table.value.mask(fold == k)
+            found = [f(table.assign(value=hidden)) for f in (predict, long_tables.mixed_model)]
+            seconds += [cost for cost, _ in found]
+            p = np.array([predicted[fold == k] for _, predicted in found])
+            binary = np.isin(y, [0, 1]).all()
+            errors.append(-xlogy(y, p) - xlogy(1 - y, 1 - p) if binary else (y - p) ** 2)
+        rows[name] = _ratio(np.hstack(errors).T), seconds[0] / seconds[1], seconds[1] / len(errors)
+    _show("Real tables", {"Error": "low", "Time": "low", "lme4's seconds": None}, rows, noise=0.5)
 
 
-def _inside(target: pd.Series, means: Any, noise: Any) -> Any:
-    """Whether each held-out mean lies in the central interval of the posterior plus its noise."""
-    rank = ndtr((target.to_numpy() - means) / np.sqrt(noise)).mean(axis=0)
-    return np.abs(rank - 0.5) <= CONFIDENCE / 2
+def shapes(options: Options) -> None:
+    """Give 1,000 units eight ratings each, from 200 raters at random."""
+    rows = {}
+    for shape in design_problems.SHAPES if long_tables.LME4.available() else ():
+        errors = []
+        for replication in range(options.replications):
+            rng = np.random.default_rng([options.seed, replication])
+            truth, effects = 0.5 * design_problems.means(shape, 1000, rng), rng.normal(0, 0.7, 200)
+            unit, rater = np.repeat(np.arange(1000), 8), rng.integers(200, size=8000)
+            value = truth[unit] + effects[rater] + rng.normal(size=8000)
+            fit = StackedShrinker(random_state=0).fit_long(
+                value, unit, adjust_for=rater.astype(str)
+            )
+            # Rows without a value ask lme4 for each unit's mean under an unknown rater.
+            table = pd.DataFrame({"value": value, "unit": unit, "rater": rater.astype(str)})
+            asked = pd.DataFrame({"unit": np.arange(1000), "rater": "new"})
+            peer = long_tables.mixed_model(pd.concat([table, asked]))[1][-1000:]
+            errors.append([np.var(estimate - truth) for estimate in (fit.mean_, peer)])
+        rows[shape.capitalize()] = [_ratio(errors)]
+    _show("True means", {"Error": "low"}, rows)
 
 
-def against_the_pivot(options: Options) -> None:
-    """Print how far apart the two routes' estimates are."""
-    results = _measure("pivot", _distances, options.methods, options)
-    report.table(
-        "Root mean square difference in mean_, in standard errors",
-        ["Table", "Method", "fit_long and fit", "Two seeds"],
-        results[["table", "method", "routes", "seeds"]].itertuples(index=False),
-        labels=2,
+def covered(problem: Problem, seed: int | None = None) -> list[float]:
+    """Return the coverage now and later. With a seed, the problem is first turned into counts."""
+    if seed is None:
+        fit: Any = StackedShrinker(random_state=0)
+        fit.fit_long(problem.value, problem.unit, **problem.keywords)
+    else:
+        events, size, problem = as_counts(problem, seed)
+        fit = RateShrinker(random_state=0)
+        fit.fit_counts(events, units=problem.unit, **size, **problem.keywords)
+    questions = [(fit.posterior_, problem.truth)]
+    if problem.later is not None:
+        questions.append((fit.forecast(problem.later[0]), problem.later[1]))
+    ranks = (posterior.of_mean.cdf(truth) for posterior, truth in questions)
+    return [float(np.mean(np.abs(rank - 0.5) <= 0.475)) for rank in ranks]
+
+
+def coverage(options: Options) -> None:
+    """Average each problem's coverage over three tables."""
+    rows, first = {}, 1000 * options.seed
+    for kind in (*MATCHINGS, "drift"):
+        found = []
+        for seed in range(first, first + options.replications):
+            tables = [
+                drifting(seed, k) if kind == "drift" else confounded(kind, seed, k)
+                for k in range(1 if options.quick else 3)
+            ]
+            found.append([np.mean([covered(t, s) for t in tables], axis=0) for s in (None, seed)])
+        labels = ["Drift, at the end", "Drift, ahead"] if kind == "drift" else [kind.capitalize()]
+        for label, (means, rates) in zip(labels, np.transpose(found), strict=True):
+            rows[label] = _mean(means), int(np.sum(means < 0.9)), means.min(), _mean(rates)
+    _show("Problems", {"Means": 0.95, "Under 90%": None, "Worst": None, "Rates": 0.95}, rows)
+
+
+def useless(options: Options) -> None:
+    """Add three columns of noise to panels that do not drift, or pass their time."""
+    errors = []
+    for seed in range(1000 * options.seed, 1000 * options.seed + 3 * options.replications):
+        problem, rng = drifting(seed, drift=False), np.random.default_rng(seed)
+        size = len(problem.value)
+        columns = {f"{n} levels": pd.Categorical(rng.integers(n, size=size)) for n in (5, 200)}
+        columns["number"] = rng.normal(size=size)
+        fits = (
+            StackedShrinker(random_state=0).fit_long(problem.value, problem.unit, **keywords)
+            for keywords in ({}, {"adjust_for": columns}, problem.keywords)
+        )
+        errors.append([np.mean((fit.mean_ - problem.truth) ** 2) for fit in fits])
+    plain, *others = np.transpose(errors)
+    labels = "Three columns of noise", "Time, without drift"
+    rows = {k: (_mean(e / plain), np.max(e / plain)) for k, e in zip(labels, others, strict=True)}
+    _show("Useless input", {"Error": "low", "Worst": None}, rows)
+
+
+def _forecast(past: pd.DataFrame, when: float | None) -> pd.Series:
+    """Fit a panel, and forecast it. With None, ignore its times."""
+    keywords = {"units": past.unit} | ({} if when is None else {"time": past.time})
+    if sizes := {name: past[name] for name in ("trials", "exposure") if name in past}:
+        fit: Any = RateShrinker(random_state=0).fit_counts(past.value, **sizes, **keywords)
+    elif past.unit.is_unique:  # No variance can be estimated, so there is nothing to shrink by.
+        return past.set_index("unit").value
+    else:
+        fit = StackedShrinker(random_state=0).fit_long(past.value, **keywords)
+    return pd.Series(
+        fit.mean_ if when is None else fit.forecast(when).of_mean.mean(), fit.unit_names_
     )
 
 
-def on_halves(options: Options) -> None:
-    """Print the held-out errors over lme4's, and the coverage."""
-    peers = ["lme4"] if long_tables.LME4.available() else []
-    results = _measure("halves", held_out_scores, [*options.methods, *peers], options)
-    rows, targets = [], []
-    for name in long_tables.TABLES:
-        table = results[results["table"] == name]
-        for method in options.methods:
-            errors = [
-                ratio(scores(table, score, method), scores(table, score, "lme4"))
-                for score in ("by_entry", "by_unit", "less_noise")
-            ]
-            covered = [average(scores(table, s, method)) for s in ("coverage", "coverage_of_large")]
-            rows.append([name, method, *errors, *covered])
-            if method == "stack":
-                targets += [
-                    Target(f"{name}: error by entry", errors[0], high=1.02),
-                    Target(f"{name}: error by unit", errors[1], high=1.02),
-                    Target(f"{name}: coverage", covered[0], low=0.92),
-                ]
-    header = ["By entry", "By unit", "Less noise", "Coverage", f"With {_ENOUGH} or more"]
-    title = "Held-out error over a random intercept's, and coverage"
-    report.table(title, ["Table", "Method", *header], rows, labels=2)
-    report.targets("The stack on random halves", targets)
+def _squares(now: pd.DataFrame, forecasts: list[pd.Series]) -> Floats:
+    """Return each unit's weighted squared errors, for the units that all methods forecast."""
+    size = now.get("trials", now.get("exposure", 1.0))
+    errors = [size * (now.unit.map(forecast) - now.value / size) ** 2 for forecast in forecasts]
+    return pd.concat(errors, axis=1).dropna().groupby(now.unit).sum().to_numpy()
 
 
-def at_size(options: Options) -> None:
-    """Print the stack's time and memory, with integers and with strings as labels."""
-    n_entries = 10**5 if options.quick else 10**7
-    stack = _fit("stack", options.seed).set_params(n_jobs=options.jobs)
-    rows, targets = [], []
-    for labels in ("integers", "strings"):
+def baseball(options: Options) -> None:
+    """Forecast each season of 1999 to 2019."""
+    table, errors = long_tables.seasons(options.data), []
+    for year in range(1999, 2001 if options.quick else 2020):
+        three, ten = (table[table.time.between(year - n, year - 1)] for n in (3, 10))
+        forecasts = [_forecast(three, year), _forecast(ten, year), _forecast(three, None)]
+        forecasts.append(long_tables.marcel(three, year))
+        errors.append(_squares(table[table.time == year], forecasts).sum(axis=0))
+    labels = "Three seasons", "Ten seasons", "Three seasons, without `time`"
+    rows = {label: [_ratio(np.array(errors)[:, [i, -1]])] for i, label in enumerate(labels)}
+    _show("Batting averages", {"Error": "low"}, rows)
+
+
+def panels(options: Options) -> None:
+    """Forecast each of the last three periods from all before it."""
+    rows = {}
+    for name in ("Wages", "Routes", "Counties"):
+        table, errors = long_tables.panel(name), []
+        table = table[: 3000 if options.quick and name == "Counties" else None]
+        for last, when in pairwise(np.unique(table.time)[-2 if options.quick else -4 :]):
+            past = table[table.time < when]
+            forecasts = [_forecast(past, when), _forecast(past, None)]
+            forecasts.append(_forecast(past[past.time == last], None))
+            errors.append(_squares(table[table.time == when], forecasts))
+        rows[name] = [_ratio(np.vstack(errors)[:, [0, i]]) for i in (1, 2)]
+    _show("Real panels", {"Over all periods pooled": "low", "Over the last alone": "low"}, rows)
+
+
+def size(options: Options) -> None:
+    """Fit in a new process, without the factor and with it."""
+    rows = {}
+    for label, adjust in (("Unadjusted", False), ("Adjusted", True)):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
-            arguments = stack, n_entries, labels == "strings", options.seed
-            found = process.submit(long_tables.fit_large, *arguments).result()
-        rows.append([labels, *found.values()])
-        targets += [
-            Target(f"Seconds, with {labels}", Figure(found["seconds"]), high=15),
-            Target(f"Megabytes, with {labels}", Figure(found["megabytes"]), high=1000),
-        ]
-    header = ["Labels", "Seconds", "CPU seconds", "Peak megabytes", "Error over the raw means'"]
-    report.table(f"The stack on {n_entries:,} entries", header, rows)
-    report.targets("Targets at ten million entries", targets)
+            arguments = 10**4 if options.quick else 10**7, adjust, options.seed
+            rows[label] = process.submit(long_tables.fit_large, *arguments).result()
+    columns = {"Seconds": "low", "Megabytes": "low", "Error": "low"}
+    _show("Ten million rows", columns, rows, noise=0.5)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parts = {"pivot": against_the_pivot, "halves": on_halves, "size": at_size}
-    parser = Parser(__doc__, _METHODS, 5, "random halves of each table")
+    parts = {f.__name__: f for f in (crossed, shapes, coverage, useless, baseball, panels, size)}
+    parser = Parser(__doc__, ["stack"], 12, "random problems of each kind")
     parser.add_parts(list(parts))
+    parser.add_data(long_tables.BATTING, long_tables.PITCHING)
     options = parser.read(arguments)
+    if "baseball" in options.parts:
+        parser.fetch_data(options)
     for part in options.parts:
         parts[part](options)
 
 
 if __name__ == "__main__":
-    main()
+    manual.run(main)

@@ -64,7 +64,11 @@ class Placing:
 
 
 def place(
-    covariates: Covariates, summary: Summary, known: bool = False, point_null: bool = False
+    covariates: Covariates,
+    summary: Summary,
+    known: bool = False,
+    point_null: bool = False,
+    check_leaks: bool = True,
 ) -> tuple[Placing, Placement, Floats]:
     """Return the model, the fitted units' places, and their means as the others predict them."""
     encoding, features = learn_encoding(covariates, summary.observed)
@@ -81,7 +85,8 @@ def place(
     else:
         centre, forecast = fit_regression(encoding, features, estimate, noise)
         prior_mean, data = forecast.centre, (estimate - forecast.centre, noise + forecast.variance)
-        cautions = _warn_of_a_leak(np.array([data[0], estimate - centre.average]), noise)
+        if check_leaks:
+            cautions = _warn_of_a_leak(np.array([data[0], estimate - centre.average]), noise)
     (spread, share), logs, own = fit_log_spread(encoding, features, *data, point_null)
     model = Placing(encoding, centre, spread, level, share, own, cautions=cautions)
     answers = forecast, logs[0], log_level, logs[1]

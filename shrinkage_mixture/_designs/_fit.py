@@ -111,10 +111,10 @@ def _solve(
 
 def _errors(equations: Equations, rng: np.random.Generator) -> Floats:
     """Draw the effects' errors, by estimating them from simulated responses."""
-    at_once = (
-        _MOST_ROWS * DRAWS // max(len(equations.precision), len(equations.smoother.score.data))
-    )
-    size = int(np.clip(DRAWS * at_once, DRAWS, DRAWS**2 * 2))
+    at_once = _MOST_ROWS * DRAWS // max(len(equations.precision), len(equations.model.states.unit))
+    # In a very large table, only patterns and the trend have errors that many units share.
+    fewest = DRAWS if any(term.basis.size for term in equations.model.terms) else 2
+    size = int(np.clip(DRAWS * at_once, fewest, 2 * DRAWS**2))
     truths, sums = [], []
     for start in range(0, size, max(at_once, 1)):
         effects, response = equations.simulate(int(np.clip(at_once, 1, size - start)), rng)

@@ -54,7 +54,11 @@ def _adjustments(design: Design) -> list[str]:
     for j, confounder in enumerate(design.confounders):
         effects, errors = design.effects[j], design.errors[j]
         if confounder.levels is None:
-            slope, error = np.array([effects[0], errors.std()]) * design.scale / confounder.scale
+            slope, error = (
+                np.array([effects[0], np.sqrt(np.mean(errors**2))])
+                * design.scale
+                / confounder.scale
+            )
             found = f"a slope of {slope:.3g} (standard error {error:.2g})"
         else:
             size = len(confounder.levels) + confounder.has_missing

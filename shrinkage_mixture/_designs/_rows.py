@@ -206,10 +206,11 @@ def read_rows(
         raise ValueError("No unit has any observation: every row is missing, or has no weight.")
     used = np.flatnonzero(kept).astype(index_type(len(kept)))
     time = None if given.time is None else read_numbers(given.time, used)
-    order = order_of(unit[used]) if time is None else np.lexsort((time, unit[used]))
+    order = order_of(unit[kept]) if time is None else np.lexsort((time, unit[used]))
     used, time = used[order], None if time is None else time[order]
     weight = np.broadcast_to(1.0, len(used)) if weight is None else weight[used]
-    return Rows(value[used], weight, unit[used].astype(np.intp), n_units, time=time), used
+    count = np.bincount(unit[kept], minlength=n_units)
+    return Rows(value[used], weight, np.repeat(np.arange(n_units), count), n_units, time=time), used
 
 
 def learn_confounders(

@@ -71,16 +71,19 @@ def _patterns(rows: Rows, codes: Ints, size: int, rng: np.random.Generator) -> F
     total = met.T @ np.ones((rows.n_units, 1))
     root, to_unit = divide(shared, np.sqrt(total)), divide(np.ones(1), met @ shared.astype(float))
     constant = divide(root * total, np.sqrt(np.sum(shared * total)))
-    walked = rng.normal(size=(size, min(_PATTERNS, size)))
-    for count in range(4 * _PATTERNS):  # Subspace iteration, until the slow eigenvectors settle.
-        vectors = np.linalg.qr(walked)[0]
-        by_level = met.T @ (to_unit * (met @ (root * vectors)))
-        walked = root * by_level - constant @ (constant.T @ vectors)
-        values, rotation = np.linalg.eigh(vectors.T @ walked)
-        error = np.linalg.norm((walked - vectors @ (vectors.T @ walked)) @ rotation, axis=0)
-        if count and (8.0 * error < np.maximum(_LEAST_EIGENVALUE - values, TOLERANCE**0.5)).all():
-            break
-    slow = values > _LEAST_EIGENVALUE
+    for width in (1, min(_PATTERNS, size)):  # One vector shows whether there is any pattern.
+        walked = rng.normal(size=(size, width))
+        for count in range(4 * _PATTERNS):  # Subspace iteration, until the slow vectors settle.
+            vectors = np.linalg.qr(walked)[0]
+            by_level = met.T @ (to_unit * (met @ (root * vectors)))
+            walked = root * by_level - constant @ (constant.T @ vectors)
+            values, rotation = np.linalg.eigh(vectors.T @ walked)
+            error = np.linalg.norm((walked - vectors @ (vectors.T @ walked)) @ rotation, axis=0)
+            margin = np.maximum(_LEAST_EIGENVALUE - values, np.sqrt(TOLERANCE))
+            if count > 1 and (8.0 * error < margin).all():
+                break
+        if not (slow := values > _LEAST_EIGENVALUE).any():
+            return np.empty((size, 0))
     patterns = divide(by_level @ rotation[:, slow], total)
     lifetime = 1.0 / (1.0 - values[slow] + TOLERANCE**0.5)
     return 2.0 * patterns / np.abs(patterns).max(axis=0) * np.sqrt(lifetime / lifetime.sum())
@@ -112,10 +115,10 @@ def design_matrix(columns: Sequence[Any], sizes: list[int], n_rows: int) -> spar
     """Return the matrix from all the effects to the rows. A term of one effect is a slope."""
     index = index_type(max(n_rows * len(sizes), sum(sizes)))
     shape = n_rows, len(sizes)
-    entries, positions = np.ones(shape), np.zeros(shape, dtype=index)
+    entries, positions = np.empty(shape), np.empty(shape, dtype=index)
     for j, (column, size) in enumerate(zip(columns, sizes, strict=True)):
-        (entries if size == 1 else positions)[:, j] = column
-        positions[:, j] += sum(sizes[:j])
+        entries[:, j], positions[:, j] = (column, 0) if size == 1 else (1.0, column)
+    positions += np.cumsum([0, *sizes], dtype=index)[:-1]
     starts = np.arange(n_rows + 1, dtype=index) * len(sizes)
     return sparse.csr_array((entries.ravel(), positions.ravel(), starts), (n_rows, sum(sizes)))
 

@@ -142,8 +142,9 @@ class StackedShrinker(LongMeans):
             stack = fit_stack(summary, settings)
         else:
             covariates = read_covariates(self.unit_covariates, summary)
+            # Links are off under drift, whose part in the errors is too rough to show a leak.
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
-                covariates, summary, settings.declared_known, settings.point_null
+                covariates, summary, settings.declared_known, settings.point_null, check_leaks=links
             )
             settings = settings._replace(null_log_odds=placement.null_log_odds)
             stack = fit_stack(placement.standardize(summary), settings)
