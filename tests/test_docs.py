@@ -43,12 +43,12 @@ def check_readme(ratings, early, table, **_):
     assert error(table["mean"], later) < 0.7 * error(table.sample_mean, later)
 
 
-def check_choosing(result, stack, truth, shifted, relative, winners, wrong, right, **_):
+def check_choosing(result, stack, truth, shifted, adjusted, winners, wrong, right, **_):
     assert result.names[-1] == "raw"
     assert result.difference[-1] < -2 * result.standard_error[-1]
     uncentred = clone(stack).fit(shifted)
     assert coverage(*uncentred.posterior_.of_mean.interval(), truth) < 0.8
-    assert error(relative, truth - truth.mean()) < 0.8 * error(uncentred.mean_, truth)
+    assert error(adjusted, truth) < 0.8 * error(uncentred.mean_, truth)
     assert error(right, truth[winners]) < 0.7 * error(wrong, truth[winners])
 
 
@@ -94,6 +94,19 @@ def check_covariates(pupils, tested, fit, boosted, low, high, **_):
     assert np.all(low < high)
 
 
+def check_long_data(fair, plain, kindness, counties, past, ahead, **_):
+    assert np.corrcoef(kindness, fair.mean_ - plain.mean_)[0, 1] < -0.8
+    assert fair.adjustments_["service"] < 0
+    later = counties[counties.year == 1996].set_index("countyid")
+    totals = past.groupby("countyid")[["murders", "people"]].sum()
+    forecast, pooled = (
+        np.sum((later.murders - rate * later.people) ** 2 / later.people)
+        for rate in (ahead[1996]["mean"], totals.murders / totals.people)
+    )
+    assert forecast < pooled
+    assert all(Path(f"{name}.png").stat().st_size for name in ("lecturers", "counties"))
+
+
 def check_large(example, X, fit, top, low, high, remote, means, shrink, **_):
     assert isinstance(X, np.memmap)
     assert_allclose([low, high], np.array(fit.posterior_.of_mean.interval())[:, top])
@@ -109,6 +122,7 @@ CLAIMS = {
     "covariates.md": [check_covariates],
     "examples.md": [check_ranking, check_decision, check_pipeline],
     "large.md": [check_large],
+    "long-data.md": [check_long_data],
 }
 WITH_CODE = {name for name, path in PAGES.items() if "```python" in read(path)}
 

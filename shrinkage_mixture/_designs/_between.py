@@ -20,7 +20,7 @@ from ._terms import Term
 def regress_between(
     design: Design, rows: Rows, terms: list[Term], between: Floats, evidence: Evidence
 ) -> tuple[Design, Evidence]:
-    """Regress the units' estimates on their average offset, with or without ``between``."""
+    """Regress the units' estimates on their average offset, or on the averages in ``between``."""
     weight = evidence.information / (1.0 + design.spread * evidence.information)
     columns = np.column_stack([between, evidence.expected])
     # In a balanced table the offsets differ only because each unit was left out of its own, so they
@@ -28,8 +28,9 @@ def regress_between(
     plain = rows.unit_mean(rows.total_effect(design.effects))
     total, varied = np.diag(np.cov([evidence.estimate, plain], aweights=weight, ddof=0))
     columns[:, -1] *= varied > np.sqrt(TOLERANCE) * total
+    # Nor are the two regressions joined, as their difference would give the estimate away too.
     position = np.arange(columns.shape[1])
-    choices = position == 0, (position == 0) | (position == position[-1]), position >= 0
+    choices = position == 0, np.isin(position, [0, position[-1]]), position < position[-1]
     fits = [_leave_one_out(columns * chosen, evidence.estimate, weight) for chosen in choices]
     errors = [weight @ (evidence.estimate - expected) ** 2 for _, expected in fits]
     if min(errors) >= errors[0] * (1.0 - 0.5 * EVIDENCE / np.count_nonzero(weight)):

@@ -12,7 +12,7 @@ from .._noise import NoiseModel
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ._drift import renewal
-from ._rows import Circumstances, Confounder, Rows, place_of, read_numbers
+from ._rows import LEAST, Circumstances, Confounder, Rows, place_of, read_numbers
 
 
 @storable("design_trend")
@@ -104,8 +104,7 @@ class Design:
         weight = rows.weight / self.typical_weight if self.weighted else rows.weight
         if rows.known is None:
             return replace(rows, value=value, weight=weight)
-        # An exact observation is one whose error is far below anything that could be reported.
-        known = np.maximum(rows.known / self.scale**2 / self.typical_weight, np.finfo("f4").eps)
+        known = np.maximum(rows.known / self.scale**2 / self.typical_weight, LEAST)
         return replace(rows, value=value, weight=weight, known=known)
 
     def encode(self, rows: Rows, given: Circumstances, used: Ints) -> Rows:

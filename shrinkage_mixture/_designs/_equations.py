@@ -64,7 +64,8 @@ class Prior:
     """A normal distribution whose covariance is ``variance`` times I, plus ``root @ root.T``."""
 
     def __init__(self, term: Term, variances: Variances) -> None:
-        self.variance = {"slope": FLAT, "none": TOLERANCE**2, **variances}[term.name]
+        negligible = TOLERANCE**2 * variances.get("noise", 1.0)
+        self.variance = {"slope": FLAT, "none": negligible, **variances}[term.name]
         if term.groups:
             self.smooth = np.array([variances[group] for group in term.groups])
         else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._likelihoods import Family
 from .._runtime import Floats
-from ._rows import Rows
+from ._rows import LEAST, Rows
 
 
 class Working(NamedTuple):
@@ -26,7 +26,7 @@ def first_predictor(rows: Rows, family: Family | None) -> Floats:
     """Return the links of the rows' rates, after adding about half an event to each."""
     if family is None:
         return rows.value
-    rate = (rows.weight @ rows.value + 0.5) / (rows.weight.sum() + 1.0)
+    rate = (rows.weight @ rows.value + 0.5) / (rows.weight.sum() + family.binomial)
     added = 0.5 / family.variance(rate)
     return family.link((rows.weight * rows.value + added * rate) / (rows.weight + added))
 
@@ -41,8 +41,8 @@ def linearize(rows: Rows, family: Family | None, predictor: Floats) -> Working:
         return Working(rows.value, rows.known / rows.weight, {})
     if family is None:
         return Working(rows.value, 0.0, {"noise": 1.0 / rows.weight})
-    limit = -0.5 * np.log(np.finfo(float).eps)
-    predictor = np.clip(predictor, -limit, limit)
+    # A probability that rounds to 1 would have no variance.
+    predictor = np.minimum(predictor, -np.log(LEAST)) if family.binomial else predictor
     rate = family.rate(predictor)
     slope = family.variance(rate)
     sampling = 1.0 / (rows.weight * slope)

@@ -15,7 +15,7 @@ from .._likelihoods import Family
 from .._runtime import Floats, warn
 from ._equations import MOST_STEPS, TOLERANCE, Equations, Model, Solution, Variances
 from ._noise import Working, first_predictor, linearize
-from ._rows import summing
+from ._rows import LEAST, divide, summing
 
 # The simulated responses. They add the inverse of this share to the estimates' sampling variance.
 DRAWS = 8
@@ -52,6 +52,7 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
         if rows.time is not None:  # The timescale is lognormal about the span, with a σ of 2.
             gradient[-1], curvature[-1] = 0.25 * np.log(model.states.span / values[-1]), 0.25
         gradient += 0.5 * values * (form - expected)
+        gradient[(values < LEAST) & (gradient < 0) & (np.array(names) != "timescale")] = 0.0
         step = np.linalg.solve(
             np.outer(values, values) * information + np.diag(curvature), gradient
         )
@@ -61,7 +62,7 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
         previous = step = damping * step
         # Where the step is negative, this is exact for a variance that is all of the noise.
         values = values * np.exp(np.clip(np.where(step < 0, -np.log1p(np.abs(step)), step), -2, 2))
-        values = np.maximum(values, TOLERANCE**2) + gap * (np.array(names) == "timescale")
+        values = values + np.where(np.array(names) == "timescale", gap, 0.0)
         variances = dict(zip(names, values, strict=True)) | _patterns(equations, solution)
     else:
         warn("The variances of the adjustment or the drift did not converge, so they are rough.")
@@ -85,7 +86,9 @@ def _discounted(
             own, shared = information[i, i], information[i, others]
             own -= shared @ np.linalg.lstsq(information[np.ix_(others, others)], shared, None)[0]
             df = variances[names[i]] * form[i]
-            r = np.clip(2.0 * variances[names[i]] * own / form[i], TOLERANCE, 1.0 - TOLERANCE)
+            r = np.clip(
+                divide(2.0 * variances[names[i]] * own, form[i]), TOLERANCE, 1.0 - TOLERANCE
+            )
             log_odds += 0.5 * df * (1.0 / (1.0 - r) + np.log1p(-r) / r)
         for name in group:
             variances[f"unproven {name}"] = variances[name] * expit(-log_odds) ** 2

@@ -5,6 +5,7 @@ from scipy.special import ndtri
 
 from ..posterior import Estimate, Posterior, Report, describe_population, describe_units
 from ._design import Design
+from ._rows import divide
 
 
 def describe_design(report: Report, design: Design, posterior: Posterior) -> Report:
@@ -16,21 +17,25 @@ def describe_design(report: Report, design: Design, posterior: Posterior) -> Rep
         # The engine saw only the lasting parts, and the table holds the latest levels.
         population, name = _population(posterior), "means" if design.family is None else "rates"
         sections[name.title()] = tuple(describe_population(*population, f"{name} at the end"))
-        sections.pop("Shrinkage", None)
-    added = {"Rows": _dispersion(design), "Adjusted": _adjustments(design), "Time": _time(design)}
+        sections |= {"Noise": sections["Noise"][:1], "Shrinkage": ()}
+    if design.family is not None:  # The engine's excess variance includes the design's.
+        sections["Noise"] = tuple(_dispersion(design))
+    added = {"Adjusted": _adjustments(design), "Time": _time(design)}
     return Report(report._title, sections | added, report.cautions, population)
 
 
 def _population(posterior: Posterior) -> tuple[Estimate, Estimate]:
     """Return the mean and the standard deviation of the levels, from their posterior moments."""
-    mean, variance = posterior.of_mean.mean(), posterior.of_mean.std() ** 2
-    squares, margin = (mean - mean.mean()) ** 2 + variance, ndtri(0.975) / np.sqrt(len(mean))
-    # Where units are poorly measured, their estimates vary less than the population is known.
-    reliability = max(mean.var() / squares.mean(), 1.0 / len(mean))
-    spread, ends = np.sqrt(squares.mean()), np.array([0.0, -margin, margin])
-    width = 0.5 * max(squares.std() / squares.mean() / reliability, np.sqrt(2.0)) / reliability
+    mean, std = posterior.of_mean.mean(), posterior.of_mean.std()
+    spread = float(np.sqrt(mean.var() + np.mean(std**2)))
+    ends = np.array([0.0, -1.0, 1.0]) * ndtri(0.975) / np.sqrt(len(mean))
+    z, error = (divide(x, np.array(spread)) for x in (mean - mean.mean(), std))
+    # The less reliable the estimates, the less they say of the population.
+    reliability = max(z.var(), 1.0 / len(mean))
+    width = 0.5 * max(np.std(z**2 + error**2) / reliability, np.sqrt(2.0)) / np.sqrt(reliability)
     center = mean.mean() + ends * spread / np.sqrt(reliability)
-    return Estimate(*center.tolist()), Estimate(*(spread * np.exp(ends * width)).tolist())
+    spreads = spread * np.sqrt(np.maximum(1.0 + 2.0 * ends * width, 0.0))
+    return Estimate(*center.tolist()), Estimate(*spreads.tolist())
 
 
 def _scale_of(design: Design) -> str:

@@ -15,6 +15,8 @@ from .._storage import storable
 
 # The squared error, in posterior standard deviations, at which an iteration has converged.
 TOLERANCE = 1e-4
+# The least variance, where the values have a variance of 1. Rounding would hide a smaller one.
+LEAST = 1e-15
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,6 +51,8 @@ def test_intervals_hold_the_mean_under_the_tables_mix(problem):
     for value, unit, column, truth in map(problem, range(5)):
         found.append(coverage(stack().fit_long(value, unit, adjust_for=column).posterior_, truth))
     assert_calibrated(found, len(truth))
+    cautions = stack().fit_long(value, unit, adjust_for=column).report().cautions
+    assert any("too few units" in caution for caution in cautions) == (problem is seen_once)
     if problem is not seen_once:
         assert coverage(stack().fit_long(value, unit).posterior_, truth) < 0.85
 
@@ -154,3 +156,38 @@ def test_rates_are_standardised_to_the_tables_patients():
     assert_allclose(
         rates().fit_counts(died, trials=1, units=unit, adjust_for=risk).mean_, fit.mean_
     )
+
+
+def test_a_balanced_factor_beside_a_number_does_not_give_the_estimates_away():
+    """Leaving a unit out of a balanced factor's effects makes them a function of its own mean."""
+    found = []
+    for rng in map(np.random.default_rng, range(6)):
+        truth, (unit, day) = rng.normal(size=40), np.divmod(np.arange(240), 6)
+        x = rng.normal(size=240)
+        value = truth[unit] + x + rng.normal(size=6)[day] + rng.normal(size=240)
+        fit = stack().fit_long(value, unit, adjust_for={"day": day.astype(str), "x": x})
+        found.append(np.median(fit.posterior_.of_mean.std()))
+    # Six rows and the prior leave a standard deviation of 7 ** -0.5.
+    assert_allclose(found, 0.378, rtol=0.2)
+
+
+@pytest.mark.parametrize("factor", [1e-12, 1e12])
+def test_the_units_of_measurement_do_not_matter(factor):
+    value, unit, severity, _ = sicker_patients(0)
+    time, events = np.arange(800) % 4, np.random.default_rng(0).poisson(np.exp(value / 2))
+
+    def answers(k):
+        keywords = {"units": unit, "adjust_for": k * severity, "time": k * time}
+        means = stack().fit_long(k * value, **keywords).forecast(5 * k).of_mean
+        counts = rates().fit_counts(events, exposure=k, **keywords).forecast(5 * k).of_mean
+        return means.mean() / k, means.std() / k, counts.mean() * k, counts.std() * k
+
+    assert_allclose(answers(factor), answers(1.0), rtol=0.05, atol=0.01)
+
+
+@pytest.mark.parametrize("spread", [0.0, 1.0, 1e5])
+def test_values_without_noise_are_recovered(spread):
+    rng, (unit, time) = np.random.default_rng(0), np.divmod(np.arange(180), 6)
+    truth, x = spread * rng.normal(size=30), rng.normal(size=180)
+    fit = stack().fit_long(truth[unit] + (spread > 0) * x, unit, adjust_for=x, time=time)
+    assert_allclose(fit.mean_, truth + (spread > 0) * x.mean(), atol=1e-6 * max(spread, 1))
