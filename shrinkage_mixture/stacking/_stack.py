@@ -111,7 +111,6 @@ def _fit_candidates(
     normality = _normality(summary) if units.sampling.any() else 1.0
     conditional = settings.links and (normality > 0.5 or _variances_differ(summary, noise))
     fits = _fit_priors(likelihood, units.log_size, links, settings, conditional)
-    misfit = left_out(noise.skewness, repeated_share(summary))
     candidates, scores = zip(*fits.values(), strict=True)
     posteriors = [each.posterior(likelihood, units)[0] for each in candidates]
 
@@ -119,8 +118,8 @@ def _fit_candidates(
     if len(fits) > 1:
         shifts = np.array([each.mean() for each in posteriors])
         kinds = [name.startswith("conditional") for name in fits]
-        evidence = np.array(scores), shifts, normality, misfit, kinds
-        weights = mean_weights(units, likelihood, *evidence)
+        shape = normality, noise.skewness, repeated_share(summary)
+        weights = mean_weights(units, likelihood, np.array(scores), shifts, *shape, kinds)
 
     linear, for_means, for_variances = fit_linear(summary), 0.0, 0.0
     if linear is not None:

@@ -21,8 +21,8 @@ _MOST_ERROR, _NOISY = 2.0, 0.9
 # What the model of the noise leaves out may move an estimate by (this + g²)/n of its squared
 # standard error, and by up to the second number more if the data are rounded.
 _LEFT_OUT, _BY_ROUNDING = 0.5, 3.0
-# The mixtures keep the rest in any case, so that the intervals show when they disagree.
-_MOST_EXPLAINED = 0.9
+# The mixtures keep this weight over 1 + g² in any case, so that intervals show when they disagree.
+_KEPT = 0.15
 # The prior weight of a conditional mixture over another's. It has more to learn from half of the
 # units, and its score is charged for the trend, while the others have the links for free.
 _CONDITIONAL = 4.0
@@ -39,7 +39,8 @@ def mean_weights(
     scores: Floats,
     shifts: Floats,
     normality: float,
-    misfit: float,
+    skewness: float,
+    rounded: float,
     conditional: list[bool],
 ) -> Floats:
     """Weigh the candidates, of which the normal prior is first.
@@ -47,14 +48,17 @@ def mean_weights(
     ``scores`` are their held-out log densities, and ``shifts`` say how far they move each unit.
     """
     # The cost of a wrong prior is proportional to a unit's error, but a few must not decide.
+    # Nor may single observations, whose outliers could as well be noise.
     capped = np.minimum(units.error, _MOST_ERROR * likelihood.quantile(units.error, _NOISY))
+    capped *= 1.0 - units.sampling
     cost = likelihood.counts * capped
     importance = cost * cost.sum() / (cost @ capped)
     log_prior = np.log(np.where(conditional, _CONDITIONAL, 1.0))
     log_prior[0] = np.log(_UNITS_FOR_A_SHAPE / likelihood.counts.sum())
     mixtures = candidate_weights(scores[1:], importance, log_prior[1:])
     seen = (cost / units.error) @ (mixtures @ shifts[1:] - shifts[0]) ** 2
-    explained = min(float(misfit * (cost @ units.sampling) / (seen + 1e-300)), _MOST_EXPLAINED)
+    explained = left_out(skewness, rounded) * float(cost @ units.sampling / (seen + 1e-300))
+    explained = min(explained, 1.0 - _KEPT / (1.0 + skewness**2))
     if_normal = candidate_weights(scores, importance, log_prior)
     explained = max(explained, float(if_normal[0]))
     otherwise = np.append(explained, (1.0 - explained) * mixtures)
