@@ -1,7 +1,8 @@
 """Whether top_probability, and the report's center and spread, are calibrated.
 
 The problems are the sweep's, with any noise and route; see machinery/random_problems.py. Only the
-number of units and the shape of the means are set here. The part "metafor" needs that R package.
+number of units and the shape of the means are set here. The part "metafor" needs that R package,
+and "headlines" uses Upworthy's A/B tests.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from shrinkage_mixture import NIGMixtureShrinker
+from shrinkage_mixture import StackedShrinker
 
 from .machinery import manual, report
 from .machinery.averages import Figure
@@ -22,16 +23,15 @@ from .machinery.options import Options, Parser
 from .machinery.peers import Peer
 from .machinery.r_scripts import run_script
 from .machinery.random_problems import MEANS, Problem, random_problem
+from .machinery.real_counts import UPWORTHY, load_upworthy
 from .machinery.runner import Study, run
 from .machinery.sample import Sample
 from .machinery.scoring import CONFIDENCE, Scores
 
 _SIZES = {"top": (10, 30, 100, 300, 3000), "population": (8, 25, 100, 500)}
 _BANDS = [0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 0.95, 1.0]
-# The centre and the spread depend on the data alone, so the cheapest fit that reports will do.
-_ANY_FIT = {"any": NIGMixtureShrinker(k=1, n_chains=1, n_warmup=0, n_draws=1)}
 # Their data sets cost so little that there are this many times as many.
-_MORE = 50
+_MORE = 12
 _PAGE = "benchmarks/decisions.md"
 _MEANS_ROWS = ("Normal", "Heavy-tailed", "Sparse", "Clustered", "Skewed")
 _METAFOR = Peer("metafor", "metafor", "r-cran-metafor")
@@ -130,8 +130,8 @@ def population(options: Options) -> None:
     cases = _cases(
         "population", options.replications * (1 if options.quick else _MORE), options.quick
     )
-    chosen = Options(**vars(options) | {"methods": list(_ANY_FIT)})
-    results = run(Study("decisions_population", make, score_population), cases, _ANY_FIT, chosen)
+    study = Study("decisions_population", make, score_population)
+    results = run(study, cases, select(options.methods), options)
     groups = dict(list(results.groupby("means", sort=False)))
     groups["any, linked to the variances"] = results[results.linked > 0]
     groups["any, with skewed noise"] = results[results.skewed > 0]
@@ -155,7 +155,8 @@ def metafor(options: Options) -> None:
     if not _METAFOR.available():
         return
     rng, rows = np.random.default_rng(options.seed), []
-    fit, n_sets = _ANY_FIT["any"], options.replications * (1 if options.quick else _MORE // 4)
+    fit = StackedShrinker(random_state=options.seed)
+    n_sets = options.replications * (1 if options.quick else _MORE)
     for spread in (0.3, 1.0, 3.0):
         error = rng.uniform(0.3, 1.5, (n_sets, 100))
         estimate = rng.normal(0.0, np.hypot(spread, error))
@@ -172,13 +173,51 @@ def metafor(options: Options) -> None:
     report.table("The estimates' gaps from metafor's, and widths over its", header, rows, labels=2)
 
 
+def _log_ratio(clicks: Any, views: Any) -> tuple[Any, Any]:
+    """The log ratio of the click rates in two columns, and its standard error."""
+    logs = np.log((clicks + 0.5) / views)
+    return logs[:, 1] - logs[:, 0], np.sqrt(np.sum(1.0 / (clicks + 0.5) - 1.0 / views, axis=1))
+
+
+def headlines(options: Options) -> None:
+    """Shrink log ratios from half of the impressions, and regress the other half's on them."""
+    rng, rows = np.random.default_rng(options.seed), []
+    table = load_upworthy(options.data)
+    for _ in range(options.replications):
+        pairs = table.sample(frac=1, random_state=rng).groupby("clickability_test_id").head(2)
+        pairs = pairs[pairs.duplicated("clickability_test_id", keep=False)]
+        pairs = pairs.sort_values("clickability_test_id", kind="stable")
+        clicks, views = (
+            pairs[name].to_numpy().reshape(-1, 2) for name in ("clicks", "impressions")
+        )
+        seen = rng.hypergeometric(clicks, views - clicks, views // 2)
+        later, _ = _log_ratio(clicks - seen, views - views // 2)
+        for name, point_null in (("Default", False), ("Point null", True)):
+            fit = StackedShrinker(point_null=point_null, random_state=0)
+            shrunk = fit.fit_summary(*_log_ratio(seen, views // 2)).mean_
+            best = np.argsort(-shrunk)[:100]
+            slope = np.polyfit(shrunk, later, 1)[0]
+            rows.append([name, slope, shrunk[best].mean(), later[best].mean()])
+    header = ["Prior", "Slope", "Top 100, promised", "Delivered"]
+    figures = {
+        name: [Figure(each[column].mean(), each[column].sem()) for column in header[1:]]
+        for name, each in pd.DataFrame(rows, columns=header).groupby("Prior")
+    }
+    report.table("Upworthy's headlines", header, ([name, *row] for name, row in figures.items()))
+    for name, row in figures.items():
+        manual.Table(_PAGE, "Real A/B tests").check(name, "Slope", row[0], best=1.0)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parts = {"top": top, "population": population, "metafor": metafor}
+    parts = {"top": top, "population": population, "metafor": metafor, "headlines": headlines}
     counts = f"data sets of each size and shape; {_MORE} times as many for the population"
     parser = Parser(__doc__, ["stack"], 8, counts)
     parser.add_parts(list(parts))
+    parser.add_data(UPWORTHY)
     options = parser.read(arguments)
+    if "headlines" in options.parts:
+        parser.fetch_data(options)
     for name in options.parts:
         parts[name](options)
 

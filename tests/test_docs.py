@@ -62,14 +62,14 @@ def check_ranking(table, best, luckiest, later, result, **_):
     assert Path("best_lecturers.png").stat().st_size > 0
 
 
-def check_decision(true_lift, lift, cost, ship, expected_gain, findings, new, **_):
-    gain = true_lift - cost
-    assert gain[ship].sum() > gain[lift > cost].sum()
-    assert expected_gain == pytest.approx(gain[ship].sum(), abs=3 * np.sqrt(ship.sum()))
+def check_decision(true_effect, log_ratio, cost, ship, expected_gain, findings, new, **_):
+    gain = true_effect - cost
+    assert gain[ship].sum() > gain[log_ratio > cost].sum()
+    assert expected_gain == pytest.approx(gain[ship].sum(), abs=3 * 0.04 * np.sqrt(ship.sum()))
     assert len(findings) >= 20
-    wrong = true_lift[findings.index] * findings["mean"] <= 0
+    wrong = true_effect[findings.index] * findings["mean"] <= 0
     assert wrong.mean() < 0.05 + 3 * np.sqrt(0.05 / len(findings))
-    assert 0 < new.of_mean.mean()[0] < 1.5
+    assert 0 < new.of_mean.mean()[0] < 0.06
 
 
 def check_pipeline(model, features, y, accuracy, search, **_):

@@ -75,10 +75,15 @@ def kidney(folder: Folder, rng: np.random.Generator) -> Split:
     return Split(*periods, table["state"])
 
 
+def load_upworthy(folder: Folder) -> pd.DataFrame:
+    """One row for each headline, without the weeks in which randomisation probably failed."""
+    table = pd.read_parquet(fetch(UPWORTHY, folder))
+    return table[~table["test_week"].between(*_BAD_WEEKS)].reset_index()
+
+
 def upworthy(folder: Folder, rng: np.random.Generator) -> Split:
     """Clicks on a random tenth of each headline's impressions and on the rest, and its test."""
-    table = pd.read_parquet(fetch(UPWORTHY, folder))
-    table = table[~table["test_week"].between(*_BAD_WEEKS)].reset_index()
+    table = load_upworthy(folder)
     clicks, views = table["clicks"].to_numpy(), table["impressions"].to_numpy()
     seen = np.round(_IMPRESSIONS_SEEN * views).astype(int)
     first = rng.hypergeometric(clicks, views - clicks, seen)
