@@ -10,7 +10,7 @@ import numpy as np
 
 from .._runtime import Floats
 from ._design import Design
-from ._equations import TOLERANCE
+from ._limits import TOLERANCE
 from ._reduce import Evidence
 from ._reml import EVIDENCE
 from ._rows import Rows

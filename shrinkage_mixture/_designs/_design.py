@@ -12,7 +12,8 @@ from .._noise import NoiseModel
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ._drift import renewal
-from ._rows import LEAST, Circumstances, Confounder, Rows, place_of, read_numbers
+from ._limits import LEAST
+from ._rows import Circumstances, Confounder, Rows, place_of, read_numbers
 
 
 @storable("design_trend")

@@ -14,13 +14,12 @@ from scipy.linalg import block_diag, orth, pinvh
 
 from .._runtime import Floats, warn
 from ._drift import Smoother, States
-from ._rows import TOLERANCE, Rows, divide, summing
+from ._limits import PLENTY, TOLERANCE
+from ._rows import Rows, divide, summing
 from ._terms import Term, design_matrix, unit_averages
 
 # The prior variance of a slope, where both variables have a variance of 1: flat, but proper.
 FLAT = 100.0
-# No iteration here is expected to need nearly so many steps.
-MOST_STEPS = 500
 
 # The variances of the model's parts by name, with an array for the vectors of a basis.
 Variances = dict[str, Any]
@@ -179,7 +178,7 @@ class Equations:
             return residual
         (diagonal, inverse), coarse = self._preconditioner, self.model.coarse
         effects, direction, before = np.zeros_like(residual), 0.0, np.zeros(residual.shape[1])
-        for _ in range(MOST_STEPS):
+        for _ in range(PLENTY):
             step = residual / diagonal + coarse @ (inverse @ (coarse.T @ residual))
             error = np.einsum("ij,ij->j", residual, step)
             if error.max() < TOLERANCE * np.sqrt(len(residual)):

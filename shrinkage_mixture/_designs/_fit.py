@@ -9,15 +9,18 @@ from .._likelihoods import Family
 from .._runtime import Floats, Ints
 from ._between import regress_between
 from ._design import Design, Trend
-from ._equations import MOST_STEPS, TOLERANCE, Equations, Model, Solution, Variances
+from ._equations import Equations, Model, Solution, Variances
+from ._limits import MOST_STEPS, PLENTY, TOLERANCE
 from ._noise import first_predictor, linearize
 from ._reduce import Evidence, Offsets, Pairs, reduce_rows
-from ._reml import DRAWS, EVIDENCE, fit_variances
+from ._reml import DRAWS, fit_variances
 from ._rows import Circumstances, Rows, divide, learn_confounders
 from ._terms import confounder_term, find_periods, trend_term
 
 # So many rows determine a few variances well enough, and their simulations fit in memory.
 _MOST_ROWS = 2**17
+# So many draws of the errors, or bins of the effects, give a standard deviation to about 6%.
+_MOST_DRAWS = 128
 
 
 def fit_design(
@@ -60,12 +63,10 @@ def fit_design(
 
 
 def _unchecked(design: Design, offsets: Offsets) -> tuple[str, ...]:
-    """Say so if effects that other units hardly reveal are a large part of the units' errors."""
+    """Say so if effects that other units hardly reveal add a tenth to the noise's variance."""
     factors = [v for name, v in design.variances.items() if name.startswith("factor")]
     unknown = np.mean(offsets.variance) > 0.5 * sum(factors) > 0
-    if not (
-        unknown and np.mean(offsets.inflated) * EVIDENCE**2 > design.variances.get("noise", 1.0)
-    ):
+    if not (unknown and np.mean(offsets.inflated) > 0.1 * design.variances.get("noise", 1.0)):
         return ()
     return (
         "Most levels of adjust_for are met by too few units to learn their effects. The intervals "
@@ -86,7 +87,7 @@ def _subsample(model: Model) -> Model:
     if len(rows) <= _MOST_ROWS:
         return model
     chosen = np.zeros(rows.n_units, dtype=bool)
-    chosen[spread_out(len(chosen), max(len(chosen) * _MOST_ROWS // len(rows), MOST_STEPS))] = True
+    chosen[spread_out(len(chosen), max(len(chosen) * _MOST_ROWS // len(rows), PLENTY))] = True
     kept = np.flatnonzero(chosen[rows.unit])
     rows = rows.take(kept[spread_out(len(kept), _MOST_ROWS)])
     rows = replace(rows, unit=np.cumsum(chosen)[rows.unit] - 1, n_units=int(chosen.sum()))
@@ -114,7 +115,7 @@ def _errors(equations: Equations, rng: np.random.Generator) -> Floats:
     at_once = _MOST_ROWS * DRAWS // max(len(equations.precision), len(equations.model.states.unit))
     # In a very large table, only patterns and the trend have errors that many units share.
     fewest = DRAWS if any(term.basis.size for term in equations.model.terms) else 2
-    size = int(np.clip(DRAWS * at_once, fewest, 2 * DRAWS**2))
+    size = int(np.clip(DRAWS * at_once, fewest, _MOST_DRAWS))
     truths, sums = [], []
     for start in range(0, size, max(at_once, 1)):
         effects, response = equations.simulate(int(np.clip(at_once, 1, size - start)), rng)
@@ -196,7 +197,7 @@ def _without_own_rows(
         return design, offsets
     adjusted = offsets.mean - (0.0 if rows.time is None else design.effects[-1][rows.columns[-1]])
     shares, sums = (
-        np.histogram(adjusted, DRAWS**2, weights=rows.weight * x)[0] for x in (1, adjusted)
+        np.histogram(adjusted, _MOST_DRAWS, weights=rows.weight * x)[0] for x in (1, adjusted)
     )
     mix = shares[shares > 0] / shares.sum(), sums[shares > 0] / shares[shares > 0]
     return replace(design, mix=mix), offsets

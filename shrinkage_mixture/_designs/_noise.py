@@ -6,7 +6,8 @@ import numpy as np
 
 from .._likelihoods import Family
 from .._runtime import Floats
-from ._rows import LEAST, Rows
+from ._limits import LEAST
+from ._rows import Rows
 
 
 class Working(NamedTuple):

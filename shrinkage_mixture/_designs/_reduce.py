@@ -16,7 +16,8 @@ from .._runtime import Floats, Ints
 from .._storage import storable
 from ._design import Design
 from ._drift import Smoother, States
-from ._equations import MOST_STEPS, TOLERANCE, smoother_for
+from ._equations import smoother_for
+from ._limits import MOST_STEPS, TOLERANCE
 from ._noise import first_predictor, linearize
 from ._rows import Rows, divide, order_of, summing
 from ._terms import design_matrix

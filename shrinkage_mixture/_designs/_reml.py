@@ -13,9 +13,10 @@ from scipy.special import expit
 
 from .._likelihoods import Family
 from .._runtime import Floats, warn
-from ._equations import MOST_STEPS, TOLERANCE, Equations, Model, Solution, Variances
+from ._equations import Equations, Model, Solution, Variances
+from ._limits import LEAST, MOST_STEPS, TOLERANCE
 from ._noise import Working, first_predictor, linearize
-from ._rows import LEAST, divide, summing
+from ._rows import divide, summing
 
 # The simulated responses. They add the inverse of this share to the estimates' sampling variance.
 DRAWS = 8
@@ -37,7 +38,7 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
     if rows.time is not None:
         variances |= {"drift": _SHAPE, "timescale": gap + model.states.span}
     names, previous, damping = list(variances), np.zeros(len(variances)), 1.0
-    for count in range(MOST_STEPS // DRAWS):
+    for count in range(MOST_STEPS):
         working = linearize(rows, family, predictor)
         equations = Equations(model, 1.0 / working.variance(variances), variances)
         solution, form, expected, information = _score(equations, working, names)
@@ -47,15 +48,15 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
 
         # Each parameter is the logarithm of a variance, or of the timescale's excess over the gap.
         values = np.array([variances[name] - gap * (name == "timescale") for name in names])
+        # A variance has a beta prime prior, whose tail is that of a half-Cauchy prior of its root.
         shape = np.array([1.0 if name == "noise" else _SHAPE for name in names])
         gradient, curvature = shape - (shape + 0.5) * values / (1.0 + values), shape
         if rows.time is not None:  # The timescale is lognormal about the span, with a σ of 2.
             gradient[-1], curvature[-1] = 0.25 * np.log(model.states.span / values[-1]), 0.25
         gradient += 0.5 * values * (form - expected)
         gradient[(values < LEAST) & (gradient < 0) & (np.array(names) != "timescale")] = 0.0
-        step = np.linalg.solve(
-            np.outer(values, values) * information + np.diag(curvature), gradient
-        )
+        hessian = np.outer(values, values) * information + np.diag(curvature)
+        step = np.linalg.solve(hessian, gradient)
         if settled and count and damping * gradient @ step < _SHAPE:
             break
         damping = 0.5 * damping if gradient @ previous < -0.5 * gradient @ step else 1.0
@@ -86,9 +87,7 @@ def _discounted(
             own, shared = information[i, i], information[i, others]
             own -= shared @ np.linalg.lstsq(information[np.ix_(others, others)], shared, None)[0]
             df = variances[names[i]] * form[i]
-            r = np.clip(
-                divide(2.0 * variances[names[i]] * own, form[i]), TOLERANCE, 1.0 - TOLERANCE
-            )
+            r = np.clip(divide(2.0 * df * own, form[i] ** 2), TOLERANCE, 1.0 - TOLERANCE)
             log_odds += 0.5 * df * (1.0 / (1.0 - r) + np.log1p(-r) / r)
         for name in group:
             variances[f"unproven {name}"] = variances[name] * expit(-log_odds) ** 2
@@ -145,10 +144,8 @@ def _derivatives(
     sums = summing(rows.unit, rows.n_units, ones) @ residual
     yield "lasting", sums, sums, rows.unit
     if "drift" in variances:
-        sums, timescale = (
-            summing(states.of_row, len(states.unit), ones) @ residual,
-            variances["timescale"],
-        )
+        timescale = variances["timescale"]
+        sums = summing(states.of_row, len(states.unit), ones) @ residual
         here, near = (states.covariance(sums, timescale * (1.0 + h)) for h in (0.0, TOLERANCE))
         yield "drift", sums, here, states.of_row
         slope = variances["drift"] * (near - here) / (timescale * TOLERANCE)

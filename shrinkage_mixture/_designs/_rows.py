@@ -13,11 +13,6 @@ from .._input import Column, read_column, read_columns
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 
-# The squared error, in posterior standard deviations, at which an iteration has converged.
-TOLERANCE = 1e-4
-# The least variance, where the values have a variance of 1. Rounding would hide a smaller one.
-LEAST = 1e-15
-
 
 @dataclass(frozen=True, eq=False)
 class Rows:

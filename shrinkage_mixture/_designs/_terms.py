@@ -13,14 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from .._runtime import Floats, Ints
-from ._rows import TOLERANCE, Confounder, Rows, divide, index_type, summing
+from ._limits import MOST_STEPS, PLENTY, TOLERANCE
+from ._rows import Confounder, Rows, divide, index_type, summing
 
 # The number of smooth patterns that are sought in a factor. The trend has twice as many knots.
 _PATTERNS = 16
 # A pattern matters if this share of it survives averaging within units and again within levels.
 _LEAST_EIGENVALUE = 0.2
-# More distinct times than this are joined into so many periods, for the shared trend only.
-_MOST_PERIODS = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +72,7 @@ def _patterns(rows: Rows, codes: Ints, size: int, rng: np.random.Generator) -> F
     constant = divide(root * total, np.sqrt(np.sum(shared * total)))
     for width in (1, min(_PATTERNS, size)):  # One vector shows whether there is any pattern.
         walked = rng.normal(size=(size, width))
-        for count in range(4 * _PATTERNS):  # Subspace iteration, until the slow vectors settle.
+        for count in range(MOST_STEPS):  # Subspace iteration, until the slow vectors settle.
             vectors = np.linalg.qr(walked)[0]
             by_level = met.T @ (to_unit * (met @ (root * vectors)))
             walked = root * by_level - constant @ (constant.T @ vectors)
@@ -90,9 +89,9 @@ def _patterns(rows: Rows, codes: Ints, size: int, rng: np.random.Generator) -> F
 
 
 def find_periods(time: Floats) -> Floats:
-    """Return the time at which each period of the shared trend ends."""
+    """Return the time at which each period of the shared trend ends. Many times are joined."""
     times = np.unique(time)
-    return times[_evenly(len(times), _MOST_PERIODS)]
+    return times[_evenly(len(times), PLENTY)]
 
 
 def trend_term(periods: Floats, repeated: bool) -> Term:

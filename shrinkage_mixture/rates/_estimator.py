@@ -15,7 +15,7 @@ from .._runtime import Floats, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
 from ._counts import Counts, count_observations, read_counts, size_word
 from ._fit import RateFit, fit_rates
-from ._long import LongRates, read_count_rows, read_observed_rows
+from ._long import LongRates, observed_rows, read_count_rows
 from ._posterior import LearnedRates, RatePosterior
 from ._prior import by_blocks
 from ._report import write_report
@@ -315,11 +315,10 @@ class RateShrinker(LongRates):
         """
         check_is_fitted(self)
         given = read_circumstances(adjust_for, None, time)
+        data, binomial = read_long(values, units, paired=given.columns), self.family_ == "binomial"
         if given.columns or self._design_ is not None:
-            rows = read_observed_rows(values, units, given, self.family_ == "binomial")
-            return self._design_posterior(*rows, unit_covariates)
-        counts = count_observations(read_long(values, units), self.family_ == "binomial")
-        return self._posterior_for(counts, unit_covariates)
+            return self._design_posterior(*observed_rows(data, given, binomial), unit_covariates)
+        return self._posterior_for(count_observations(data, binomial), unit_covariates)
 
     def _posterior_for(self, counts: Counts, unit_covariates: Any) -> Posterior:
         evidence = self._fit_.evidence_for(counts, unit_covariates)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base import UnitEstimator
 from .._designs import Circumstances, Design, DesignMixin, read_circumstances, read_rows
-from .._input import Summary, read_column, read_long
+from .._input import LongTable, Summary, read_column, read_long, warn_of_mistakes
 from .._likelihoods import BINOMIAL, POISSON
 from ..posterior import Posterior
 from ._counts import Counts, as_counts, checked_counts, count_observations, size_name
@@ -46,9 +46,8 @@ def read_count_rows(
     return CountRows(raw, (rows, used), given)
 
 
-def read_observed_rows(values: Any, units: Any, given: Circumstances, binomial: bool) -> CountRows:
-    """Check the arguments of ``fit_long``: each row is one trial, or one unit of exposure."""
-    data = read_long(values, units, paired=given.columns)
+def observed_rows(data: LongTable, given: Circumstances, binomial: bool) -> CountRows:
+    """Check the values of ``fit_long``: each row is one trial, or one unit of exposure."""
     raw, values = count_observations(data, binomial).summary, np.asarray(data.values, dtype=float)
     return CountRows(raw, read_rows(values, None, data.codes, len(data.names), given), given)
 
@@ -90,16 +89,18 @@ class LongRates(DesignMixin, UnitEstimator):
         if not given.columns:
             return super().fit_long(values, units)
         self._check_all_params()
-        return self._fit_rows(read_observed_rows(values, units, given, binomial), binomial)
+        data = read_long(values, units, paired=given.columns)
+        cautions = warn_of_mistakes(data)
+        return self._fit_rows(observed_rows(data, given, binomial), binomial, cautions)
 
-    def _fit_rows(self, rows: CountRows, binomial: bool) -> Self:
+    def _fit_rows(self, rows: CountRows, binomial: bool, cautions: tuple[str, ...] = ()) -> Self:
         family = BINOMIAL if binomial else POISSON
-        fitted, cautions = self._fit_design(*rows, family)
+        fitted, more = self._fit_design(*rows, family)
         variances, variance = fitted["_design_"].variances, family.variance(fitted["mean_"])
         if not binomial:
             excess = variances.get("clustering", 0.0) + variances.get("variation", 0.0) * variance
             variance = variance * (1.0 + excess)
-        return self._keep(rows.raw, fitted | {"var_": variance}, cautions)
+        return self._keep(rows.raw, fitted | {"var_": variance}, cautions + more)
 
     def _shrink(self, raw: Summary, summary: Summary, design: Design) -> dict[str, Any]:
         # A unit that has few trials because it is new is not thereby worse or better.
