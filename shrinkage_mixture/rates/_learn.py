@@ -28,7 +28,7 @@ _SCALE, _DF = 0.6, 3
 _AGAINST_LINK = 1.5
 # The chance that the data hold an outlier, and the centres of components that reach any rate.
 _OUTLIER_CHANCE, _OUTLIER_CENTRES = 0.1, np.linspace(-REACH, REACH, 11)
-# Mixtures have so many centres, pairs of half-samples and steps of EM. On average more gain nothing.
+# Mixtures have so many centres, pairs of half-samples and EM steps. On average more gain nothing.
 _CENTRES, _PAIRS, _STEPS = 32, 8, 200
 
 # A candidate is its components, equally likely rows of weights, and each bin's predictive score.
