@@ -1,7 +1,6 @@
 """Markdown tables of figures and targets."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -41,39 +40,3 @@ def table(
         print(f"\n### {title}\n")
         for row in [list(map(str, header)), ["---"] * len(header), *body]:
             print("| " + " | ".join(row) + " |", flush=True)
-
-
-class Target(NamedTuple):
-    """A figure and the range that it should lie in."""
-
-    what: str
-    figure: Figure
-    high: float = np.inf
-    low: float = -np.inf
-
-    @property
-    def bounds(self) -> str:
-        """The range, in words."""
-        if np.isinf(self.low):
-            return f"at most {_number(self.high)}"
-        if np.isinf(self.high):
-            return f"at least {_number(self.low)}"
-        return f"{_number(self.low)} to {_number(self.high)}"
-
-    @property
-    def verdict(self) -> str:
-        """Whether the figure lies in the range, and whether noise could have decided that."""
-        value, error = self.figure
-        margin = min(value - self.low, self.high - value)
-        close = ", within 2 s.e." if abs(margin) < 2 * error else ""
-        return ("met" if margin >= 0 else "**missed**") + close
-
-
-def targets(title: str, rows: Iterable[Target]) -> None:
-    """Print the targets whose figures were measured."""
-    measured = (row for row in rows if not np.isnan(row.figure.value))
-    table(
-        title,
-        ["Figure", "Ours", "Target", "Verdict"],
-        ([row.what, row.figure, row.bounds, row.verdict] for row in measured),
-    )

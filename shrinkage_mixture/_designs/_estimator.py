@@ -15,6 +15,7 @@ from .._runtime import Floats, Ints
 from ..posterior import Posterior, Report
 from ._design import Design
 from ._fit import fit_design
+from ._limits import LEAST
 from ._reduce import Evidence, Outlook, reduce_new_rows
 from ._report import describe_design
 from ._rows import Circumstances, Rows, read_numbers
@@ -105,12 +106,12 @@ class DesignMixin:
         column = read_column([np.datetime64(time) if is_text else time], "time")
         wait = read_numbers(column, np.arange(1))[0] - trend.periods[-1]
         trend.check(column)
-        if wait < 0:
+        if wait < -np.sqrt(LEAST) * np.ptp(trend.periods):  # Forms of one date round differently.
             raise ValueError(
                 f"time is earlier than the fit's latest time, by {-wait:g}{' days' * trend.dated}. "
                 "A forecast looks ahead: for an earlier level, fit the rows up to that time."
             )
-        return self.posterior_._moved(*self._outlook_.move(self._design_, wait))
+        return self.posterior_._moved(*self._outlook_.move(self._design_, max(wait, 0.0)))
 
     def _predict_rows(self, rows: Rows, given: Circumstances, used: Ints) -> Floats:
         """Return the expected values of more rows of the fitted units, from the latest time on."""

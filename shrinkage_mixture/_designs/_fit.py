@@ -14,6 +14,7 @@ from ._limits import MOST_STEPS, PLENTY, TOLERANCE
 from ._noise import first_predictor, linearize
 from ._reduce import Evidence, Offsets, Pairs, reduce_rows
 from ._reml import DRAWS, fit_variances
+from ._report import caution_about_codes, caution_about_rare_levels
 from ._rows import Circumstances, Rows, divide, learn_confounders
 from ._terms import confounder_term, find_periods, trend_term
 
@@ -27,14 +28,14 @@ def fit_design(
     rows: Rows, given: Circumstances, used: Ints, family: Family | None
 ) -> tuple[Design, Evidence, tuple[str, ...]]:
     """Return the design, the units' evidence under it, and any cautions."""
-    rows, confounders, cautions = learn_confounders(rows, given, used)
+    rows, confounders = learn_confounders(rows, given, used)
     scaling = 0.0, 1.0, 1.0
     if family is None:
         scaling = float(rows.value.mean()), float(rows.value.std()) or 1.0, rows.weight.mean()
     design = Design(family, given.weights is not None, confounders, *scaling, {"noise": 1.0})
     rows = design.standardize(rows)
     if not confounders and rows.time is None and family is None:
-        return *reduce_rows(design, rows, Offsets.none(rows)), cautions
+        return *reduce_rows(design, rows, Offsets.none(rows)), ()
 
     if len(rows) <= _MOST_ROWS:  # Beyond that, the simulations' error is too small to notice.
         times = () if rows.time is None else (rows.time,)
@@ -56,22 +57,11 @@ def fit_design(
     between = model.between
     del model, equations, solution  # They are most of the memory.
     design, offsets = _without_own_rows(design, rows, precision, information, residual, gap)
+    cautions = tuple(caution_about_codes(design, rows, precision, residual))
     del precision, residual
     design, evidence = reduce_rows(design, rows, offsets)
-    cautions += _unchecked(design, offsets)
+    cautions += tuple(caution_about_rare_levels(design, offsets))
     return *regress_between(design, rows, terms, between, evidence), cautions
-
-
-def _unchecked(design: Design, offsets: Offsets) -> tuple[str, ...]:
-    """Say so if effects that other units hardly reveal add a tenth to the noise's variance."""
-    factors = [v for name, v in design.variances.items() if name.startswith("factor")]
-    unknown = np.mean(offsets.variance) > 0.5 * sum(factors) > 0
-    if not (unknown and np.mean(offsets.inflated) > 0.1 * design.variances.get("noise", 1.0)):
-        return ()
-    return (
-        "Most levels of adjust_for are met by too few units to learn their effects. The intervals "
-        "allow for that only if those effects are unrelated to the units that met them.",
-    )
 
 
 def _typical_gap(model: Model) -> float:

@@ -1,11 +1,16 @@
 """What a design found, in the words of a report."""
 
-import numpy as np
-from scipy.special import ndtri
+from collections.abc import Iterator
 
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from .._runtime import Floats
 from ..posterior import Estimate, Posterior, Report, describe_population, describe_units
 from ._design import Design
-from ._rows import divide
+from ._limits import TOLERANCE
+from ._reduce import Offsets
+from ._rows import Rows, divide
 
 
 def describe_design(report: Report, design: Design, posterior: Posterior) -> Report:
@@ -79,10 +84,43 @@ def _time(design: Design) -> list[str]:
     drift, lasting = design.variances["drift"], design.spread
     unit = "days" if trend.dated else "units of time"
     size, half_life = design.scale * np.sqrt(drift), np.log(2.0) * design.variances["timescale"]
+    walks = " Within this table, that is a random walk." * bool(half_life > np.ptp(trend.periods))
     change = -design.scale * design.effects[-1][0]
     return [
         f"Units drift with a standard deviation of {size:.3g}{_scale_of(design)}, which is "
         f"{drift / (drift + lasting):.0%} of the variance between them. The rest is lasting.",
-        f"The past fades with a half-life of {half_life:,.3g} {unit}.",
+        f"The past fades with a half-life of {float(f'{half_life:.3g}'):,.9g} {unit}.{walks}",
         f"All units together changed by {change:+.3g} over {np.ptp(trend.periods):,.6g} {unit}.",
     ]
+
+
+def caution_about_codes(
+    design: Design, rows: Rows, precision: Floats, residual: Floats
+) -> Iterator[str]:
+    """Find whole numbers that are probably labels.
+
+    They are a dozen at most without a gap, or their weighted residuals differ beyond chance.
+    """
+    for confounder, column in zip(design.confounders, rows.columns, strict=False):
+        if not confounder.is_whole:
+            continue
+        levels, codes = np.unique(column, return_inverse=True)
+        few = len(levels) <= 12 and round(np.ptp(levels) * confounder.scale) < len(levels)
+        statistic = np.sum(np.bincount(codes, residual) ** 2 / np.bincount(codes, precision))
+        if len(levels) > 2 and (few or chdtrc(len(levels), statistic) < TOLERANCE):
+            yield (
+                f"Column {confounder.name!r} of adjust_for was taken as a quantity, with one "
+                "slope. If its numbers label batches or raters, pass them as strings or as a "
+                "categorical."
+            )
+
+
+def caution_about_rare_levels(design: Design, offsets: Offsets) -> Iterator[str]:
+    """Say so if effects that other units hardly reveal add a tenth to the noise's variance."""
+    factors = [v for name, v in design.variances.items() if name.startswith("factor")]
+    unknown = np.mean(offsets.variance) > 0.5 * sum(factors) > 0
+    if unknown and np.mean(offsets.inflated) > 0.1 * design.variances.get("noise", 1.0):
+        yield (
+            "Most levels of adjust_for are met by too few units to learn their effects. The "
+            "intervals allow for that only if those effects are unrelated to the units they met."
+        )

@@ -120,6 +120,7 @@ class Confounder:
     centre: float = 0.0
     scale: float = 1.0
     has_missing: bool = False
+    is_whole: bool = False
 
     @property
     def size(self) -> int:
@@ -212,9 +213,9 @@ def read_rows(
 
 def learn_confounders(
     rows: Rows, given: Circumstances, used: Ints
-) -> tuple[Rows, tuple[Confounder, ...], tuple[str, ...]]:
-    """Read ``adjust_for`` for a fit. Return the rows with its columns, their forms and cautions."""
-    columns, confounders, cautions = [], [], []
+) -> tuple[Rows, tuple[Confounder, ...]]:
+    """Read ``adjust_for`` for a fit. Return the rows with its columns, and how each was read."""
+    columns, confounders = [], []
     for name, column in zip(given.names, given.adjust_for, strict=True):
         factor = None if column.kind == "number" else column.factor()
         # Dates that repeat, such as the days of a study, are levels. Time stamps are a quantity.
@@ -224,9 +225,9 @@ def learn_confounders(
             confounder = Confounder(name, levels, has_missing=bool((codes < 0).any()))
         else:
             values = read_numbers(column, used)
-            cautions += _caution_about_codes(values, column)
             centre = float(np.average(values, weights=rows.weight))
-            confounder = Confounder(name, None, centre, float(values.std()))
+            whole = bool((values == values.round()).all())
+            confounder = Confounder(name, None, centre, float(values.std()), is_whole=whole)
         if not rows.varies_within_units(values):
             raise ValueError(
                 f"{place_of(column)} is constant within every unit, so its effect cannot be told "
@@ -241,17 +242,4 @@ def learn_confounders(
             f"{place_of(given.time)} is constant within every unit, so nothing shows how units "
             "change. Leave it out, or pass one row of it for each unit as unit_covariates."
         )
-    return replace(rows, columns=tuple(columns)), tuple(confounders), tuple(cautions)
-
-
-def _caution_about_codes(values: Floats, column: Column) -> list[str]:
-    """Whole numbers that run on without a gap, and all repeat, are probably labels."""
-    if (values != values.round()).any():
-        return []
-    levels, counts = np.unique(values, return_counts=True)
-    if len(levels) < 3 or counts.min() < 2 or (np.diff(levels) != 1).any():
-        return []
-    return [
-        f"{place_of(column)} was taken as a quantity, with one slope. If its numbers label "
-        "batches or raters, pass them as strings or as a categorical."
-    ]
+    return replace(rows, columns=tuple(columns)), tuple(confounders)

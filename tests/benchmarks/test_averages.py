@@ -3,7 +3,6 @@ import pandas as pd
 import pytest
 
 from benchmarks.machinery.averages import Figure, average, controlled, geometric_mean, ratio
-from benchmarks.machinery.report import Target
 from benchmarks.samplers import agreement
 
 
@@ -42,11 +41,3 @@ def test_agreement_tells_a_small_bias_from_noise():
     assert gap == pytest.approx(expected, rel=0.2)
     assert p > 0.01
     assert agreement(first, second + 0.5)[2] < 0.01
-
-
-@pytest.mark.parametrize(
-    ("value", "verdict"),
-    [(0.5, "**missed**"), (2, "met"), (2.9, "met, within 2 s.e."), (3.5, "**missed**")],
-)
-def test_verdicts(value, verdict):
-    assert Target("", Figure(value, 0.1), high=3, low=1).verdict == verdict

@@ -161,6 +161,14 @@ def test_numbered_batches_get_a_slope_and_a_caution(kind):
     assert any("'batch'" in caution for caution in fitted.report().cautions)
 
 
+def test_many_whole_numbers_draw_the_caution_only_if_they_act_as_labels():
+    rng = np.random.default_rng(0)
+    number = rng.integers(20, 80, 960)
+    for effect, expected in ((number / 20, False), (rng.normal(size=80)[number], True)):
+        fitted = stack().fit_long(TABLE.x + effect, TABLE.unit, adjust_for=number)
+        assert any("one slope" in caution for caution in fitted.report().cautions) == expected
+
+
 def test_compare_holds_out_the_latest_rows():
     seen = []
 
