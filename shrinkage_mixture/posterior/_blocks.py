@@ -89,9 +89,9 @@ class Blend:
 
     def _block(self, raw: Summary, place: Placement, units: slice) -> Block:
         scaled, usable = self.scaling.apply(place.standardize(raw))
-        exact, blank = self.scaling.exact(raw), ~raw.observed
-        alone = ~(usable | blank | exact)
-        origin = np.where(blank, place.centre + place.spread * self.scaling.location, raw.mean)
+        exact, unobserved = self.scaling.exact(raw), ~raw.observed
+        alone = ~(usable | unobserved | exact)
+        origin = np.where(unobserved, place.centre + place.spread * self.scaling.location, raw.mean)
         own = alone & (raw.variance > 0)
         scale, noise_scale = (
             np.where(own, np.sqrt(raw.variance), self.scaling.scale * factor)
@@ -110,8 +110,8 @@ class Blend:
         parts = []
         for prior in self.priors:
             components = prior.components(scaled)
-            if blank.any():
-                components = _overwrite(components, blank, prior.unobserved_components())
+            if unobserved.any():
+                components = _overwrite(components, unobserved, prior.unobserved_components())
             if self.point_null:
                 # Measured from 0, an exact zero stays exact in the data's units.
                 shift = np.where(components.squared_scale == 0, 0.0, components.shift + scaled.mean)

@@ -34,7 +34,7 @@ _MOST_DF = 1e15
 class LearnedPrior(Stored):
     """The distribution of (mean, variance) over units, in the data's own units.
 
-    It is the average over the doubt about the prior, over the stack's candidates by their
+    It is the average over the fits or draws of the prior, over the stack's candidates by their
     ``mean_weights_`` and, with covariates, over the fitted units. With a point null, ``pdf`` and
     ``mean_pdf`` describe the means that are not 0, and integrate to 1 less ``null_probability()``.
 

@@ -22,7 +22,7 @@ class Placement:
     centre
         In the data's units. Under a point null it must be 0.
     spread, level
-        Positive factors. The doubt about the centre is part of the spread.
+        Positive factors. The uncertainty about the centre is part of the spread.
     null_log_odds
         What is added to the prior log odds of an exact zero.
     """

@@ -28,7 +28,7 @@ _VARIANCE_COLUMNS = ["variance", "variance_low", "variance_high"]
 
 @storable("posterior")
 class Posterior(Stored):
-    """What is known about each of q units after shrinkage, the doubt about the prior included.
+    """What is known about each of q units after shrinkage, with the prior's uncertainty included.
 
     Examples
     --------

@@ -18,16 +18,16 @@ def sample_units(applied: Applied, size: int, rng: Generator) -> tuple[Floats, F
         for weights in (blend.mean_weights, blend.variance_weights)
     )
     draws = [rng.integers(len(prior.starts) - 1, size=size) for prior in blend.priors]
-    doubts = [getattr(prior, "centre_variance", 0.0) for prior in blend.priors]
-    common = rng.standard_normal((size, 1)) if any(doubts) else np.zeros((size, 1))
+    of_centres = [getattr(prior, "centre_variance", 0.0) for prior in blend.priors]
+    common = rng.standard_normal((size, 1)) if any(of_centres) else np.zeros((size, 1))
     means, variances = np.empty((2, size, len(summary)))
     for block in applied.blocks():
         shift, variance = np.empty((2, size, len(block.origin)))
         for c, (prior, components) in enumerate(zip(blend.priors, block.parts, strict=True)):
             rows = np.flatnonzero((for_mean == c) | (for_variance == c))
             chosen = _choose(components, prior.starts, draws[c][rows], rng)
-            if doubts[c]:
-                chosen = _given_centre(chosen, block, summary.n, doubts[c], common[rows])
+            if of_centres[c]:
+                chosen = _given_centre(chosen, block, summary.n, of_centres[c], common[rows])
             new_shift, new_variance = draw_from(chosen, rng)
             shift[for_mean == c] = new_shift[for_mean[rows] == c]
             variance[for_variance == c] = new_variance[for_variance[rows] == c]
@@ -52,7 +52,7 @@ def _choose(components: Components, starts: Ints, draws: Ints, rng: Generator) -
 
 
 def _given_centre(
-    components: Components, block: Block, n: Floats, doubt: float, z: Floats
+    components: Components, block: Block, n: Floats, variance: float, z: Floats
 ) -> Components:
     """Move the prior's centre by z deviations. Each unit follows as far as it is shrunk."""
     noise = (
@@ -60,8 +60,8 @@ def _given_centre(
         / np.maximum(components.shape - 1.0, 0.5)
         * (block.noise_scale / block.scale) ** 2
     )
-    pull = np.clip(1.0 - components.squared_scale * n[block.units] / noise, 0.0, 1.0)
-    shared = np.minimum(pull**2 * doubt, components.squared_scale)
+    shrinkage = np.clip(1.0 - components.squared_scale * n[block.units] / noise, 0.0, 1.0)
+    shared = np.minimum(shrinkage**2 * variance, components.squared_scale)
     return components._replace(
         shift=components.shift + np.sqrt(shared) * z,
         squared_scale=components.squared_scale - shared,

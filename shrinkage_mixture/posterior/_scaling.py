@@ -39,7 +39,7 @@ class Scaling:
     by_df: bool = False
 
     def known(self, summary: Summary) -> Mask:
-        """Return the units whose variance is not in doubt."""
+        """Return the units whose variance is known."""
         return summary.is_known if self.by_df else np.isinf(summary.df)
 
     def exact(self, summary: Summary) -> Mask:

@@ -26,8 +26,8 @@ def describe_units(summary: Summary) -> list[str]:
             f"{_count(len(summary), 'unit')} and {_count(n.sum(), 'observation')}: from "
             f"{n.min():,.10g} to {n.max():,.10g} a unit, with a median of {np.median(n):,.10g}."
         ]
-    if blank := len(summary) - len(n):
-        sentences.append(f"{_count(blank, 'unit')} had no observation.")
+    if unobserved := len(summary) - len(n):
+        sentences.append(f"{_count(unobserved, 'unit')} had no observation.")
     return sentences
 
 

@@ -38,7 +38,7 @@ def slice_variances(shape: Floats, rate: Floats) -> Slices:
     return Slices(each, _NARROWING * shape, rate / beta)
 
 
-class _Blank(NamedTuple):
+class _Unobserved(NamedTuple):
     """A prior that is only ever asked about units with no observation."""
 
     column: Components
@@ -56,4 +56,4 @@ class _Blank(NamedTuple):
 
 def with_links(prior: FittedPrior) -> FittedPrior:
     """Answer for unobserved units with a prior's ``joint_components``, if it has them."""
-    return _Blank(prior.joint_components()) if hasattr(prior, "joint_components") else prior
+    return _Unobserved(prior.joint_components()) if hasattr(prior, "joint_components") else prior
