@@ -11,7 +11,7 @@ from ._between import regress_between
 from ._design import Design, Trend
 from ._equations import Equations, Model, Solution, Variances
 from ._limits import MOST_STEPS, PLENTY, TOLERANCE
-from ._noise import first_predictor, linearize
+from ._noise import Damping, first_predictor, linearize
 from ._reduce import Evidence, Offsets, Pairs, reduce_rows
 from ._reml import DRAWS, fit_variances
 from ._report import caution_about_codes, caution_about_rare_levels
@@ -88,7 +88,7 @@ def _solve(
     model: Model, family: Family | None, variances: Variances
 ) -> tuple[Equations, Solution, Floats]:
     """Return the equations of all the rows, their solution and its weighted residuals."""
-    predictor = first_predictor(model.rows, family)
+    predictor, damped = first_predictor(model.rows, family), Damping()
     for _ in range(MOST_STEPS):
         working = linearize(model.rows, family, predictor)
         equations = Equations(model, 1.0 / working.variance(variances), variances)
@@ -96,7 +96,7 @@ def _solve(
         fitted = equations.predict(solution.effects[:, 0], solution.levels[:, 0])
         if family is None or np.abs(fitted - predictor).mean() < np.sqrt(TOLERANCE):
             break
-        predictor = np.clip(fitted, predictor - 2.0, predictor + 2.0)
+        predictor = predictor + damped(fitted - predictor)
     return equations, solution, equations.precision * (working.response - fitted)
 
 

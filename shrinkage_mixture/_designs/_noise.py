@@ -32,6 +32,23 @@ def first_predictor(rows: Rows, family: Family | None) -> Floats:
     return family.link((rows.weight * rows.value + added * rate) / (rows.weight + added))
 
 
+class Damping:
+    """Steps of the rows' predictors, which are halved wherever they overshoot.
+
+    Full steps would swing for ever about a unit whose overdispersed counts lie far from the rest.
+    """
+
+    def __init__(self) -> None:
+        self._previous, self._share = np.zeros(1), np.ones(1)
+
+    def __call__(self, step: Floats) -> Floats:
+        """Return the part of a step to take, which is at most 2 on the scale of the link."""
+        overshot = step * self._previous < -0.5 * self._previous**2
+        self._previous = step
+        self._share = np.minimum(np.where(overshot, 0.5, 1.1) * self._share, 1)
+        return np.clip(self._share * step, -2.0, 2.0)
+
+
 def linearize(rows: Rows, family: Family | None, predictor: Floats) -> Working:
     """Return measurements as they are, and counts as in iteratively reweighted least squares.
 

@@ -18,7 +18,7 @@ from ._design import Design
 from ._drift import Smoother, States
 from ._equations import smoother_for
 from ._limits import MOST_STEPS, TOLERANCE
-from ._noise import first_predictor, linearize
+from ._noise import Damping, first_predictor, linearize
 from ._rows import Rows, divide, order_of, summing
 from ._terms import design_matrix
 
@@ -239,8 +239,8 @@ def _reduce_counts(
     design: Design, family: Family, rows: Rows, offsets: Offsets, states: States
 ) -> tuple[_Fitted, Floats]:
     """Linearise each unit's counts about its most probable levels under a normal prior."""
-    predictor = offsets.mean + design.centre
-    predictor = 0.5 * (predictor + first_predictor(rows, family))
+    predictor = 0.5 * (offsets.mean + design.centre + first_predictor(rows, family))
+    damped = Damping()
     for _ in range(MOST_STEPS):
         working = linearize(rows, family, predictor)
         variance = working.variance(design.variances) + offsets.inflated
@@ -250,7 +250,7 @@ def _reduce_counts(
         step = offsets.mean + fitted.levels(lasting)[states.of_row] - predictor
         if np.abs(step).max() < TOLERANCE:
             break
-        predictor += np.clip(step, -1.0, 1.0)
+        predictor += damped(step)
     # Where the rate varies from row to row, the likelihood is skewed against the family's.
     # This moves the posterior mean as the difference between their third derivatives would.
     varying = design.variances.get("variation", 0.0) * working.parts.get("variation", 0.0)

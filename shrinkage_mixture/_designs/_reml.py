@@ -15,7 +15,7 @@ from .._likelihoods import Family
 from .._runtime import Floats, warn
 from ._equations import Equations, Model, Solution, Variances
 from ._limits import LEAST, MOST_STEPS, TOLERANCE
-from ._noise import Working, first_predictor, linearize
+from ._noise import Damping, Working, first_predictor, linearize
 from ._rows import divide, summing
 
 # The simulated responses. They add the inverse of this share to the estimates' sampling variance.
@@ -29,7 +29,7 @@ EVIDENCE = 4.0
 
 def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
     """Estimate the variances. The drift's timescale exceeds ``gap``, or it would be noise."""
-    rows, predictor = model.rows, first_predictor(model.rows, family)
+    rows, predictor, damped = model.rows, first_predictor(model.rows, family), Damping()
     repeated = rows.by_unit().max() > 1
     names = ["lasting", *(linearize(rows, family, predictor).parts if repeated else ())]
     for term in model.terms:
@@ -44,7 +44,7 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
         solution, form, expected, information = _score(equations, working, names)
         fitted = equations.predict(solution.effects[:, 0], solution.levels[:, 0])
         settled = family is None or np.abs(fitted - predictor).mean() < np.sqrt(TOLERANCE)
-        predictor = fitted if family is None else np.clip(fitted, predictor - 2.0, predictor + 2.0)
+        predictor = predictor + damped(fitted - predictor)
 
         # Each parameter is the logarithm of a variance, or of the timescale's excess over the gap.
         values = np.array([variances[name] - gap * (name == "timescale") for name in names])

@@ -131,6 +131,15 @@ def test_bursts_widen_the_intervals_of_rates():
     assert_allclose(fit.sample_mean_, totals.sample_mean_)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_unit_far_above_the_rest_keeps_its_rate_among_bursts():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(200), 6)
+    truth = np.append(300.0, rng.gamma(20, 0.25, 199))
+    events = rng.poisson(truth[unit] * rng.gamma(3, 1 / 3, 1200))
+    low, high = rates().fit_counts(events, exposure=1, units=unit).posterior_.of_mean.interval()
+    assert low[0] < events[:6].mean() < high[0]
+
+
 @pytest.mark.parametrize("size", ["trials", "exposure"])
 def test_one_row_of_each_unit_is_the_plain_fit(size):
     rng = np.random.default_rng(0)
