@@ -47,7 +47,8 @@ def fit_hierarchy(units: NormalLikelihood, size: int) -> Hierarchy:
         log_weight += np.log(chance) - np.log1p(variance / typical)
         parts.append([log_weight, variance, *centre, np.full(len(variance), tilt)])
     nodes = np.concatenate(parts, axis=1)
-    log_weight, *fields = nodes[:, np.argsort(nodes[1], kind="stable")]
+    # The tilts' grids share nodes, whose order must not depend on rounding errors.
+    log_weight, *fields = nodes[:, np.argsort(np.log(nodes[1]).round(9), kind="stable")]
     chosen = np.searchsorted(np.cumsum(softmax(log_weight)), (np.arange(size) + 0.5) / size)
     variance, centre, centre_variance, tilts = (field[chosen, None] for field in fields)
     none = np.zeros((size, 1))
