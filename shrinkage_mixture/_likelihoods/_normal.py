@@ -28,6 +28,10 @@ class NormalLikelihood(NamedTuple):
         """Return each unit's average over its nodes."""
         return np.sum(self.weight * values, axis=-2)
 
+    def variance(self, values: Floats) -> Floats:
+        """Return each unit's variance over its nodes."""
+        return self.average((values - self.average(values)[..., None, :]) ** 2)
+
     def quantile(self, values: Floats, p: Floats | float) -> Floats:
         """Return quantiles over the units, of values with one entry for each column."""
         order = np.argsort(values)

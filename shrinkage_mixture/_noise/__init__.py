@@ -2,7 +2,7 @@
 
 from ._model import Moderated, NoiseModel, fit_noise
 from ._normality import chance_of_normality, repeated_share
-from ._spread import integrate_spread, winsorised
+from ._spread import integrate_spread, robust_variance, winsorised
 from ._variances import Variances, fit_variance_prior
 
 __all__ = [
@@ -14,5 +14,6 @@ __all__ = [
     "fit_variance_prior",
     "integrate_spread",
     "repeated_share",
+    "robust_variance",
     "winsorised",
 ]

@@ -15,13 +15,13 @@ from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
 from ._skewness import KURTOSIS_PER_SKEW, USUAL_SKEW, Errors, pooled_skewness
-from ._spread import integrate_spread, winsorised
+from ._spread import integrate_spread, robust_variance, winsorised
 from ._variances import MOST_GAP, VariancePrior, Variances, fit_variance_prior
 
 # People leave out the degrees of freedom when they have at least this many observations.
 _PLENTY = 30.0
-# The variance of log S² that so many observations can give, at a kurtosis of 25.
-_SAMPLING_SPREAD = 0.8
+# Half as much again as the variance of log S² that so many can give, at a kurtosis of 25.
+_SAMPLING_SPREAD = 1.25
 # The link between the two errors is linear only within this many standard errors.
 _MOST_ERROR = 3.0
 # A unit this many deviations from the centre is there by its mean, and not by its noise.
@@ -54,6 +54,8 @@ class NoiseModel:
         The posterior mean and variance of the noise's skewness.
     centre, spread
         The mean and variance of the means, which say how much of a unit's distance is error.
+    squared_skewness
+        The posterior mean of its square. Intervals allow for it even if the estimates do not.
     """
 
     prior: VariancePrior
@@ -63,6 +65,7 @@ class NoiseModel:
     skewness_doubt: float = 0.0
     centre: float = 0.0
     spread: float = 0.0
+    squared_skewness: float = 0.0
 
     def count(self, summary: Summary) -> Floats:
         """Return how many observations stand behind each variance: infinite if it is known."""
@@ -106,6 +109,10 @@ class NoiseModel:
         """
         first, second = self.skewness_doubt * inverse_count, self.skewness**2 * inverse_count
         return np.sqrt(error * (first + second**2))
+
+    def unexplained(self, error: Floats) -> Floats:
+        """Return the variance of the part of x's error that cleaning cannot predict."""
+        return error * self.spread / (error + self.spread)
 
     def _own(self, summary: Summary) -> Floats:
         return np.where(summary.variance > 0, summary.variance, self.least_variance)
@@ -164,6 +171,7 @@ def fit_noise(
     skewness, variance = pooled_skewness(
         some, model.count(some), model._errors(some, some.variance)
     )
+    model = replace(model, squared_skewness=skewness**2 + variance)
     # A link explains the slope better than noise that is more skewed than exponential noise.
     if summary.known and abs(skewness) > USUAL_SKEW and _look_exact(units):
         return model
@@ -182,7 +190,7 @@ def _look_exact(units: Summary) -> bool:
     """
     error = units.variance / units.n
     logs = np.log(units.variance)
-    if logs.var() < _SAMPLING_SPREAD:
+    if robust_variance(logs) < _SAMPLING_SPREAD:
         return False
     x, weight = winsorised(units.mean, error), (error + np.median(error)) ** -0.5
     residual = x - np.polynomial.Polynomial.fit(logs, x, 1, w=weight)(logs)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
+from scipy.stats import iqr
 
 from .._runtime import Floats
 
@@ -30,6 +31,11 @@ class Spreads(NamedTuple):
     def typical(self) -> float:
         """The square of the posterior mean of τ."""
         return self.average(np.sqrt(self.variance)) ** 2
+
+
+def robust_variance(values: Floats) -> float:
+    """Return the variance of the normal distribution that has the same interquartile range."""
+    return float(iqr(values, scale="normal") ** 2)
 
 
 def winsorised(x: Floats, noise: Floats) -> Floats:

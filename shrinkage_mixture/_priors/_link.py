@@ -52,6 +52,10 @@ class Links:
         variance = np.einsum("pj,pq,qj->j", expected, self.covariance, expected)
         return np.einsum("p,pgj->gj", self.slope, predictors), np.maximum(variance, 0.0)
 
+    def derivative(self, level: Floats) -> Floats:
+        """Return the slope of the links against log σ², at each node."""
+        return np.tensordot(self.slope[:-1], np.exp(self.powers[:, None, None] * level), 1)
+
     def absent(self) -> Self:
         """Return links that add nothing."""
         return replace(self, slope=0.0 * self.slope, covariance=0.0 * self.covariance)
@@ -70,12 +74,12 @@ def fit_links(units: NormalLikelihood, log_size: Floats, shared: Floats) -> Link
     links = Links(_POWERS, ends, moments, np.zeros(size), slope, covariance)
     at_nodes = links.predictors(units.level, log_size)
     expected, noise = units.average(at_nodes), units.average(units.noise)
-    uncertainty = units.average((at_nodes - expected[:, None]) ** 2)
+    uncertainty = units.variance(at_nodes)
     derivative = units.average(np.exp(_POWERS[:, None, None] * units.level))
     leftover = np.vstack([derivative * shared, 0.0 * shared])
     x, whole = winsorised(units.estimate[0], noise), 0.0
     for _ in range(2):
-        total = noise + units.average(np.tensordot(slope, at_nodes - expected[:, None], 1) ** 2)
+        total = noise + units.variance(np.tensordot(slope, at_nodes, 1))
         spread = integrate_spread(x - slope @ expected, total, 1.0, counts, units.scatter).typical
         whole = whole or spread + _UNSEEN * float(units.quantile(noise, 0.5))
         weight = counts / (spread + total)

@@ -17,6 +17,9 @@ from ._units import Quadrature, Units
 
 # The prior of σ² is cut into equally likely slices, of which one in so many is used.
 _EVERY = 16
+# A steep link spreads the nodes so far apart that a posterior would collapse onto one of them.
+# Each node's variance is therefore at least this share of the variance between the nodes.
+_SMOOTH = 0.4
 
 
 @storable("candidate")
@@ -28,11 +31,12 @@ class Candidate(NamedTuple):
     centre_variance: float = 0.0
 
     def posterior(
-        self, likelihood: NormalLikelihood, units: Units, misfit: float = 0.0
+        self, likelihood: NormalLikelihood, units: Units, misfit: Floats | float = 0.0
     ) -> tuple[Students, Floats]:
         """Return the posteriors of μ less the sample mean, and the nodes' posterior weights."""
         offset, variance = self.links.offsets(likelihood.level, likelihood.weight, units.log_size)
         residuals = likelihood._replace(estimate=likelihood.estimate - offset)
+        variance += np.maximum(_SMOOTH * likelihood.variance(offset) - units.error, 0.0)
         return self.mixture.posterior(residuals, variance + self.centre_variance, misfit)
 
     def prior(self, level: Floats, misfit: float) -> Students:
@@ -56,6 +60,8 @@ class StackedPrior:
         The share, mean and variance of the fitted units that fell to the outlier components.
     misfit
         The variance by which the misfit of the noise's model may have moved the prior.
+    shared
+        The share of the variance of a unit's own error that reaches its prior through the link.
     """
 
     noise: NoiseModel
@@ -67,6 +73,7 @@ class StackedPrior:
     outliers: Floats
     centre_variance: float
     misfit: float
+    shared: float
 
     @property
     def starts(self) -> Ints:
@@ -77,9 +84,9 @@ class StackedPrior:
         """Return the posteriors of units that are all observed."""
         units = Units.of(summary, self.noise)
         likelihood, at_nodes = self.quadrature.likelihood(units)
+        misfit = self.misfit + self.shared * self.noise.unexplained(units.error)
         parts, nodes = zip(
-            *(each.posterior(likelihood, units, self.misfit) for each in self.candidates),
-            strict=True,
+            *(each.posterior(likelihood, units, misfit) for each in self.candidates), strict=True
         )
         variance = np.sum(np.tensordot(self.weights, nodes, 1) * at_nodes, axis=0)
         variances = Variances.of_mean(variance, units.uncertainty)

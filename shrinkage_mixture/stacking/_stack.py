@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from .._input import Summary
 from .._likelihoods import NormalLikelihood
-from .._noise import NoiseModel, chance_of_normality, fit_noise, repeated_share
+from .._noise import NoiseModel, chance_of_normality, fit_noise, repeated_share, robust_variance
 from .._priors import (
     MOST_BINS,
     Family,
@@ -140,6 +140,7 @@ def _fit_candidates(
         0.5
         * left_out(noise.skewness, 0.0)
         * float(likelihood.quantile(units.sampling * units.error, 0.5)),
+        _shared_error(units, likelihood, links, noise),
     )
     shares = zip(fits, weights.tolist(), strict=True)
     named = {name: (share, share * (1.0 - for_variances)) for name, share in shares}
@@ -176,6 +177,22 @@ def _fit_priors(
     return fits
 
 
+def _shared_error(
+    units: Units, likelihood: NormalLikelihood, links: Links, noise: NoiseModel
+) -> float:
+    """Return the share of x's error variance that the link passes on, beyond what the nodes hold.
+
+    For counts or yes-or-no outcomes, S² is nearly a function of x. The link then fits x closely,
+    and seems to remove an error that it only repeats.
+    """
+    derivative = likelihood.average(links.derivative(likelihood.level))
+    passed = np.minimum(derivative**2 * noise.squared_skewness * units.sampling, units.error)
+    held = likelihood.variance(
+        links.offsets(likelihood.level, likelihood.weight, units.log_size)[0]
+    )
+    return float(likelihood.quantile(passed / (units.error + held), 0.5))
+
+
 def _normality(summary: Summary) -> float:
     """Return the chance of normal noise. It takes four rows to show both skewness and tails."""
     if summary.skewness is None:
@@ -187,7 +204,7 @@ def _variances_differ(summary: Summary, noise: NoiseModel) -> bool:
     """Whether the variances differ more than sampling explains, even at a kurtosis of 25."""
     units = summary.take(summary.df > 0)
     sampling = (25.0 + 8.0 * noise.skewness**2) / noise.count(units)
-    return bool(np.log(units.variance).var() > sampling.mean())
+    return bool(robust_variance(np.log(units.variance)) > sampling.mean())
 
 
 def _outliers(units: Units, counts: Floats, weights: Floats, posteriors: list[Students]) -> Floats:

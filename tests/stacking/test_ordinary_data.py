@@ -175,3 +175,20 @@ def test_intervals_for_variances_hold_when_the_noise_is_not_normal(name):
     sample = scenarios.draw(name, np.random.default_rng(0))
     low, high = sample.fit(stack()).posterior_.of_variance.interval()
     assert np.mean((low < sample.variance) & (sample.variance < high)) > 0.88
+
+
+@pytest.mark.parametrize(("mean", "trials"), [(0.1, 1000), (0.01, 5000)])
+def test_a_link_that_only_repeats_the_error_does_not_narrow_the_intervals(mean, trials):
+    rng = np.random.default_rng(0)
+    rate = rng.beta(6, 6 / mean - 6, 300)
+    fit = stack().fit(rng.random((trials, 300)) < rate)
+    assert covered(fit, rate).mean() > 0.85
+
+
+@pytest.mark.filterwarnings("ignore:.*standard error")
+def test_a_few_errors_near_zero_do_not_pass_for_variances_that_differ():
+    rng = np.random.default_rng(0)
+    X = (rng.random((45, 1500)) < 0.12) * rng.gamma(2.0, 4.0, (45, 1500))
+    X += 1e-9 * rng.normal(size=X.shape)
+    fit = stack().fit_summary(X.mean(axis=0), X.std(axis=0, ddof=1) / np.sqrt(45))
+    assert not any(name.startswith("conditional") for name in fit.candidates_)
