@@ -60,7 +60,9 @@ class Mixture(ABC):
     def _pairs(self, least: Floats | float) -> tuple[Ints, Floats, list[Floats]]:
         """List the pairs of a component and a unit that have more than the least weight."""
         kept = self._weight > least
-        return np.nonzero(kept)[1], self._weight[kept], [each[kept] for each in self._parameters]
+        unit, weight = np.nonzero(kept)[1], self._weight[kept]
+        weight /= np.bincount(unit, weight)[unit]
+        return unit, weight, [each[kept] for each in self._parameters]
 
     def _start(self, unit: Ints, weight: Floats, parameters: list[Floats]) -> list[Floats]:
         """Return each mixture's mean, its standard deviation, and that of its narrow components."""
