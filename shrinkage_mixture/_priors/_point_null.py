@@ -27,7 +27,7 @@ _NODES = np.array([-2.6, -1.3, 0.0, 1.4, 3.0, 4.8, 6.8, 9.0, 11.5])
 # The effects' root mean square runs over a grid with this ratio, in at most so many steps.
 _STEP, _MOST_STEPS = 2**0.25, 48
 # In precise standard errors: noise hides any narrower spread, which would be confused with zeros.
-_NARROWEST = 0.5
+_NARROWEST = 0.6
 # A magnitude's prior probability falls as this power of it. Large effects prove themselves, and
 # where the data are silent, belief in them would leave the largest noise too little shrunk.
 _DECAY = 0.5
