@@ -136,7 +136,9 @@ def on_dask(client):
     [NIGMixtureShrinker(), NIGMixtureShrinker(sampler="gibbs"), StackedShrinker()],
     ids=["collapsed", "gibbs", "stack"],
 )
-def test_chains_on_dask_equal_a_local_run(estimator, X, on_dask):
+def test_fits_on_dask_equal_a_local_run(estimator, X, on_dask):
+    if isinstance(estimator, StackedShrinker):  # It has no chains, and only splits many units.
+        X = make_example(11, 270_000, random_state=0).data
     local = clone(estimator).set_params(random_state=0).fit(X)
     remote = on_dask(lambda: clone(local).set_params(n_jobs=-1).fit(X))
     assert_array_equal(remote.mean_, local.mean_)

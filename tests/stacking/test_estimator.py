@@ -121,9 +121,16 @@ def test_n_jobs_and_verbose_change_nothing(capsys):
 
 def test_bins_give_nearly_the_estimates_of_units():
     X = simulate(4, 2500)[2]
-    grouped, exact = (StackedShrinker(approximate=a, random_state=0).fit(X) for a in (True, False))
-    assert 0 < error(grouped.mean_, exact.mean_) < 0.01 * exact.posterior_.of_mean.var().mean()
-    assert_allclose(grouped.var_, exact.var_, rtol=0.15)
+    grouped, exact = (
+        [StackedShrinker(approximate=a, random_state=seed).fit(X) for seed in range(4)]
+        for a in (True, False)
+    )
+    risk = exact[0].posterior_.of_mean.var().mean()
+    assert 0 < error(grouped[0].mean_, exact[0].mean_) < 0.01 * risk
+    # Bins and units are split into different halves, and the halves alone move the farthest
+    # unit's variance by up to 14% between exact fits. Averages over seeds show the bins' part.
+    variances = [np.mean([fit.var_ for fit in fits], axis=0) for fits in (grouped, exact)]
+    assert_allclose(*variances, rtol=0.1)
 
 
 def test_tall_binary_table_keeps_its_coverage():
