@@ -40,8 +40,8 @@ class Trend:
     shock_variance: float
 
     def ahead(self, wait: Any) -> tuple[Any, Any]:
-        """Return the mean and the variance of the change to come. A shock lasts one period."""
-        gone = np.minimum(wait / (self.periods[-1] - self.periods[-2]), 1.0)
+        """Return the mean and the variance of the change to come. A shock lasts the least gap."""
+        gone = np.minimum(wait / np.diff(self.periods).min(), 1.0)
         variance = self.slope_variance * wait**2 + self.walk * wait + self.shock_variance * gone
         return self.slope * wait - self.shock * gone, variance
 

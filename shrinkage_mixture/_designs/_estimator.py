@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from copy import copy
 from dataclasses import replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,8 +103,10 @@ class DesignMixin:
             raise ValueError("The fit had no time, so it cannot forecast. Refit with time=...")
         if np.ndim(time):
             raise ValueError(f"time must be one number or date; got the shape {np.shape(time)}.")
-        is_text = trend.dated and isinstance(time, str)
-        column = read_column([np.datetime64(time) if is_text else time], "time")
+        if trend.dated and isinstance(time, str):
+            # NumPy reads a year or a month alone, but it would take 20200701 for a year too.
+            time = np.datetime64(time) if len(time) < 8 else datetime.fromisoformat(time)
+        column = read_column([time], "time")
         wait = read_numbers(column, np.arange(1))[0] - trend.periods[-1]
         trend.check(column)
         if wait < -np.sqrt(LEAST) * np.ptp(trend.periods):  # Forms of one date round differently.
@@ -113,8 +116,8 @@ class DesignMixin:
             )
         return self.posterior_._moved(*self._outlook_.move(self._design_, max(wait, 0.0)))
 
-    def _predict_rows(self, rows: Rows, given: Circumstances, used: Ints) -> Floats:
-        """Return the expected values of more rows of the fitted units, from the latest time on."""
+    def _predict_rows(self, rows: Rows, given: Circumstances, used: Ints) -> tuple[Floats, Floats]:
+        """Return the expected values of more rows, and the variance that the design gives those."""
         assert self._design_ is not None
         design, family = self._design_, self._design_.family
         rows, lasting = design.encode(rows, given, used), self._lasting_[rows.unit]
@@ -122,9 +125,10 @@ class DesignMixin:
         wait = 0.0 if design.trend is None else np.maximum(rows.time - design.trend.periods[-1], 0)
         shift, variance, factor = self._outlook_.take(rows.unit).move(design, wait)
         if family is None:
-            return shift + factor * lasting + design.scale * offset
+            return shift + factor * lasting + design.scale * offset, variance
         link = shift + factor * family.link(lasting)
-        return family.rate(design.level_of(link + 0.5 * variance * family.curvature(link)) + offset)
+        rate = family.rate(design.level_of(link + 0.5 * variance * family.curvature(link)) + offset)
+        return rate, variance * family.variance(rate) ** 2
 
     def _with_design(self, report: Report) -> Report:
         """Add what the design found to a report."""

@@ -14,7 +14,7 @@ from ._limits import MOST_STEPS, PLENTY, TOLERANCE
 from ._noise import Damping, first_predictor, linearize
 from ._reduce import Evidence, Offsets, Pairs, reduce_rows
 from ._reml import DRAWS, fit_variances
-from ._report import caution_about_codes, caution_about_rare_levels
+from ._report import caution_about_ages, caution_about_codes, caution_about_rare_levels
 from ._rows import Circumstances, Rows, divide, learn_confounders
 from ._terms import confounder_term, find_periods, trend_term
 
@@ -60,7 +60,7 @@ def fit_design(
     cautions = tuple(caution_about_codes(design, rows, precision, residual))
     del precision, residual
     design, evidence = reduce_rows(design, rows, offsets)
-    cautions += tuple(caution_about_rare_levels(design, offsets))
+    cautions += (*caution_about_rare_levels(design, offsets), *caution_about_ages(design, rows))
     return *regress_between(design, rows, terms, between, evidence), cautions
 
 

@@ -52,17 +52,22 @@ def fit_variances(model: Model, family: Family | None, gap: float) -> Variances:
         shape = np.array([1.0 if name == "noise" else _SHAPE for name in names])
         gradient, curvature = shape - (shape + 0.5) * values / (1.0 + values), shape
         if rows.time is not None:  # The timescale is lognormal about the span, with a σ of 2.
-            gradient[-1], curvature[-1] = 0.25 * np.log(model.states.span / values[-1]), 0.25
+            gradient[-1] = 0.25 * np.log(model.states.span / values[-1])
+            # Near a random walk, the log-likelihood is linear in 1 / timescale. So its curvature is
+            # its gradient, which the information misses, and which balances the prior's at the end.
+            curvature[-1] = 0.25 + max(-gradient[-1], 0.0)
         gradient += 0.5 * values * (form - expected)
         gradient[(values < LEAST) & (gradient < 0) & (np.array(names) != "timescale")] = 0.0
+        # The average information vanishes for a variance that is far too large. With its gradient
+        # added, the relative step is exact if that variance is all of the noise.
+        curvature = curvature + np.maximum(-gradient, 0.0)
         hessian = np.outer(values, values) * information + np.diag(curvature)
         step = np.linalg.solve(hessian, gradient)
         if settled and count and damping * gradient @ step < _SHAPE:
             break
         damping = 0.5 * damping if gradient @ previous < -0.5 * gradient @ step else 1.0
         previous = step = damping * step
-        # Where the step is negative, this is exact for a variance that is all of the noise.
-        values = values * np.exp(np.clip(np.where(step < 0, -np.log1p(np.abs(step)), step), -2, 2))
+        values = values * np.clip(1.0 + step, *np.exp([-2.0, 2.0]))
         values = values + np.where(np.array(names) == "timescale", gap, 0.0)
         variances = dict(zip(names, values, strict=True)) | _patterns(equations, solution)
     else:

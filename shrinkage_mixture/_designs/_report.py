@@ -115,6 +115,19 @@ def caution_about_codes(
             )
 
 
+def caution_about_ages(design: Design, rows: Rows) -> Iterator[str]:
+    """Find numbers of which time explains nine tenths of the variance within units."""
+    for confounder, column in zip(design.confounders, rows.columns, strict=False):
+        if rows.time is not None and confounder.levels is None:
+            x, t = (v - rows.unit_mean(v)[rows.unit] for v in (column, rows.time))
+            if (x @ t) ** 2 > 0.9 * (x @ x) * (t @ t):
+                yield (
+                    f"Column {confounder.name!r} of adjust_for moves in step with time, as an age "
+                    "does, so its slope holds any shared trend too, and the means may be off by "
+                    "more than their intervals. Pass its value at one date as unit_covariates."
+                )
+
+
 def caution_about_rare_levels(design: Design, offsets: Offsets) -> Iterator[str]:
     """Say so if effects that other units hardly reveal add a tenth to the noise's variance."""
     factors = [v for name, v in design.variances.items() if name.startswith("factor")]

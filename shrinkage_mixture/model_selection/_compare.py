@@ -61,7 +61,7 @@ def compare(
         ``fit_long`` takes, and predicts each held-out entry with its effects and at its time. The
         errors of all estimators are weighted. With ``time``, the latest fifth of the entries is
         held out; an integer ``cv`` holds out so many successive stretches, each after all that is
-        fitted. A splitter or ``groups`` is followed as it is.
+        fitted. A splitter must not hold out an entry that is earlier than a fitted one.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
         If given, it is set on every estimator, in place of the estimator's own. Variances
         and scores follow their columns through a step that reorders them, if it returns a data
@@ -184,10 +184,20 @@ def _read_long(
         )
     warn_of_mistakes(table)
     data = LongData(units, table, keywords)
-    if given.time is None or groups is not None or not (cv is None or isinstance(cv, Integral)):
+    if given.time is None:
         return data, split_entries(table, cv, groups)
     rows, used = read_rows(table.values, None, table.codes, len(table.names), given)
-    return data, split_by_time(np.asarray(rows.time), used, cv)
+    time = np.asarray(rows.time)
+    if groups is None and (cv is None or isinstance(cv, Integral)):
+        return data, split_by_time(time, used, cv)
+    for split in (splits := split_entries(table, cv, groups)):
+        fitted, held_out = (time[np.isin(used, part)] for part in split)
+        if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
+            raise ValueError(
+                "cv or groups holds out entries that are earlier than some fitted ones, but a fit "
+                "with time can only look ahead. Leave them out, or leave out time."
+            )
+    return data, splits
 
 
 def _fit_and_score(

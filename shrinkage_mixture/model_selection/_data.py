@@ -69,12 +69,17 @@ class LongData(NamedTuple):
         """Score each unit, in the order of the labels."""
         given, size = read_circumstances(**self.keywords), len(self.table.names)
         rows, used = read_rows(self._values(test), None, self.table.codes, size, given)
-        expected = fitted.mean_[rows.unit]
+        expected, variance = fitted.mean_[rows.unit], 0.0
         if taken := self._taken_by(fitted):
-            expected = fitted._predict_rows(rows, read_circumstances(**taken), used)
-        # A density counts each entry once, and its weight only scales its variance.
-        n = rows.by_unit(None if measure is log_density else rows.weight)
-        return measure(fitted, n, rows.by_unit(rows.weight * (rows.value - expected) ** 2))
+            expected, variance = fitted._predict_rows(rows, read_circumstances(**taken), used)
+        squares = (rows.value - expected) ** 2
+        if measure is not log_density:
+            return measure(fitted, rows.by_unit(rows.weight), rows.by_unit(rows.weight * squares))
+        # A density counts each entry once, with the variance that this estimator gives it.
+        ratio = variance / np.where(fitted.var_ > 0, fitted.var_, np.inf)[rows.unit]
+        ratio += 1.0 / rows.weight if "weights" in taken else 1.0
+        terms, shares = measure(fitted, rows.by_unit(), rows.by_unit(squares / ratio))
+        return ScoreParts(terms - rows.by_unit(np.log(ratio)) / (2 * len(rows)), shares)
 
     def part(self, part: Part) -> tuple[Any, ...]:
         """Return a scorer's arguments after the estimator: values, and their units' labels."""

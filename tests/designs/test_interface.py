@@ -1,12 +1,15 @@
 """The keywords with the rest of the package, and with bad input."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import norm
+from sklearn.model_selection import KFold
 
 from shrinkage_mixture import DummyShrinker
 from shrinkage_mixture.metrics import log_predictive_score
@@ -197,6 +200,31 @@ def test_compare_predicts_each_row_with_its_circumstances():
     squares = np.average((test.value - expected) ** 2, weights=test.weight)
     assert -result.score[0] == pytest.approx(squares, rel=1e-3)
     assert compare(estimators, values, **keywords, scoring=log_predictive_score).names[0] == "stack"
+
+
+def test_compare_with_time_refuses_to_predict_the_past():
+    table = TABLE.sort_values("month")
+    run = partial(compare, {"s": stack()}, table.value, units=table.unit, time=table.month)
+    assert run(cv=[(table.month < 9, table.month >= 9)]).score == pytest.approx(run().score)
+    for backward in ({"groups": table.month}, {"cv": KFold(3)}):
+        with pytest.raises(ValueError, match="earlier than some fitted"):
+            run(**backward)
+
+
+def test_the_log_score_does_not_depend_on_the_scale_of_the_weights():
+    estimators = {"raw": DummyShrinker(), "stack": stack()}
+    run = partial(compare, estimators, TABLE.value, units=TABLE.unit, scoring=log_predictive_score)
+    assert_allclose(run(cv=2, weights=np.full(len(TABLE), 100.0)).score, run(cv=2).score, 1e-3)
+
+
+def test_the_log_score_of_a_forecast_includes_the_drift():
+    steps = np.random.default_rng(0).normal(size=(300, 10))
+    unit, time = np.divmod(np.arange(steps.size), 10)
+    walks = steps.cumsum(axis=1).ravel()
+    result = compare({"s": stack()}, walks, units=unit, time=time, scoring=log_predictive_score)
+    # The last two times are held out, where a walk without noise has the variances 1 and 2.
+    exact = norm.logpdf(steps[:, 8:].cumsum(axis=1), scale=np.sqrt([1, 2])).mean()
+    assert result.score[0] == pytest.approx(exact, abs=0.02)
 
 
 def test_compare_adjusts_rates():

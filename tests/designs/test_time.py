@@ -47,6 +47,50 @@ def test_a_shared_trend_goes_on():
     assert fit.forecast(15).of_mean.mean().mean() == pytest.approx(level[15].mean() + 7.5, abs=0.2)
 
 
+@pytest.mark.filterwarnings("error")
+def test_growth_curves_converge_to_a_random_walk():
+    rng = np.random.default_rng(0)
+    unit, time = np.divmod(np.arange(2000), 10)
+    start, slope = rng.normal(size=200), rng.normal(0, 0.3, 200)
+    value = start[unit] + slope[unit] * time + rng.normal(size=2000)
+    fit = stack().fit_long(value, unit, time=time)
+    assert "random walk" in " ".join(repr(fit.report()).split())
+    assert coverage(fit.posterior_, start + 9 * slope) > 0.9
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_variances_converge_where_units_differ_far_more_than_they_change():
+    rng = np.random.default_rng(2)
+    size = np.exp(rng.normal(size=(200, 1)))
+    level = size * (10 + rng.normal(size=(200, 12)).cumsum(axis=1))[:, :10]
+    value = (level + size * rng.normal(size=(200, 10))).ravel()
+    unit, time = np.divmod(np.arange(2000), 10)
+    design = stack().fit_long(value, unit, time=time)._design_
+    assert design.scale**2 * design.variances["noise"] == pytest.approx(np.mean(size**2), rel=0.3)
+
+
+def test_a_shock_is_over_by_the_next_day_even_after_a_weekend():
+    rng = np.random.default_rng(0)
+    days = pd.bdate_range("2024-01-01", periods=61)  # The last is a Monday.
+    unit, day = np.divmod(np.arange(40 * 61), 61)
+    shock = np.append(rng.normal(size=60), 3.0)
+    fit = stack().fit_long(shock[day] + rng.normal(size=len(day)), unit, time=days[day])
+    tuesday = fit.forecast("2024-03-26").of_mean
+    assert tuesday.mean().mean() == pytest.approx(0.0, abs=0.5)
+    assert tuesday.std().mean() == pytest.approx(shock.std(), rel=0.15)
+    for text in ("20240326", "2024-03-26T09:00+09:00"):
+        assert_allclose(fit.forecast(text).of_mean.mean(), tuesday.mean())
+    assert_allclose(*(fit.forecast(text).of_mean.std() for text in ("2024-04", "2024-04-01")))
+
+
+def test_an_age_cannot_be_told_from_the_trend():
+    value, unit, time, _ = panel(0)
+    other = np.random.default_rng(0).normal(size=len(time))
+    for column, expected in ((time + unit / 7, True), (other + unit / 7, False)):
+        cautions = stack().fit_long(value, unit, time=time, adjust_for=column).report().cautions
+        assert any("in step with time" in caution for caution in cautions) == expected
+
+
 def test_rates_drift():
     now, later = [], []
     for seed in range(4):
