@@ -8,8 +8,8 @@ of it in the shallowest row, which keeps a read with probability p:
     h = Σᵢ (1 − (1 − p)ⁱ) / i,  for i from 1 to y.
 
 Its mean is Ein(m) = E₁(m) + log m + γ, where m is the expected count in that row, whatever the
-depth. A step of Fisher scoring takes it to the scale of log m, with a precision for each cell as
-in voom (Law et al., 2014).
+depth. Fisher scoring takes it to the scale of log m, with a precision for each cell as in
+voom (Law et al., 2014).
 """
 
 import numpy as np
@@ -24,6 +24,8 @@ from ._patterns import STEPS
 
 # A unit with fewer reads in all is not tested: the normal approximation fails in its far tail.
 _FEWEST_READS = 30
+# More steps change the effects by a small part of their standard errors.
+_SCORING_STEPS = 3
 
 
 def read_counts(
@@ -39,7 +41,8 @@ def read_counts(
     _check(counts, tested, table, notes)
     sizes = _size_factors(counts[:, tested], seen[:, tested], design)
     # More reads are needed as far as the contrast leans on shallow rows.
-    fewest = np.ceil(_FEWEST_READS * max(sizes.mean() * np.mean(1 / sizes @ design.tested**2), 1))
+    unscaled = fit_units(design, Cells(0 * sizes[:, None], sizes[:, None] / sizes.mean())).unscaled
+    fewest = np.round(_FEWEST_READS * max(unscaled.mean(), 1))
     tested = totals >= min(fewest, totals.max())
     notes.data.append(
         f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}. A unit needs "
@@ -51,24 +54,35 @@ def read_counts(
     # The typical variance of log λ comes from the better covered half of the units.
     mean = totals[tested] / (depth * seen).sum(axis=0)
     poisson, covered = 1 / (mean * depth), mean >= np.median(mean)
-    variance = fit_units(design, Cells(harmonic[:, covered], seen[:, covered])).variance
-    excess = variance / np.expm1(-mean[covered]) ** 2 - poisson[:, covered].mean(axis=0)
-    dispersion = max(np.median(excess), RANK_TOLERANCE)
+    share = _share(sizes)[:, None]
+    variance = fit_units(design, Cells(harmonic[:, covered], share * seen[:, covered])).variance
+    excess = variance / np.expm1(-mean[covered]) ** 2 - (share * poisson[:, covered]).mean(axis=0)
+    dispersion = max(np.median(excess) / share.mean(), RANK_TOLERANCE)
 
     # Below this range of log m, Ein is nearly 0, and above it log m + γ.
     grid = np.append(np.linspace(-16, 3, 1000), 1000.0)
     ein = np.append(exp1(np.exp(grid[:-1])), 0.0) + grid + np.euler_gamma
-    fitted = fit_units(design, Cells(harmonic, seen / (dispersion + poisson))).fitted
     # Each coefficient gets one more read, so that a condition of zeros has a finite effect.
-    m = np.exp(np.interp(fitted, ein, grid)) + (len(depth) - design.residual_df) / depth.sum()
-    logs = np.log(m / sizes.min()) - (harmonic - fitted) / np.expm1(-m)
+    extra = (rank := len(depth) - design.residual_df) / depth.sum()
+    # A model with a coefficient for each kind of row is the same on every scale. Others are
+    # additive only on that of log m, and are fitted there by Fisher scoring from the data.
+    fitted, steps = harmonic, _SCORING_STEPS
+    if len(np.unique(np.c_[design.basis.round(9), design.absorbed.codes], axis=0)) == rank:
+        fitted, steps = fit_units(design, Cells(harmonic, seen / (dispersion + poisson))).fitted, 0
+    for step in range(steps + 1):
+        m = np.exp(np.interp(fitted, ein, grid)) + extra
+        logs = np.log(m) - (harmonic - fitted) / np.expm1(-m)
+        if step < steps:
+            line = fit_units(design, Cells(logs, seen / (dispersion + 1 / (m * depth)))).fitted
+            fitted = np.interp(np.log(np.maximum(np.exp(line) - extra, np.exp(grid[0]))), grid, ein)
     # With the information taken a third of the way to no effect, a Wald test agrees with the
     # likelihood ratio's to third order, and does not lose its power when a condition has no counts.
     precision = seen / (dispersion + 1 / (np.cbrt(m * m * mean) * depth))
 
     (values, weights), level = np.zeros((2, len(counts), len(tested))), np.ones(len(tested))
     level[tested] = seen.sum(axis=0) / precision.sum(axis=0)
-    values[:, tested], weights[:, tested] = logs / np.log(2), precision * level[tested]
+    values[:, tested] = (logs - np.log(sizes.min())) / np.log(2)
+    weights[:, tested] = precision * level[tested]
     return Cells(values, weights), level, sizes
 
 
@@ -107,13 +121,20 @@ def _size_factors(counts: Floats, seen: Floats, design: Design) -> Floats:
     for _ in range(STEPS // 3):
         means = counts.sum(axis=0) / (sizes @ seen)
         excess = counts / np.outer(sizes, means) - seen
-        explained = np.sum((design.tested.T @ excess) ** 2, axis=0)
-        variance = (np.einsum("iu,iu->u", excess, excess) - explained) / seen.sum(axis=0)
+        # If one read in a shallow row could lower its unit's weight, that row would shrink to 0.
+        share = _share(sizes)
+        explained = np.sum(((design.tested.T * share) @ excess) ** 2, axis=0)
+        variance = (share**2 @ excess**2 - explained) / seen.sum(axis=0)
         # A few rows show a unit's variance only roughly, so the usual one is added to it.
-        weight = 1 / (variance + np.median(variance) + np.mean(1 / sizes) / means)
+        weight = 1 / (variance + np.median(variance) + np.mean(share**2 / sizes) / means)
         weight /= (8 * np.median(explained * weight) + explained * weight + RANK_TOLERANCE) ** 2
         sizes = sizes * (1 + excess @ weight / (seen @ weight))
     return sizes / np.exp(np.log(sizes).mean())
+
+
+def _share(sizes: Floats) -> Floats:
+    """Return each row's weight: 1, or less as far as it has under half the median depth."""
+    return np.minimum(2 * sizes / np.median(sizes), 1.0)
 
 
 def _harmonic(counts: Floats, p: float) -> Floats:

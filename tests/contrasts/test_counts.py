@@ -90,6 +90,35 @@ def test_batches_and_missing_cells():
     assert_uniform(data._replace(X=X).fit(batch, family="counts").pvalues_, shortfall=0.25)
 
 
+def in_batches(data, batch):
+    """Thin each unit in one of two batches, by a factor of its own."""
+    factor = np.exp(np.outer(batch, np.random.default_rng(1).normal(0, 1.5, len(data.effect))))
+    return data._replace(X=np.random.default_rng(2).binomial(data.X, factor / factor.max(axis=0)))
+
+
+@pytest.mark.parametrize("adjusted", [False, True])
+@pytest.mark.parametrize("depth", [1e-2, 1e-4])
+def test_a_failed_library_costs_no_more_than_its_row(depth, adjusted):
+    batch = np.array([0, 0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 1]) * adjusted
+    data = in_batches(sequenced([depth] + [1] * 11), batch)
+    fit = data.fit(batch, family="counts")
+    rest = data._replace(X=data.X[1:], y=data.y[1:]).fit(batch[1:], family="counts")
+    # The shallowest row has about 40 reads, so its depth is known to a sixth.
+    assert fit.size_factors_[0] / fit.size_factors_[1] == pytest.approx(depth, rel=0.5)
+    assert data.calls(fit)[0] > 0.9 * data.calls(rest)[0]
+    assert data.error(fit.effect_) < 1.2 * data.error(rest.effect_)
+
+
+def test_a_batch_multiplies_small_counts_too():
+    batch = np.repeat([0, 1, 0, 1], [32, 16, 16, 32])
+    depths = np.random.default_rng(3).lognormal(0, 1, 96)
+    data = in_batches(sequenced(depths, share=0.2, level=1, q=1000), batch)
+    table = data.fit(batch, family="counts").to_frame()
+    real = (data.effect != 0) & table.pvalue.notna()
+    miss = (table.sample_effect - data.effect) / table.standard_error
+    assert np.mean(miss[real] ** 2) < 1.3  # 1, with a standard error of 0.1
+
+
 def test_values_that_are_not_counts():
     data = sequenced([1] * 6, q=100)
     frame = pd.DataFrame(data.X, list("uvwxyz"))
