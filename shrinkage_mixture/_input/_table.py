@@ -148,7 +148,8 @@ def read_table(X: Any, known_variance: Any = None) -> Table:
     if issparse(X):
         raise TypeError(
             "X is a sparse matrix, and sparse input is not supported: an absent cell could be "
-            "a zero or a missing observation. Pass X.toarray(), with NaN for missing cells."
+            "a zero or a missing observation. Pass X.toarray(), with NaN for missing cells. "
+            'Only ContrastShrinker(family="counts") takes it as it is.'
         )
     names, label_name = column_labels(X)
     if names is None:

@@ -39,7 +39,8 @@ def shrink_effects(
 
     # What the tests take for noise, but is probably real, is put back after shrinkage.
     kept = np.nan_to_num(widespread / error_variance)
-    move = np.nan_to_num([shift + kept * estimate, spread + widespread, 1 - kept])
+    # An effect that is too large to shrink keeps its whole error variance: (1 − k)² + k(2 − k) = 1.
+    move = np.nan_to_num([shift + kept * estimate, spread + (2 - kept) * widespread, 1 - kept])
     posterior = Posterior(blend, summary, placement, n_jobs)._moved(*move)
     return fitted | {
         "effect_": posterior.of_mean.mean(),

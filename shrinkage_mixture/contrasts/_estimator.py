@@ -324,10 +324,13 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
         population = self._population_ or (Estimate(middle, low, high), spread)
         up = np.sum(self.sample_effect_[selected] > 0)
+        # The prior describes the units' own effects, without the shared part that is put back.
+        move = self.posterior_._move
+        own = ", apart from shared patterns," if move and move.shift.any() else ""
         sections |= {
             "Effects": [
                 *describe_population(*population, "effects"),
-                *describe_zeros(self.prior_, "effects"),
+                *describe_zeros(self.prior_, f"effects{own}"),
             ],
             "Prior": found.learned,
             "Shrinkage": describe_movement(raw, effect, error),

@@ -19,7 +19,7 @@ class Evidence(NamedTuple):
     overlooked, overlooked_variance
         The mean and variance of the part of the effect that the tests take for noise.
     widespread
-        The part of ``error_variance`` that is probably small effects in every unit.
+        The part of ``error_variance`` whose share of the estimate is not to be shrunk.
     """
 
     estimate: Floats

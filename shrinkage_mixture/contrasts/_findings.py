@@ -104,18 +104,13 @@ class Notes(NamedTuple):
 
     def about_effects(self, evidence: Evidence, plain: Evidence, used: Mask) -> None:
         """Count the units without an estimate, and name what may not be what it seems."""
-        answered, signs = (
-            ~np.isnan(evidence.estimate[0]),
-            np.sign(evidence.estimate[:, used]),
-        )
+        answered, signs = ~np.isnan(evidence.estimate[0]), np.sign(evidence.estimate[:, used])
         if count := np.sum(~answered):
             self.data.append(f"Units whose cells cannot answer the question: {count:,}.")
         if count := np.sum(answered & ~used):
             self.data.append(f"Constant units: {count:,}.")
-        if (
-            len(signs) == 1
-            and (lead := abs(signs.mean())) > _LOPSIDED + PLAUSIBLE / signs.size**0.5
-        ):
+        lead = abs(signs.mean())
+        if len(signs) == 1 and lead > _LOPSIDED + PLAUSIBLE / signs.size**0.5:
             self.cautions.append(
                 f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not "
                 "differ, normalise the rows first: a shift of a whole condition looks like an "
@@ -134,9 +129,11 @@ class Notes(NamedTuple):
         """Counts and intensities that were not logged have variances that grow with their size."""
         low, high = np.quantile(average, [0.05, 0.95])
         growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
-        if np.nanmin(table) >= 0 and min(high / low, growth) >= _WIDE_RANGE:
+        span = min(high / low, growth) if np.nanmin(table) >= 0 else 0.0
+        # Whole numbers are not logarithms, so a narrower range is enough.
+        if span >= _WIDE_RANGE or (span >= _WIDE_RANGE**0.5 and not (table % 1 > 0).any()):
             self.cautions.append(
-                "The units' averages span orders of magnitude, and their variances grow with them. "
+                "The units' averages span a wide range, and their variances grow with them. "
                 'If these are raw counts, pass family="counts". If they are intensities, '
                 "normalise the rows and take logarithms first."
             )

@@ -26,7 +26,10 @@ _STANDING_OUT = 2.0
 def real_share(
     patterns: Patterns, predicted: float, left: float, error: float, standing_out: float
 ) -> tuple[float, float, float, float]:
-    """Return κ's mean and variance, the share of shared variance to keep, and account 3's chance.
+    """Return κ's mean and variance, and the shares to keep of the shared and the excess variance.
+
+    The excess is what is left beyond the typical noise. Under the third account it is real. Under
+    the second it is the prediction's own error, which must be undone as far as that is put back.
 
     Variances are relative to what noise alone would give. That ``predicted`` is an F over 1 − κ,
     on as many degrees of freedom as there are effective patterns. That ``left`` is 1, or under the
@@ -47,4 +50,4 @@ def real_share(
     # variance. That is itself measured on few degrees of freedom.
     uncertain = (1 - chances[0]) * (stdtrit(df * d, 0.975) / ndtri(0.975)) ** 2
     mean = chances @ share
-    return mean, chances @ (share - mean) ** 2, uncertain, chances @ (own > 0)
+    return mean, chances @ (share - mean) ** 2, uncertain, chances @ np.where(own, 1.0, share)
