@@ -114,7 +114,9 @@ class DesignMixin:
                 f"time is earlier than the fit's latest time, by {-wait:g}{' days' * trend.dated}. "
                 "A forecast looks ahead: for an earlier level, fit the rows up to that time."
             )
-        return self.posterior_._moved(*self._outlook_.move(self._design_, max(wait, 0.0)))
+        return self.posterior_._moved(
+            *self._outlook_.move(self._design_, max(wait, 0.0)), drift=True
+        )
 
     def _predict_rows(self, rows: Rows, given: Circumstances, used: Ints) -> tuple[Floats, Floats]:
         """Return the expected values of more rows, and the variance that the design gives those."""
@@ -149,6 +151,7 @@ def _labelled(summary: Summary, raw: Summary) -> Summary:
 
 
 def _finished(posterior: Posterior, raw: Summary, design: Design, move: Any) -> Posterior:
-    posterior = posterior._moved(*move) if design.effects else copy(posterior)
+    drift = design.trend is not None
+    posterior = posterior._moved(*move, drift=drift) if design.effects else copy(posterior)
     posterior._shown = replace(raw, skewness=None, kurtosis=None)
     return posterior

@@ -93,7 +93,7 @@ class MeanLaw(Law):
     def __init__(self, block: Block, blend: Blend) -> None:
         super().__init__(block, blend.mean_weights, np.where(block.exact, block.origin, np.nan))
         self._point_null = blend.point_null
-        # After a move, the null hypothesis and the sign are still those of the shrunken mean.
+        # After a move, the null hypothesis is still about the shrunken mean.
         unmoved = block.unmoved if blend.point_null else None
         self._tested = None if unmoved is None else MeanLaw(unmoved, blend)
 
@@ -111,7 +111,7 @@ class MeanLaw(Law):
 
     def sign_error_rate(self) -> Floats:
         """Return the smaller of P(μ ≤ 0) and P(μ ≥ 0)."""
-        law = self._tested or self
+        law = self if self._block.drift else self._tested or self
         rate = law._zero_mass + (1.0 - law._zero_mass) * np.minimum(*law._about_zero)
         return np.where(law._free, rate, law._point == 0)
 

@@ -161,11 +161,13 @@ class Posterior(Stored):
     def _applied(self) -> Applied:
         return Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
 
-    def _moved(self, shift: Floats, variance: Floats, factor: Floats | float = 1.0) -> "Posterior":
+    def _moved(
+        self, shift: Floats, variance: Floats, factor: Floats | float = 1.0, *, drift: bool = False
+    ) -> "Posterior":
         """Return the posterior of shift + factor·μ + N(0, variance). Moves do not add up."""
         moved = copy(self)
-        fields = np.broadcast_arrays(shift, variance, factor, self._summary.n)[:3]
-        moved._move = Move(*np.array(fields))
+        fields = np.array(np.broadcast_arrays(shift, variance, factor, self._summary.n)[:3])
+        moved._move = Move(fields[0], fields[1], fields[2], drift)
         return moved
 
     def _has_point_null(self) -> bool:

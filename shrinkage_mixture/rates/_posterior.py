@@ -53,7 +53,8 @@ class RatePosterior(Posterior):
     def _after_move(self, a: Floats, b: Floats, units: slice) -> tuple[Floats, Floats]:
         if self._move is None:
             return a, b
-        family, move = self._prior.family, vars(self._move.take(units)).values()
+        family, some = self._prior.family, self._move.take(units)
+        move = some.shift, some.variance, some.factor
         return family.conjugate(*family.moved(*family.on_link_scale(a, b), *move))
 
     def _ask(self, question: Callable[..., Floats], *arguments: Floats) -> Floats:

@@ -149,3 +149,11 @@ def test_forecasts_that_cannot_be_made():
     for message, when in bad.items():
         with pytest.raises(ValueError, match=message):
             fit.forecast(when)
+
+
+def test_under_a_point_null_the_sign_is_that_of_the_level():
+    value, unit, time, _ = panel(0)
+    fit = stack(point_null=True).fit_long(value, unit, time=time)
+    for posterior in (fit.posterior_, fit.forecast(14)):
+        below = posterior.of_mean.cdf(0.0)
+        assert_allclose(posterior.sign_error_rate(), np.minimum(below, 1 - below), atol=1e-9)
