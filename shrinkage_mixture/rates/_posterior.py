@@ -90,8 +90,13 @@ class RatePosterior(Posterior):
         if np.ndim(confidence) > 1:
             raise ValueError(f"confidence must be one number; got shape {np.shape(confidence)}.")
         tail = 0.5 * (1.0 - self.of_mean._checked(confidence, "confidence"))
-        p, side = np.broadcast_arrays(tail, [[1.0], [-1.0]])
-        rows = self._ask(lambda x, *ends: np.vstack([x.moments(), x.quantile(*ends)]), p, side)
+        # Counts repeat, and units that differ in nothing else need only one solution.
+        events, size, *others = *self._evidence, tail
+        alike = self._move is None and not np.ptp(others, axis=1).any()
+        keys = events + 1j * size if alike else np.arange(len(size))
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        ends = np.broadcast_arrays(tail[first], [[1.0], [-1.0]])
+        rows = self._take(first)._ask(_moments_and_quantiles, *ends)[:, inverse]
         raw = self._summary if self._shown is None else self._shown
         names = "n", "sample_mean", "mean", "mean_std", "mean_low", "mean_high"
         return dict(zip(names, [raw.n, raw.mean, *rows[:2], *np.sort(rows[2:], 0)], strict=True))
@@ -101,6 +106,10 @@ class RatePosterior(Posterior):
         some._evidence, some._summary = self._evidence.take(units), self._summary.take(units)
         some._move, some._shown = self._move and self._move.take(units), None
         return some
+
+
+def _moments_and_quantiles(found: Conjugates, p: Floats, side: Floats) -> Floats:
+    return np.vstack([found.moments(), found.quantile(p, side)])
 
 
 @storable("of_count_rate")
