@@ -47,7 +47,7 @@ def check_choosing(result, stack, truth, shifted, adjusted, winners, wrong, righ
     assert result.names[-1] == "raw"
     assert result.difference[-1] < -2 * result.standard_error[-1]
     uncentred = clone(stack).fit(shifted)
-    assert coverage(*uncentred.posterior_.of_mean.interval(), truth) < 0.8
+    assert coverage(*uncentred.posterior_.of_mean.interval(), truth) < 0.7
     assert error(adjusted, truth) < 0.8 * error(uncentred.mean_, truth)
     assert error(right, truth[winners]) < 0.7 * error(wrong, truth[winners])
 
