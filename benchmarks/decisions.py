@@ -140,13 +140,13 @@ def population(options: Options) -> None:
             f"Coverage of {name}, by the number of units",
             ["Means", *results.q.unique()],
             (
-                [means, *(Figure(each.mean(), each.sem()) for _, each in rows.groupby("q")[name])]
+                [means, *(Figure.of(each) for _, each in rows.groupby("q")[name])]
                 for means, rows in groups.items()
             ),
         )
         stated = manual.Table(_PAGE, "The centre and the spread")
         for means, row in zip(MEANS, _MEANS_ROWS, strict=True):
-            figure = Figure(groups[means][name].mean(), groups[means][name].sem())
+            figure = Figure.of(groups[means][name])
             stated.check(row, column, figure, CONFIDENCE)
 
 
@@ -200,7 +200,7 @@ def headlines(options: Options) -> None:
             rows.append([name, slope, shrunk[best].mean(), later[best].mean()])
     header = ["Prior", "Slope", "Top 100, promised", "Delivered"]
     figures = {
-        name: [Figure(each[column].mean(), each[column].sem()) for column in header[1:]]
+        name: [Figure.of(each[column]) for column in header[1:]]
         for name, each in pd.DataFrame(rows, columns=header).groupby("Prior")
     }
     report.table("Upworthy's headlines", header, ([name, *row] for name, row in figures.items()))

@@ -33,15 +33,11 @@ _PAGE = "benchmarks/long-data.md"
 _FOLDS = 5
 
 
-def _mean(values: Any) -> Figure:
-    return Figure(float(np.mean(values)), float(np.std(values, ddof=1) / np.sqrt(len(values))))
-
-
 def _ratio(errors: Any) -> Figure:
     """Return the ratio of the totals of paired errors, which are in two columns."""
     top, bottom = np.transpose(errors)
     value = top.sum() / bottom.sum()
-    return Figure(value, _mean(top - value * bottom).error / bottom.mean())
+    return Figure(value, Figure.of(top - value * bottom).error / bottom.mean())
 
 
 def _show(name: str, columns: dict[str, Any], rows: dict[str, Any], noise: float = 0.0) -> None:
@@ -147,7 +143,7 @@ def coverage(options: Options) -> None:
             found.append([np.mean([covered(t, s) for t in tables], axis=0) for s in (None, seed)])
         labels = ["Drift, at the end", "Drift, ahead"] if kind == "drift" else [kind.capitalize()]
         for label, (means, rates) in zip(labels, np.transpose(found), strict=True):
-            rows[label] = _mean(means), int(np.sum(means < 0.9)), means.min(), _mean(rates)
+            rows[label] = Figure.of(means), int(np.sum(means < 0.9)), means.min(), Figure.of(rates)
     _show("Problems", {"Means": 0.95, "Under 90%": None, "Worst": None, "Rates": 0.95}, rows)
 
 
@@ -166,7 +162,9 @@ def useless(options: Options) -> None:
         errors.append([np.mean((fit.mean_ - problem.truth) ** 2) for fit in fits])
     plain, *others = np.transpose(errors)
     labels = "Three columns of noise", "Time, without drift"
-    rows = {k: (_mean(e / plain), np.max(e / plain)) for k, e in zip(labels, others, strict=True)}
+    rows = {
+        k: (Figure.of(e / plain), np.max(e / plain)) for k, e in zip(labels, others, strict=True)
+    }
     _show("Useless input", {"Error": "low", "Worst": None}, rows)
 
 

@@ -73,8 +73,7 @@ def _of(rows: pd.DataFrame, name: str, method: str = OURS) -> pd.Series:
 
 
 def _mean(rows: pd.DataFrame, name: str, method: str = OURS) -> Figure:
-    values = _of(rows, name, method)
-    return Figure(values.mean(), values.sem())
+    return Figure.of(_of(rows, name, method))
 
 
 def _over_ashr(rows: pd.DataFrame, name: str) -> Figure:

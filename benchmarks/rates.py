@@ -10,7 +10,6 @@ from functools import partial
 from math import ceil
 
 import numpy as np
-import pandas as pd
 
 from shrinkage_mixture import RateShrinker
 
@@ -95,10 +94,6 @@ def score_random(task: Task, fit: Estimates) -> Scores:
     return {"error": np.mean((fit.mean - task.truth) ** 2), "coverage": covered.mean()}
 
 
-def _mean(values: pd.Series) -> Figure:
-    return Figure(values.mean(), values.sem())
-
-
 def random(options: Options) -> None:
     """Judge each method on problems of each kind."""
     cases = [
@@ -119,12 +114,12 @@ def random(options: Options) -> None:
     for kind, name in enumerate(_KINDS):
         raw, plugged, ours = (means.loc[kind, method] for method in methods)
         rows[name] = {
-            "Error over raw": _mean(ours.error / raw.error),
-            "Over one prior's": _mean(ours.error / plugged.error),
+            "Error over raw": Figure.of(ours.error / raw.error),
+            "Over one prior's": Figure.of(ours.error / plugged.error),
             "Worst": (ours.error / plugged.error).max(),
-            "Coverage": _mean(ours.coverage),
+            "Coverage": Figure.of(ours.coverage),
             "Lowest": ours.coverage.min(),
-            "One prior's coverage": _mean(plugged.coverage),
+            "One prior's coverage": Figure.of(plugged.coverage),
         }
         check = partial(manual.Table(_PAGE, "Random problems").check, name)
         check("Over one prior's", rows[name]["Over one prior's"])

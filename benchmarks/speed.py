@@ -14,7 +14,6 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .machinery import manual, report, speed_cases
 from .machinery.averages import Figure
@@ -91,8 +90,7 @@ class Bench:
 
 
 def _figure(measures: Measures, name: str = "seconds") -> Figure:
-    values = pd.Series(measures.get(name, np.nan), dtype=float)
-    return Figure(values.mean(), values.sem())
+    return Figure.of(measures.get(name, np.nan))
 
 
 def _show(name: str, cells: dict[tuple[str, str], Figure], noise: float) -> None:

@@ -65,16 +65,13 @@ def by_problem(results: pd.DataFrame, simple: Sequence[str] = SIMPLE) -> pd.Data
 def _summarise(table: pd.DataFrame, stated: manual.Table) -> None:
     regret, coverage, precise = table["regret"], table["coverage"], table["precise"].dropna()
 
-    def share(condition: pd.Series) -> Figure:
-        return Figure(condition.mean(), condition.astype(float).sem())
-
     geometric = np.exp(np.log(regret).mean())
     figures = {
         "Regret, geometric mean": Figure(geometric, geometric * np.log(regret).sem()),
-        "Problems with regret above 1.1": share(regret > 1.1),
-        "Problems with regret above 1.4": share(regret > 1.4),
-        "Problems whose 95% intervals cover under 90%": share(coverage < 0.9),
-        "Problems whose most precise quarter has over 1.2 times the raw means' error": share(
+        "Problems with regret above 1.1": Figure.of(regret > 1.1),
+        "Problems with regret above 1.4": Figure.of(regret > 1.4),
+        "Problems whose 95% intervals cover under 90%": Figure.of(coverage < 0.9),
+        "Problems whose most precise quarter has over 1.2 times the raw means' error": Figure.of(
             precise > 1.2
         ),
     }

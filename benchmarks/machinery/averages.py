@@ -1,7 +1,7 @@
 """Averages over replications, and their ratios, with Monte Carlo standard errors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,12 @@ class Figure(NamedTuple):
 
     value: float = np.nan
     error: float = np.nan
+
+    @classmethod
+    def of(cls, values: Any) -> "Figure":
+        """The plain mean of independent values, without the NaN among them."""
+        values = pd.Series(values, dtype=float)
+        return cls(values.mean(), values.sem())
 
     def over(self, constant: float) -> "Figure":
         """Divide by a number that has no error of its own."""
