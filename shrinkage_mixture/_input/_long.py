@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,7 +63,11 @@ class LongTable:
         return replace(summary, long=True, label_name=self.label_name)
 
     def extent(self) -> Extent:
-        """Count, add up and bound each unit's observations."""
+        """Count, add up and bound each unit's observations. The pass is made once."""
+        return self._extent
+
+    @cached_property
+    def _extent(self) -> Extent:
         n, total, low, high = extent = Extent.empty(len(self.names))
         with np.errstate(over="ignore", invalid="ignore"):
             for values, units in self._observed():

@@ -163,15 +163,14 @@ def _fit_priors(
     if settings.point_null:  # Only the variances are wanted.
         return fits
     halves = half_samples(units.counts, max(pairs, 2), settings.rng)
-    unlinked = fit_hierarchy(units, 2).mixture
+    # The units, the start and the links of a mixture, by whether it is conditional.
+    bases = {False: (residuals, normal.mixture, links)}
+    if conditional:
+        bases[True] = units, fit_hierarchy(units, 2).mixture, links.absent()
     for name, family in _FAMILIES.items():
-        if family.conditional and not conditional:
+        if family.conditional not in bases:
             continue
-        data, start, own = (
-            (units, unlinked, links.absent())
-            if family.conditional
-            else (residuals, normal.mixture, links)
-        )
+        data, start, own = bases[family.conditional]
         mixture = fit_mixture(data, halves, family, start)
         fits[name] = Candidate(mixture, own), held_out_scores(mixture.terms(data).density(), halves)
     return fits
