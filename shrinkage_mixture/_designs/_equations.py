@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag, orth, pinvh
 
-from .._runtime import Floats, warn
+from .._runtime import Floats, divide, warn
 from ._drift import Smoother, States
 from ._limits import PLENTY, TOLERANCE
-from ._rows import Rows, divide, summing
+from ._rows import Rows, summing
 from ._terms import Term, design_matrix, unit_averages
 
 # The prior variance of a slope, where both variables have a variance of 1: flat, but proper.

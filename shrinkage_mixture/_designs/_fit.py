@@ -6,7 +6,7 @@ import numpy as np
 
 from .._input import spread_out
 from .._likelihoods import Family
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 from ._between import regress_between
 from ._design import Design, Trend
 from ._equations import Equations, Model, Solution, Variances
@@ -15,7 +15,7 @@ from ._noise import Damping, first_predictor, linearize
 from ._reduce import Evidence, Offsets, Pairs, reduce_rows
 from ._reml import DRAWS, fit_variances
 from ._report import caution_about_ages, caution_about_codes, caution_about_rare_levels
-from ._rows import Circumstances, Rows, divide, learn_confounders
+from ._rows import Circumstances, Rows, learn_confounders
 from ._terms import confounder_term, find_periods, trend_term
 
 # So many rows determine a few variances well enough, and their simulations fit in memory.

@@ -12,14 +12,14 @@ import numpy as np
 from .._input import LongTable, Summary
 from .._likelihoods import Family
 from .._noise import fit_noise
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 from .._storage import storable
 from ._design import Design
 from ._drift import Smoother, States
 from ._equations import smoother_for
 from ._limits import MOST_STEPS, TOLERANCE
 from ._noise import Damping, first_predictor, linearize
-from ._rows import Rows, divide, order_of, summing
+from ._rows import Rows, order_of, summing
 from ._terms import design_matrix
 
 

@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import expit
 
 from .._likelihoods import Family
-from .._runtime import Floats, warn
+from .._runtime import Floats, divide, warn
 from ._equations import Equations, Model, Solution, Variances
 from ._limits import LEAST, MOST_STEPS, TOLERANCE
 from ._noise import Damping, Working, first_predictor, linearize
-from ._rows import divide, summing
+from ._rows import summing
 
 # The simulated responses. They add the inverse of this share to the estimates' sampling variance.
 DRAWS = 8

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from .._runtime import Floats
+from .._runtime import Floats, divide
 from ..posterior import Estimate, Posterior, Report, describe_population, describe_units
 from ._design import Design
 from ._limits import TOLERANCE
 from ._reduce import Offsets
-from ._rows import Rows, divide
+from ._rows import Rows
 
 
 def describe_design(report: Report, design: Design, posterior: Posterior) -> Report:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._input import Column, read_column, read_columns
-from .._runtime import Floats, Ints, Mask
+from .._runtime import Floats, Ints, Mask, divide
 from .._storage import storable
 
 
@@ -69,11 +69,6 @@ class Rows:
         one_of_each = np.empty(self.n_units, values.dtype)
         one_of_each[self.unit] = values
         return bool((one_of_each[self.unit] != values).any())
-
-
-def divide(numerator: NDArray[Any], denominator: Floats) -> Floats:
-    """Divide, with 0 where the denominator is not positive."""
-    return numerator / np.where(denominator > 0, denominator, np.inf)
 
 
 def index_type(largest: int) -> type[np.signedinteger[Any]]:

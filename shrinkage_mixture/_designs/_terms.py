@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 from ._limits import MOST_STEPS, PLENTY, TOLERANCE
-from ._rows import Confounder, Rows, divide, index_type, summing
+from ._rows import Confounder, Rows, index_type, summing
 
 # The number of smooth patterns that are sought in a factor. The trend has twice as many knots.
 _PATTERNS = 16

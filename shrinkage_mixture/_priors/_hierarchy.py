@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from .._likelihoods import NormalLikelihood
 from .._noise import integrate_spread, winsorised
 from .._runtime import Floats
+from ._importance import resample
 from ._normals import NormalMixture
 
 # The powers of σ² that the means' variance may follow, and their prior weights. 1 is conjugate.
@@ -49,7 +49,7 @@ def fit_hierarchy(units: NormalLikelihood, size: int) -> Hierarchy:
     nodes = np.concatenate(parts, axis=1)
     # The tilts' grids share nodes, whose order must not depend on rounding errors.
     log_weight, *fields = nodes[:, np.argsort(np.log(nodes[1]).round(9), kind="stable")]
-    chosen = np.searchsorted(np.cumsum(softmax(log_weight)), (np.arange(size) + 0.5) / size)
+    chosen = resample(log_weight, size)
     variance, centre, centre_variance, tilts = (field[chosen, None] for field in fields)
     none = np.zeros((size, 1))
     outliers = np.full(size, OUTLIER_SHARE), centre.mean(), np.sqrt(variance.mean() + typical)

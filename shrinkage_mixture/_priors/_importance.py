@@ -47,6 +47,6 @@ def importance_sample(
     return points[order], log_weight[order]
 
 
-def resample(log_weight: Floats) -> Ints:
+def resample(log_weight: Floats, size: int = _POINTS) -> Ints:
     """Choose equally likely positions from weighted ones, systematically."""
-    return np.searchsorted(np.cumsum(softmax(log_weight)), (np.arange(_POINTS) + 0.5) / _POINTS)
+    return np.searchsorted(np.cumsum(softmax(log_weight)), (np.arange(size) + 0.5) / size)

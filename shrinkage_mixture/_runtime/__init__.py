@@ -1,5 +1,6 @@
-"""Threads, random numbers and type aliases: nothing here knows about statistics."""
+"""Threads, random numbers, division and type aliases: nothing here knows about statistics."""
 
+from ._arithmetic import divide
 from ._parallel import workers
 from ._progress import progress_bar
 from ._random import as_generator
@@ -12,6 +13,7 @@ __all__ = [
     "Mask",
     "Seed",
     "as_generator",
+    "divide",
     "progress_bar",
     "warn",
     "workers",

@@ -178,7 +178,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         """
         self._check_params()
         table = read_table(X.toarray() if issparse(X) and self.family == "counts" else X)
-        fitted, given = column_attributes(X), table.cells(slice(0, table.shape[1]))
+        fitted, given = column_attributes(X), table.cells()
         n_seen, (n_rows, n_units) = np.sum(~np.isnan(given), axis=0), given.shape
         notes = Notes([f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."], [], [], [])
         if missing := given.size - n_seen.sum():

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Mask, divide
 from ._design import RANK_TOLERANCE, Design, inverse_root
 
 # Numbers in the largest temporary array of a block of units, so that it stays in the cache.
@@ -28,7 +28,7 @@ class Cells(NamedTuple):
     @property
     def average(self) -> Floats:
         """Each unit's weighted mean, or 0 if it has no cell."""
-        return _ratio(np.einsum("iu,iu->u", self.values, self.weights), self.weights.sum(axis=0))
+        return divide(np.einsum("iu,iu->u", self.values, self.weights), self.weights.sum(axis=0))
 
 
 class UnitFits(NamedTuple):
@@ -85,7 +85,7 @@ def _fit_block(design: Design, cells: Cells) -> UnitFits:
     tested = slice(basis.shape[1] - k, None)
 
     def within(values: Floats) -> Floats:
-        return values - _ratio(levels.sums(weights * values), totals)[levels.codes]
+        return values - divide(levels.sums(weights * values), totals)[levels.codes]
 
     # Measured from one of its own cells, a constant unit is exactly 0.
     origin = np.take_along_axis(cells.values, weights.argmax(axis=0)[None], axis=0)
@@ -95,7 +95,7 @@ def _fit_block(design: Design, cells: Cells) -> UnitFits:
     errors = values - within(basis @ coefficients)
     residuals = errors * np.sqrt(weights)
     df = np.count_nonzero(weights, axis=0) - np.count_nonzero(totals, axis=0) - rank
-    variance = _ratio(np.sum(residuals**2, axis=0), df)
+    variance = divide(np.sum(residuals**2, axis=0), df)
     size = np.max(np.abs(cells.values) * np.sqrt(weights), axis=0)
     variance[np.sqrt(variance) < _ROUNDING * size] = 0.0
 
@@ -115,18 +115,13 @@ def _invert_information(design: Design, weights: Floats, totals: Floats) -> tupl
     if (weights == 1).all() and not np.any(design.ridge):
         return np.eye(p)[None], p, np.array([True])
     weighted = basis[:, :, None] * weights[:, None, :]
-    sums = design.absorbed.sums(weighted) * _ratio(np.sqrt(totals), totals)[:, None, :]
+    sums = design.absorbed.sums(weighted) * divide(np.sqrt(totals), totals)[:, None, :]
     sums = np.ascontiguousarray(sums.T)
     information = np.tensordot(weighted, basis, (0, 0)).swapaxes(0, 1) - sums @ sums.swapaxes(1, 2)
     values, vectors = np.linalg.eigh(information + design.ridge * np.eye(p))
     kept = values > RANK_TOLERANCE * weights.mean(axis=0)[:, None]
-    inverse = vectors * _ratio(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
+    inverse = vectors * divide(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
     answered = (
         np.einsum("uab,ub->u", vectors[:, p - design.n_tested :] ** 2, ~kept) < RANK_TOLERANCE
     )
     return inverse, kept.sum(axis=1), answered
-
-
-def _ratio(top: Floats | Mask, bottom: Floats) -> Floats:
-    """Divide, with 0 for anything over 0."""
-    return top / np.where(bottom > 0, bottom, np.inf)
