@@ -283,6 +283,52 @@ def design_cases(q=30, size=400):
     yield "contrast, groups", sm.ContrastShrinker().fit(X, condition, groups=subject)
 
 
+def combined_cases(q=40, size=500):
+    """Designs together with the other options, and new rows whose levels the fit lacked."""
+    rng = np.random.default_rng(5)
+    units, rater, day = (rng.integers(k, size=size) for k in (q, 9, 10))
+    known, dose = rng.normal(size=q), rng.normal(size=size)
+    dose += 0.5 * known[units]
+    truth = known[units] + 0.5 * rng.normal(size=9)[rater] + 0.3 * dose + 0.05 * day
+    values = truth + np.exp(0.5 * known[units]) * (rng.exponential(size=size) - 1)
+    exposure = rng.lognormal(1, 1, size)
+    events = rng.poisson(exposure * np.exp(truth / 2) * rng.gamma(5, 0.2, size))
+    raters = np.array([f"r{i}" for i in rater])
+    given = {"adjust_for": {"rater": raters, "dose": dose}}
+    new = {"adjust_for": {"rater": np.where(rater < 3, "new", raters)[:60], "dose": 2 * dose[:60]}}
+    labels = np.unique(units[:60])
+    table, named = {"unit": np.arange(q), "known": known}, {"unit": units}
+    for name, options, more in (
+        ("covariates", {"unit_covariates": table}, {}),
+        ("point null", {"point_null": True}, {}),
+        ("point null, time", {"point_null": True}, {"time": day}),
+        ("known variance", {"known_variance": 1.5}, {"weights": exposure}),
+        ("everything", {"unit_covariates": table}, {"time": day, "weights": exposure}),
+    ):
+        rows = {
+            "units": {"unit": units[:60]},
+            **new,
+            **{key: value[:60] for key, value in more.items()},
+        }
+        if "unit_covariates" in options:
+            rows["unit_covariates"] = {"unit": labels, "known": known[labels]}
+        fit = stack(**options).fit_long(values, named, **given, **more)
+        fit.new_rows = "posterior_for_long", {"values": values[:60], **rows}
+        yield f"stack, confounders, {name}", fit
+        if "unit_covariates" in options:
+            more.pop("weights", None), rows.pop("weights", None)
+            fit = sm.RateShrinker(random_state=0, **options)
+            fit.fit_counts(events, exposure=exposure, units=named, **given, **more)
+            rows |= {"events": events[:60], "exposure": exposure[:60]}
+            fit.new_rows = "posterior_for_counts", rows
+            yield f"rates, confounders, {name}", fit
+    fit = sm.RateShrinker(random_state=0)
+    yield (
+        "rate forecast",
+        fit.fit_counts(events, exposure=exposure, units=units, time=day).forecast(12),
+    )
+
+
 def collect(*groups):
     """Return the cases of some of the functions above, by name."""
     with warnings.catch_warnings():
@@ -292,4 +338,4 @@ def collect(*groups):
 
 def all_cases():
     """Return every case."""
-    return collect(first_cases, later_cases, further_cases, design_cases)
+    return collect(first_cases, later_cases, further_cases, design_cases, combined_cases)
