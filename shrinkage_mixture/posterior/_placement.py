@@ -1,6 +1,6 @@
 """Where each unit stands under a shared prior, given what else is known about it."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,24 +13,32 @@ from .._storage import storable
 @storable("placement")
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """μ = centre + spread·θ and σ² = level·ω, where the prior describes (θ, ω).
+    """μ = centre + e + spread·θ and σ² = level·ω, where the prior describes (θ, ω).
 
-    Every array has one entry for each unit.
+    Every array has one entry for each unit. For counts, μ is the link of the rate.
 
     Attributes
     ----------
     centre
         In the data's units. Under a point null it must be 0.
     spread, level
-        Positive factors. The uncertainty about the centre is part of the spread.
+        Positive factors.
     null_log_odds
         What is added to the prior log odds of an exact zero.
+    centre_variance
+        The variance of e, the normal error of the centre. None stands for 0.
+    cluster, cluster_variance
+        Units with the same code, other than −1, share a part of e. That part has this variance
+        given the data of all units, their own included. None means that no units share any.
     """
 
     centre: Floats
     spread: Floats
     level: Floats
     null_log_odds: Floats
+    centre_variance: Floats | None = None
+    cluster: Ints | None = None
+    cluster_variance: Floats | None = None
 
     @classmethod
     def neutral(cls, n_units: int) -> Self:
@@ -42,7 +50,7 @@ class Placement:
 
     def take(self, units: slice | Ints | Mask) -> Self:
         """Select some units."""
-        return type(self)(*(getattr(self, field.name)[units] for field in fields(self)))
+        return type(self)(*(None if x is None else x[units] for x in vars(self).values()))
 
     def standardize(self, summary: Summary) -> Summary:
         """Return what the data say about θ and ω. Its ``n`` no longer counts observations."""
