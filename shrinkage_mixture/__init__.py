@@ -15,7 +15,7 @@ from .mixture import NIGMixtureShrinker, NIGPrior
 from .rates import RateShrinker
 from .stacking import StackedShrinker
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ContrastShrinker",

@@ -3,6 +3,7 @@
 import inspect
 import re
 import runpy
+from dataclasses import is_dataclass
 from importlib import import_module
 from pathlib import Path
 
@@ -10,11 +11,12 @@ import numpy as np
 import pytest
 from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
+from numpydoc.docscrape import NumpyDocString
 from sklearn.base import clone
 from sklearn.preprocessing import StandardScaler
 
 import shrinkage_mixture
-from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker
+from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker, baselines
 from shrinkage_mixture.datasets import make_example
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -155,7 +157,7 @@ def test_relative_links_resolve(page):
 
 def test_the_readme_lists_every_page():
     listed = set(re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", read(PAGES["README.md"]), re.MULTILINE))
-    assert set(PAGES) - listed == {"README.md"}
+    assert set(PAGES) - listed == {"README.md", "index.md"}
 
 
 def test_ci_runs_the_readmes_test_command():
@@ -163,24 +165,48 @@ def test_ci_runs_the_readmes_test_command():
     assert f"{command.strip()} || exit" in read(ROOT / ".ci" / "run").splitlines()
 
 
-def test_the_api_page_names_everything_public():
-    public = [getattr(shrinkage_mixture, name) for name in shrinkage_mixture.__all__]
+def public_objects():
+    """Everything public, by its path within the package."""
+    found = {name: getattr(shrinkage_mixture, name) for name in shrinkage_mixture.__all__}
     for name in ("datasets", "metrics", "model_selection", "plot", "posterior"):
         module = import_module(f"shrinkage_mixture.{name}")
-        public += [getattr(module, member) for member in module.__all__]
-    names = {thing.__name__ for thing in public}
-    for thing in public:
-        if not thing.__module__.startswith("shrinkage_mixture.posterior"):
-            names.update(inspect.signature(thing).parameters)
+        found |= {f"{name}.{member}": getattr(module, member) for member in module.__all__}
+    return found
+
+
+def test_the_api_page_lists_everything_public():
+    listed = re.findall(r"^   ([\w.]+)$", read(ROOT / "docs" / "api.rst"), re.MULTILINE)
+    assert sorted(listed) == sorted(public_objects())
+
+
+def documented(thing, section):
+    return {
+        name for entry in NumpyDocString(inspect.getdoc(thing))[section]
+        for name in (entry.name or entry.type).split(", ")
+    }  # fmt: skip
+
+
+@pytest.mark.parametrize("path", [p for p in public_objects() if not p.startswith("posterior.")])
+def test_a_docstring_has_the_parameters_and_an_example(path):
+    thing = public_objects()[path]
+    fields = documented(thing, "Attributes") if is_dataclass(thing) else set()
+    assert documented(thing, "Parameters") | fields == set(inspect.signature(thing).parameters)
+    sections = NumpyDocString(inspect.getdoc(thing))
+    assert sections["Examples"]
+    assert sections["References"] or not hasattr(thing, "fit")
+
+
+def test_an_estimators_docstring_has_its_fitted_attributes():
     X = make_example(9, 30, 0).data
-    mixture, stack = (kind(random_state=0).fit(X) for kind in (NIGMixtureShrinker, StackedShrinker))
-    rates = shrinkage_mixture.RateShrinker().fit_counts([1, 4, 2], trials=9)
-    contrasts = shrinkage_mixture.ContrastShrinker().fit(X, list("aabb"))
-    results = (mixture.prior_, stack.posterior_, stack.posterior_.of_mean, stack.report())
-    for thing in (mixture, stack, rates, contrasts, *results):
-        names.update(name for name in dir(thing) if not name.startswith("_"))
-    code = " ".join(re.findall(r"`(.*?)`", read(PAGES["api.md"])))
-    assert not names - set(re.findall(r"\w+", code))
+    fits = [
+        *(getattr(shrinkage_mixture, name)().fit(X) for name in baselines.__all__),
+        *(kind(random_state=0).fit(X) for kind in (NIGMixtureShrinker, StackedShrinker)),
+        shrinkage_mixture.RateShrinker().fit_counts([1, 4, 2], trials=9),
+        shrinkage_mixture.ContrastShrinker().fit(X, list("aabb")),
+    ]
+    for fit in fits:
+        fitted = {name for name in vars(fit) if name.endswith("_") and not name.startswith("_")}
+        assert not fitted - documented(type(fit), "Attributes"), fit
 
 
 def test_the_picture_can_be_drawn(tmp_path):

@@ -16,7 +16,8 @@ class JamesSteinShrinker(LinearShrinker):
     known_variance : float, array-like of shape (q,) or Series, default=None
         The variance of one observation. None estimates it from each column.
     transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
-        What ``transform`` returns.
+        What `transform` returns: ``(X - mean_) / scale_``, ``X - mean_``, or
+        ``X - sample_mean_ + mean_``.
 
     Attributes
     ----------
@@ -24,6 +25,24 @@ class JamesSteinShrinker(LinearShrinker):
         The estimated means.
     var_ : ndarray of shape (q,)
         The known variances, or else the sample variances.
+    scale_ : ndarray of shape (q,)
+        The root of ``var_``, with 1 in place of 0.
+    sample_mean_, sample_var_, n_samples_seen_ : ndarray of shape (q,)
+        The statistics before shrinkage.
+    unit_names_ : ndarray of shape (q,) or None
+        The units' labels, of any type.
+    n_features_in_ : int
+        The number of units, q.
+    feature_names_in_ : ndarray of shape (q,)
+        The units' labels, if all are strings.
+
+    References
+    ----------
+    James, W. and Stein, C. (1961). Estimation with quadratic loss. *Proceedings of the Fourth
+    Berkeley Symposium on Mathematical Statistics and Probability* 1, 361–379.
+
+    Xie, X., Kou, S. C. and Brown, L. D. (2012). SURE estimates for a heteroscedastic hierarchical
+    model. *Journal of the American Statistical Association* 107, 1465–1479.
 
     Examples
     --------

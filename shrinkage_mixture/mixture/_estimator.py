@@ -98,7 +98,21 @@ class NIGMixtureShrinker(BayesianShrinker):
 
     See Also
     --------
-    StackedShrinker : Weighs this prior against others, and copes with skewed noise.
+    StackedShrinker : The default estimator, which needs no sampler and allows for skewed noise.
+
+    Notes
+    -----
+    A fit gives scikit-learn's ``ConvergenceWarning`` if the chains disagree, and a ``UserWarning``
+    if the noise is skewed or the variances repeat the estimates. Each says what to change.
+
+    References
+    ----------
+    Sinha, S. and Hart, J. D. Estimating the mean and variance of a high-dimensional normal
+    distribution using a mixture prior. https://arxiv.org/abs/1811.06601
+
+    Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021).
+    Rank-normalization, folding, and localization: an improved R-hat for assessing convergence of
+    MCMC. *Bayesian Analysis* 16, 667–718.
 
     Examples
     --------

@@ -35,6 +35,11 @@ class NIGPrior(StoredEstimator, BaseEstimator):
         The rates of α and β. By default they are 1, or with known variances
         var(p)/mean(p)² and var(p)/mean(p), where p is 1/σ².
 
+    References
+    ----------
+    Sinha, S. and Hart, J. D. Estimating the mean and variance of a high-dimensional normal
+    distribution using a mixture prior. https://arxiv.org/abs/1811.06601
+
     Examples
     --------
     >>> from shrinkage_mixture import NIGMixtureShrinker, NIGPrior
