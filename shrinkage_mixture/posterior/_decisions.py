@@ -1,12 +1,14 @@
 """What a posterior says about a unit in relation to the others."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable
+from math import ceil
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
 
-from .._runtime import Floats
+from .._input import align, is_instance, read_labels
+from .._runtime import Floats, Seed, as_generator
 
 if TYPE_CHECKING:
     from ._posterior import Posterior
@@ -73,3 +75,34 @@ def _count_places(
         left = k - above.sum(axis=1) - (len(others) - end)
         places += above.sum(axis=0) + (left / (tied.sum(axis=1) + end - start)) @ tied
     return places / (_BATCHES * _BATCH_DRAWS)
+
+
+def average_within(measure: Callable, posterior: "Posterior", groups: Any, seed: Seed) -> Floats:
+    """Average a function of joint draws, which it gets in the shape (draws, groups, their units).
+
+    Groups of one size are drawn together, about `_CONTENDERS` units at a time. A larger group is
+    drawn alone and less often, so that the memory stays in proportion to its units.
+    """
+    q, names, rng = len(posterior._summary), posterior._summary.names, as_generator(seed)
+    if names is not None and any(is_instance(groups, "pandas", c) for c in ("Series", "DataFrame")):
+        groups = align(groups, names, "groups", "the units'")
+    codes = np.zeros(q, np.int64) if groups is None else read_labels(groups, "groups").factor.codes
+    if len(codes) != q or codes.min() < 0:
+        raise ValueError(f"groups has {np.sum(codes >= 0)} labels, but there are {q} units.")
+    out, order, sizes = np.zeros(q), codes.argsort(kind="stable"), np.bincount(codes)
+    for size in np.unique(sizes):
+        members = order[sizes[codes[order]] == size].reshape(-1, size)
+        n_draws = np.clip(_BATCH_DRAWS * _CONTENDERS // size, _BATCHES, _BATCH_DRAWS)
+        for units in np.array_split(members, ceil(len(members) / ceil(_CONTENDERS / size))):
+            part = posterior._take(units.ravel())
+            for _ in range(_BATCHES):
+                draws = part._sample(n_draws, rng)[0].reshape(-1, *units.shape)
+                out[units] += measure(draws).mean(axis=0)
+    return out / _BATCHES
+
+
+def top_places(draws: Floats, k: int) -> Floats:
+    """Return 1 for the k largest on the last axis, and otherwise 0. Tied draws share a place."""
+    last = np.sort(draws)[..., -k:][..., :1]
+    above, tied = (draws > last).sum(-1, keepdims=True), (draws == last).sum(-1, keepdims=True)
+    return (draws > last) + (draws == last) * np.minimum((k - above) / tied, 1.0)

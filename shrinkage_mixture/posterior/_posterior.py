@@ -14,7 +14,7 @@ from .._runtime import Floats, Ints, Seed, as_generator
 from .._storage import Stored, storable
 from ._blended import OfMean, OfVariance
 from ._blocks import NO_POINT_NULL, Blend
-from ._decisions import s_values, top_probabilities
+from ._decisions import average_within, s_values, top_places, top_probabilities
 from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
 from ._move import Move
@@ -93,17 +93,23 @@ class Posterior(Stored):
             raise ValueError(NO_POINT_NULL)
         return self._applied().ask(_null_probability)
 
-    def top_probability(self, k: int, *, largest: bool = True, random_state: Seed = None) -> Floats:
+    def top_probability(
+        self, k: int, *, groups: Any = None, largest: bool = True, random_state: Seed = None
+    ) -> Floats:
         """Return each unit's chance that its mean is among the k largest, or smallest.
 
-        It is relative to this posterior's own set of units, and the chances sum to k. They come
-        from joint draws, in memory proportional to the units, and have a Monte Carlo error of
-        about 0.01. Units that are tied, such as exact zeros, share the places.
+        It is relative to this posterior's own set of units, or to the unit's group, and the
+        chances sum to k in each. They come from joint draws, in memory proportional to the units,
+        and have a Monte Carlo error of about 0.01, or up to 0.03 in a group of over 2,000 units.
+        Units that are tied, such as exact zeros, share the places.
 
         Parameters
         ----------
         k : int
             The number of places, from 1 to the number of units.
+        groups : array-like of shape (n_units,) or Series, default=None
+            The label of each unit's group, such as the test of which it is an arm. A Series is
+            matched to the units' labels. In a group of k units or fewer, every chance is 1.
         largest : bool, default=True
             If false, the places go to the smallest means.
         random_state : int, RandomState, Generator or None, default=None
@@ -114,8 +120,43 @@ class Posterior(Stored):
         ndarray of shape (n_units,)
         """
         check_scalar(k, "k", Integral, min_val=1, max_val=len(self._summary))
-        check_scalar(largest, "largest", (bool, np.bool_))
-        return top_probabilities(self, int(k), 1.0 if largest else -1.0, as_generator(random_state))
+        sign = 1.0 if check_scalar(largest, "largest", (bool, np.bool_)) else -1.0
+        if groups is None:
+            return top_probabilities(self, int(k), sign, as_generator(random_state))
+        return average_within(lambda x: top_places(sign * x, int(k)), self, groups, random_state)
+
+    def expected_loss(
+        self, *, groups: Any = None, largest: bool = True, random_state: Seed = None
+    ) -> Floats:
+        """Return what choosing each unit is expected to lose against the best of its group.
+
+        That is E(max μ − μᵢ), on the scale of the means. It is least for the unit with the best
+        posterior mean, and is then the most that further data could gain. It comes from joint
+        draws, as `top_probability` does.
+
+        Parameters
+        ----------
+        groups : array-like of shape (n_units,) or Series, default=None
+            As in `top_probability`. By default all the units are one group.
+        largest : bool, default=True
+            If false, the best mean is the smallest, and the loss is E(μᵢ − min μ).
+        random_state : int, RandomState, Generator or None, default=None
+            Pass an integer for the same result at every call.
+
+        Returns
+        -------
+        ndarray of shape (n_units,)
+
+        Examples
+        --------
+        >>> from shrinkage_mixture import RateShrinker
+        >>> fit = RateShrinker(random_state=0).fit_counts([100, 160, 300, 302], trials=2000)
+        >>> loss = fit.posterior_.expected_loss(groups=["a", "a", "b", "b"], random_state=0)
+        >>> bool(loss[1] < 0.001 < loss[3] < loss[0])
+        True
+        """
+        best = np.max if check_scalar(largest, "largest", (bool, np.bool_)) else np.min
+        return average_within(lambda x: abs(best(x, -1)[..., None] - x), self, groups, random_state)
 
     def sample(self, size: int, random_state: Seed = None) -> tuple[Floats, Floats]:
         """Draw all units' means and variances jointly.

@@ -3,10 +3,12 @@
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
+from shrinkage_mixture import StackedShrinker
 from shrinkage_mixture.posterior import _decisions
 
 from .exact import null_probability, posterior_of
@@ -77,3 +79,46 @@ def test_top_keeps_few_draws_of_many_units():
 def test_a_wrong_k_is_named(k):
     with pytest.raises((ValueError, TypeError), match=r"^k "):
         posterior_of([1.0, 2.0, 3.0], 1.0).top_probability(k)
+
+
+def test_decisions_between_two_arms_have_their_closed_forms():
+    x = np.array([1.0, 3.0, 0.0, 2.5, 7.0])
+    posterior, groups = posterior_of(x, 1.0), ["a", "b", "a", "b", "alone"]
+    # Each posterior is N(x/2, 1/2), so the difference of two has a variance of 1.
+    gap = (x[[2, 3, 0, 1]] - x[:4]) / 2
+    chance = posterior.top_probability(1, groups=groups, random_state=0)
+    assert_allclose(chance, [*stats.norm.sf(gap), 1], atol=0.03)
+    for largest, d in ((True, gap), (False, -gap)):
+        loss = posterior.expected_loss(groups=groups, largest=largest, random_state=0)
+        assert_allclose(loss, [*(d * stats.norm.cdf(d) + stats.norm.pdf(d)), 0], atol=0.04)
+
+
+@pytest.mark.parametrize("contenders", [2000, 7])
+@pytest.mark.parametrize(("null", "k", "largest"), [(0, 1, True), (0.8, 4, False)])
+def test_top_within_groups_is_that_of_each_group_alone(monkeypatch, contenders, null, k, largest):
+    monkeypatch.setattr(_decisions, "_CONTENDERS", contenders)
+    x, error = problem(40, null)
+    groups = np.random.default_rng(0).permutation(np.repeat(range(8), [1, 3, 3, 3, 5, 5, 10, 10]))
+    posterior = posterior_of(x, error, null, 2.0)
+    found = posterior.top_probability(k, groups=groups, largest=largest, random_state=0)
+    for own in (groups == group for group in range(8)):
+        assert found[own].sum() == pytest.approx(min(k, own.sum()))
+        expected = naive_top(x[own], error[own], null, k, 1 if largest else -1)
+        assert_allclose(found[own], expected, atol=0.05)
+
+
+def test_the_loss_of_exact_units_is_their_distance_from_the_best():
+    assert_allclose(posterior_of([5.0, 1.0, 5.0, 2.0], 0.0).expected_loss(), [0, 4, 0, 3])
+
+
+def test_a_series_of_groups_is_matched_by_label():
+    estimate = pd.Series([0.0, 9.0, 20.0, 29.0], list("abcd"))
+    posterior = StackedShrinker(random_state=0).fit_summary(estimate, 0.1).posterior_
+    groups = pd.Series({"a": 1, "c": 2, "other": 3, "b": 1, "d": 2})
+    assert_array_equal(posterior.top_probability(1, groups=groups), [0, 1, 0, 1])
+
+
+@pytest.mark.parametrize("groups", [["a", "b"], ["a", None, "b"]])
+def test_every_unit_needs_a_group(groups):
+    with pytest.raises(ValueError, match="groups has 2 labels, but there are 3 units"):
+        posterior_of([1.0, 2.0, 3.0], 1.0).expected_loss(groups=groups)
