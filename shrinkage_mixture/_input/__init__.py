@@ -1,5 +1,6 @@
 """The input rules: whatever a user brings becomes a `Summary`, or a clear error."""
 
+from ._cells import other_frame as other_frame
 from ._columns import Column as Column
 from ._columns import Frame as Frame
 from ._columns import Rows as Rows
@@ -32,9 +33,11 @@ from ._summary import Summary as Summary
 from ._summary import spread_out as spread_out
 from ._table import Table as Table
 from ._table import read_table as read_table
+from ._text import warn_of_lookalikes as warn_of_lookalikes
 from ._vectors import label_name_of as label_name_of
 from ._vectors import read_aligned as read_aligned
 from ._vectors import read_known_variance as read_known_variance
+from ._vectors import read_vector as read_vector
 from ._vectors import read_weights as read_weights
 from ._vectors import refuse as refuse
 

@@ -84,8 +84,8 @@ class Column:
             factor = factor_of(self.cells)
         except TypeError as error:
             raise TypeError(
-                f"{self.place} cannot be read as labels ({error}). Use strings, numbers, dates "
-                "or tuples."
+                f"{self.place} cannot be read as labels ({error}). The argument must be made of "
+                "strings, numbers, dates or tuples."
             ) from error
         warn_of_lookalikes(factor.levels, self.place)
         return factor
@@ -150,6 +150,8 @@ def _split(data: Any, name: str) -> list[Column]:
 
 
 def _column(data: Any, argument: str, place: str, name: Hashable = None) -> Column:
+    if isinstance(data, Factor):  # The package's own categorical, which needs no library.
+        return Column(data, argument, place, name)
     series = as_series(data)
     if series is not None:
         index = data.index if is_instance(data, "pandas", "Series") else None

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Ints
+from .._storage import storable
 from ._labels import as_objects, is_missing
 
 # This many entries and their temporaries fit in a core's cache.
 BATCH = 2**16
 
 
+@storable("factor")
 class Factor(NamedTuple):
     """Entry i has the label ``levels[codes[i]]``, or none if its code is −1."""
 
