@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 
 # Variances within this share of each other are equal. Rounded data give many units the same
 # variance up to the last digits, which change when rows are reordered or the data are moved.
@@ -46,20 +46,14 @@ class Bins(NamedTuple):
         """Return b = min(1, c·mean v / s²), with c = max(0, 1 − 2(max v / mean v)/(N − 1))."""
         # Times N − 1, the numerator is (N − 1)·mean v − 2·max v, and the denominator Σ (x − x̄)².
         numerator = (self.size - 1) * self.noise / self.size - 2 * self.largest
-        return np.divide(
-            numerator,
-            np.maximum(numerator, self.squares),
-            out=np.zeros(len(numerator)),
-            where=numerator > TOLERANCE * self.largest,
-        )
+        b = divide(numerator, np.maximum(numerator, self.squares))
+        return np.where(numerator > TOLERANCE * self.largest, b, 0.0)
 
     def sure(self) -> Floats:
         """Return each bin's SURE less Σ v, whose total is the same for every partition."""
         b = self.shrinkage()
         # Between its bounds b depends on x, which adds a term to the rule's derivative.
-        dependence = np.divide(
-            2 * self.noise_by_square, self.squares, out=np.zeros(len(b)), where=(b > 0) & (b < 1)
-        )
+        dependence = divide(2 * self.noise_by_square, self.squares * ((b > 0) & (b < 1)))
         return b * (b * self.squares - 2 * (self.noise * (1 - 1 / self.size) - dependence))
 
     def _about(self, origin: Floats) -> list[Floats]:

@@ -68,12 +68,11 @@ def caution_about_chains(
             "intervals are far too narrow. Longer chains will not help. Use prior='adaptive', "
             "which allows for rounding, or StackedShrinker."
         )
-    if disagreement > _MAX_DISAGREEMENT and schedule.n_draws >= 4:
-        problem = (
-            f"they disagree about the units' means by {disagreement:.2f} posterior standard "
-            "deviations"
-        )
-    elif schedule.n_draws < 4 or schedule.n_sweeps < _LEAST_SWEEPS:
+    comparable = schedule.n_draws >= 4  # Each half chain needs two draws.
+    if comparable and disagreement > _MAX_DISAGREEMENT:
+        gap = f"{disagreement:.2f} posterior standard deviations"
+        problem = f"they disagree about the units' means by {gap}"
+    elif not comparable or schedule.n_sweeps < _LEAST_SWEEPS:
         problem = "they are too short to be compared"
     else:
         return None

@@ -53,8 +53,7 @@ def errors_may_share_noise(summary: Summary) -> bool:
     If a share R² of the log variances follows the estimates, and a share B of the estimates is
     noise, then the variances could give away R²·B of that noise.
     """
-    some = summary.subsample(5000)
-    some = some.take(some.observed & (some.variance > 0))
+    some = _noisy_sample(summary)
     if len(some) < 8:
         return False
     half_df = 0.5 * np.minimum(some.df, 1e9)
@@ -104,8 +103,7 @@ def variance_follows_estimate(summary: Summary) -> bool:
 
     Units of like variance then have like estimates, more so than their own noise allows.
     """
-    some = summary.subsample(5000)
-    some = some.take(some.observed & (some.variance > 0))
+    some = _noisy_sample(summary)
     if len(some) < 10:
         return False
     # Scrambling first breaks ties at random, in case the units come sorted by estimate.
@@ -115,6 +113,11 @@ def variance_follows_estimate(summary: Summary) -> bool:
     chance = max(0.2, _close_pairs(some).mean())
     sizeable = close.mean() > chance + 0.15
     return bool(sizeable and bdtrc(close.sum() - 1, len(close), chance) < 1e-5)
+
+
+def _noisy_sample(summary: Summary) -> Summary:
+    some = summary.subsample(5000)
+    return some.take(some.observed & (some.variance > 0))
 
 
 def _close_pairs(summary: Summary) -> Mask:

@@ -1,5 +1,6 @@
 """The paper's prior on the components, with its eight hyperparameters."""
 
+from dataclasses import dataclass
 from math import hypot
 from numbers import Real
 
@@ -13,6 +14,7 @@ from ._model import Model, make_model
 from ._units import Units
 
 
+@dataclass(kw_only=True, eq=False, repr=False)
 class NIGPrior(StoredEstimator, BaseEstimator):
     """Sinha and Hart's prior on a component, for data of grand mean 0 and grand variance 1.
 
@@ -48,26 +50,14 @@ class NIGPrior(StoredEstimator, BaseEstimator):
     2.0
     """
 
-    def __init__(
-        self,
-        *,
-        m0: float = 0.0,
-        zeta2: float | None = None,
-        a_lambda: float = 1.0,
-        b_lambda: float = 1.0,
-        a_alpha: float = 1.0,
-        b_alpha: float | None = None,
-        a_beta: float = 1.0,
-        b_beta: float | None = None,
-    ) -> None:
-        self.m0 = m0
-        self.zeta2 = zeta2
-        self.a_lambda = a_lambda
-        self.b_lambda = b_lambda
-        self.a_alpha = a_alpha
-        self.b_alpha = b_alpha
-        self.a_beta = a_beta
-        self.b_beta = b_beta
+    m0: float = 0.0
+    zeta2: float | None = None
+    a_lambda: float = 1.0
+    b_lambda: float = 1.0
+    a_alpha: float = 1.0
+    b_alpha: float | None = None
+    a_beta: float = 1.0
+    b_beta: float | None = None
 
     def _check_params(self) -> None:
         for name, value in self.get_params().items():

@@ -16,8 +16,8 @@ GREY = "0.55"
 BINS_PER_AXIS, MAX_POINTS = 100, 5000
 
 
-def new_axes(ax: Axes | None, height: float = 4.4, width: float = 6.4) -> Axes:
-    """Return ``ax``, or else the Axes of a new figure."""
+def new_axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """Return ``ax``, or else the Axes of a new figure, of matplotlib's size by default."""
     if ax is not None:
         return ax
     try:
@@ -26,31 +26,20 @@ def new_axes(ax: Axes | None, height: float = 4.4, width: float = 6.4) -> Axes:
         raise ImportError(
             "Plots need matplotlib. Install it with: python -m pip install matplotlib"
         ) from error
-    _, new = pyplot.subplots(figsize=(width, height), layout="constrained")
+    _, new = pyplot.subplots(figsize=size, layout="constrained")
     new.spines[["top", "right"]].set_visible(False)
     return new
 
 
 def legend_above(ax: Axes) -> None:
     """Put the legend in one row above the Axes. If they are narrow, it runs on over the labels."""
-    spacing = {"borderaxespad": 0, "columnspacing": 1.2, "handlelength": 1.5}
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, **spacing)
-
-
-def plain_log_ticks(axis: Any) -> None:
-    """Label a logarithmic axis with plain numbers, and between powers of ten if it spans few."""
-    from matplotlib import ticker
-
-    if np.ptp(np.log10(axis.get_view_interval())) < 2.5:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
 
 
 def dot_style(count: int) -> dict[str, Any]:
     """Return a scatter style whose dots get smaller as they get more."""
-    size = np.clip(300 / np.sqrt(count), 3, 30)
-    return {"s": size, "alpha": 0.75, "linewidths": 0, "rasterized": count > MAX_POINTS}
+    size = np.clip(300 / np.sqrt(count), 2, 30)
+    return {"s": size, "linewidths": 0, "rasterized": count > MAX_POINTS}
 
 
 def representatives(x: Floats, y: Floats, usable: Mask) -> Ints:

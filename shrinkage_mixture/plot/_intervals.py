@@ -12,6 +12,10 @@ from ..model_selection import Comparison
 from ._canvas import GREY, Axes, legend_above, new_axes
 from ._fits import attribute, estimates_of
 
+# Widths and heights in inches: a figure without its labels, and one character of a label.
+_MARGINS, _CHARACTER = np.array([6, 2]), np.array([0.09, 0.22])
+_LARGEST = 40
+
 
 def intervals(
     fit: Any,
@@ -59,10 +63,9 @@ def intervals(
     ax = _axes_with_rows(ax, units if names is None else names[units])
     ax.set_xlabel(quantity[0].upper() + quantity[1:], parse_math=False)
     ax.set_ylabel("Position of the unit" if names is None else "")
-    rows = np.arange(len(units))
-    ax.hlines(rows, low, high, linewidth=3, alpha=0.45, label=f"{100 * confidence:g}% interval")
-    ax.plot(shrunk[units], rows, "o", color="C0", markersize=5, zorder=3, label="Shrunken")
-    ax.plot(raw[units], rows, "x", color="0.35", markersize=5, label="Raw")
+    ax.hlines(ax.get_yticks(), low, high, label=f"{100 * confidence:g}% interval")
+    ax.plot(shrunk[units], ax.get_yticks(), "o", label="Shrunken")
+    ax.plot(raw[units], ax.get_yticks(), "x", color=GREY, label="Raw")
     legend_above(ax)
     return ax
 
@@ -95,9 +98,9 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
     ax = _axes_with_rows(ax, result.names)
     ax.set_xlabel(f"Difference from the best score\n({result.scoring})")
     ax.axvline(0, color=GREY, linewidth=1, linestyle="--", zorder=1)
-    rows, gap, margin = np.arange(len(result.names)), result.difference, 2 * result.standard_error
-    ax.hlines(rows, gap - margin, gap + margin, linewidth=3, alpha=0.45, label="±2 standard errors")
-    ax.plot(gap, rows, "o", color="C0", markersize=5)
+    gap, margin = result.difference, 2 * result.standard_error
+    ax.hlines(ax.get_yticks(), gap - margin, gap + margin, label="±2 standard errors")
+    ax.plot(gap, ax.get_yticks(), "o")
     legend_above(ax)
     return ax
 
@@ -105,13 +108,11 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
 def _axes_with_rows(ax: Axes | None, labels: Any) -> Axes:
     """Return Axes with one row for each label, the first on top. New ones are sized to fit."""
     texts = [_text(label) for label in labels]
-    width = max(6.4, 4.5 + 0.09 * max(map(len, texts)))
-    ax = new_axes(ax, height=min(1.4 + 0.22 * len(labels), 40), width=min(width, 40))
+    size = _MARGINS + _CHARACTER * [max(map(len, texts)), len(texts)]
+    ax = new_axes(ax, tuple(np.minimum(size, _LARGEST)))
     ax.set_yticks(range(len(labels)), texts, parse_math=False)
-    ax.set_ylim(len(labels) - 0.4, -0.6)
-    ax.tick_params(axis="y", length=0)
-    ax.grid(axis="y", color=GREY, alpha=0.15)
-    ax.set_axisbelow(True)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.grid(axis="y", linestyle=":")
     return ax
 
 

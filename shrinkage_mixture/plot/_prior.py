@@ -14,7 +14,6 @@ from ._canvas import (
     dot_style,
     legend_above,
     new_axes,
-    plain_log_ticks,
     representatives,
 )
 from ._fits import attribute, estimates_of, raw_variance
@@ -69,20 +68,19 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
     draws = means, np.log(variances)
     edges = _grid(x, draws[0]), _grid(np.log(y), draws[1])
     counts = np.histogram2d(*draws, edges)[0]
-    height = _smooth(counts, 3) / _smooth(np.outer(*map(np.diff, edges)), 3)
+    height = _smooth(counts) / _smooth(np.outer(*map(np.diff, edges)))
     grid_x, grid_y = (0.5 * (each[1:] + each[:-1]) for each in edges)
     order = np.argsort(-height, axis=None)
     enclosed = np.cumsum(counts.flat[order]) / _CONTOUR_DRAWS
-    masses, widths = (0.95, 0.8, 0.5), (0.7, 1.3, 2.1)
+    masses, widths = (0.95, 0.8, 0.5), (0.5, 1, 2)
     levels = np.interp(masses, enclosed, height.flat[order])
 
     ax = new_axes(ax)
     ax.set(xlabel="Mean", ylabel="Variance", yscale="log")
-    ax.scatter(x, y, color=GREY, label="Raw", **dot_style(len(units)))
+    ax.scatter(x, y, color=GREY, alpha=0.5, label="Raw", **dot_style(len(units)))
     ax.contour(grid_x, np.exp(grid_y), height.T, levels, colors="C0", linewidths=widths)
     for mass, width in zip(masses[::-1], widths[::-1], strict=True):
         ax.plot([], [], color="C0", linewidth=width, label=f"{mass:.0%} of prior")
-    plain_log_ticks(ax.yaxis)
     legend_above(ax)
     return ax
 
@@ -92,7 +90,7 @@ def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -
     grid = grid[(grid > learned._support[0]) & (grid < learned._support[1])]
     ax = new_axes(ax)
     ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Density")
-    bins = int(np.clip(2 * np.sqrt(len(raw)), 10, BINS_PER_AXIS))
+    bins = min(int(2 * np.sqrt(len(raw))) + 1, BINS_PER_AXIS)
     ax.hist(raw, bins, density=True, color=GREY, alpha=0.5, label="Raw")
     ax.plot(grid, learned.mean_pdf(grid), color="C0", label="Prior")
     if learned._has_point_null():
@@ -103,12 +101,12 @@ def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -
 
 def _grid(units: Floats, draws: Floats) -> Floats:
     """Span the units and most of the prior, with more points where the prior is dense."""
-    dense = np.quantile(draws, np.linspace(0.01, 0.99, 100))
+    dense = np.quantile(draws, np.linspace(0, 1, BINS_PER_AXIS + 1)[1:-1])
     low, high = min(units.min(), dense[0]), max(units.max(), dense[-1])
     margin = 0.12 * (high - low)
-    return _smooth(np.union1d(np.linspace(low - margin, high + margin, 90), dense))
+    return _smooth(np.union1d(np.linspace(low - margin, high + margin, BINS_PER_AXIS), dense))
 
 
-def _smooth(values: Floats, points: float = 2) -> Floats:
+def _smooth(values: Floats) -> Floats:
     """Average over a few grid points, which hides the spikes of single draws of the prior."""
-    return gaussian_filter(values, sigma=points, mode="nearest")
+    return gaussian_filter(values, sigma=3, mode="nearest")

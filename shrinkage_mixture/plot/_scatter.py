@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base import check_option
-from ._canvas import GREY, Axes, dot_style, legend_above, new_axes, plain_log_ticks, representatives
+from ._canvas import GREY, Axes, dot_style, legend_above, new_axes, representatives
 from ._fits import attribute, estimates_of
 
 
@@ -40,9 +40,11 @@ def shrinkage(fit: Any, *, of: str = "mean", ax: Axes | None = None) -> Axes:
     if of == "mean":
         raw, shrunk, error, quantity = estimates_of(fit)
         units = representatives(raw, shrunk, np.isfinite(raw))
+        # A few very noisy units must not take up the whole range of colours.
+        colours = {"c": error[units], "vmax": np.quantile(error[units], 0.98, method="higher")}
     else:
         raw = attribute(fit, "sample_var_", "estimator with sample variances")
-        shrunk, quantity = fit.var_, "variance"
+        shrunk, quantity, colours = fit.var_, "variance", {}
         usable = (raw > 0) & (shrunk > 0)
         if not usable.any():
             raise ValueError('This fit has no positive sample variance to plot. Use of="mean".')
@@ -51,19 +53,13 @@ def shrinkage(fit: Any, *, of: str = "mean", ax: Axes | None = None) -> Axes:
 
     ax = new_axes(ax)
     ax.set(xlabel=f"Raw {quantity}", ylabel=f"Shrunken {quantity}")
-    style = dot_style(len(units))
+    dots = ax.scatter(raw[units], shrunk[units], **colours, **dot_style(len(units)))
     if of == "mean":
-        top = np.quantile(error[units], 0.98, method="higher")
-        dots = ax.scatter(raw[units], shrunk[units], c=error[units], vmax=top, **style)
-        ax.figure.colorbar(dots, ax=ax, label="Standard error").outline.set(lw=0)
+        ax.figure.colorbar(dots, ax=ax, label="Standard error")
     else:
         ax.set(xscale="log", yscale="log")
-        ax.scatter(raw[units], shrunk[units], **style)
     ends = [raw[units].min(), raw[units].max()]
     ax.plot(ends, ends, "--", color=GREY, linewidth=1, zorder=0, label="No shrinkage")
-    if of == "variance":
-        plain_log_ticks(ax.xaxis)
-        plain_log_ticks(ax.yaxis)
     ax.legend(loc="upper left", frameon=False)
     return ax
 
@@ -112,7 +108,7 @@ def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
         units = representatives(effect, height, members)
         ax.scatter(effect[units], height[units], color=colour, **style)
         # The dots themselves may be too small to show their colour in a legend.
-        ax.plot([], [], "o", color=colour, markersize=5, label=f"{name} ({members.sum():,})")
+        ax.plot([], [], "o", color=colour, label=f"{name} ({members.sum():,})")
     if selected.any():
         ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
     ax.set_ylim(bottom=0)

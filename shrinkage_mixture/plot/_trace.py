@@ -38,9 +38,9 @@ def trace(fit: Any, *, weight: int | None = None, ax: Axes | None = None) -> Axe
         check_scalar(weight, "weight", Integral, min_val=0, max_val=fit.weight_draws_.shape[2] - 1)
         draws, label = fit.weight_draws_[:, :, weight], f"Weight of rank {weight + 1}"
 
-    ax = new_axes(ax, height=3.2)
+    ax = new_axes(ax)
     ax.set(xlabel="Draw", ylabel=label, xmargin=0)
     for chain, values in enumerate(draws, start=1):
-        ax.plot(values, linewidth=0.8, alpha=0.8, label=f"Chain {chain}")
+        ax.plot(values, linewidth=0.5, label=f"Chain {chain}")
     legend_above(ax)
     return ax

@@ -12,6 +12,21 @@ from ._jit import inlined
 
 # Adding this to a small number leaves its nearest integer in the low bits.
 _ROUNDER = 1.5 * 2.0**52
+# Sums of exponentials up to this size cannot overflow.
+_MAX_EXPONENT = 600.0
+# Taylor coefficients, highest power first. Twelve of exp, and nine of 2·artanh(s)/s in powers of
+# s², reach double precision on the reduced ranges.
+_EXP = tuple(1 / math.factorial(k) for k in reversed(range(12)))
+_ARTANH = tuple(2 / (2 * k + 1) for k in reversed(range(9)))
+
+
+@inlined
+def _alternate_terms(coefficients: tuple[float, ...], first: int, x: float) -> float:
+    """Apply Horner's rule to every second coefficient. Two such halves run side by side."""
+    total = coefficients[first]
+    for k in range(first + 2, len(coefficients), 2):
+        total = coefficients[k] + x * total
+    return total
 
 
 @inlined
@@ -23,9 +38,7 @@ def log(x: float) -> float:
     # log m = 2 artanh s, with s = (m − 1)/(m + 1)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     s2 = s * s
-    s4 = s2 * s2
-    even = 2.0 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
-    odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15)))
+    even, odd = _alternate_terms(_ARTANH, 0, s2 * s2), _alternate_terms(_ARTANH, 1, s2 * s2)
     power = np.int64(exponent + np.float64(_ROUNDER).view(np.int64)).view(np.float64) - _ROUNDER
     return power * math.log(2.0) + s * (even + s2 * odd)
 
@@ -33,18 +46,14 @@ def log(x: float) -> float:
 @inlined
 def exp(x: float) -> float:
     """Return the exponential: 0 below −600 or for NaN, and capped at exp(600)."""
-    capped = x if x < 600.0 else 600.0
+    capped = x if x < _MAX_EXPONENT else _MAX_EXPONENT
     rounded = capped * (1.0 / math.log(2.0)) + _ROUNDER
     power = rounded - _ROUNDER
     high = np.float64(np.float32(math.log(2.0)))  # short enough for an exact product
     r = capped - power * high - power * (math.log(2.0) - high)  # in ±log(2)/2
-    r2 = r * r
-    even = 1 / 720 + r2 * (1 / 40320 + r2 * (1 / 3628800))
-    odd = 1 / 5040 + r2 * (1 / 362880 + r2 * (1 / 39916800))
-    even = 1.0 + r2 * (1 / 2 + r2 * (1 / 24 + r2 * even))
-    odd = 1.0 + r2 * (1 / 6 + r2 * (1 / 120 + r2 * odd))
+    even, odd = _alternate_terms(_EXP, 1, r * r), _alternate_terms(_EXP, 0, r * r)
     two_to_power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-    return (even + r * odd) * two_to_power if x > -600.0 else 0.0
+    return (even + r * odd) * two_to_power if x > -_MAX_EXPONENT else 0.0
 
 
 @inlined

@@ -5,15 +5,13 @@ option ``_nrt``, and that a cache file is named after the function's ``__qualnam
 """
 
 import hashlib
-import os
 import types
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numba
-import numpy as np
 from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -21,7 +19,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
 # Helpers allocate nothing, so they need not count references, which slows a fit by 8% to 25%.
 _INTERNAL_OPTIONS: Any = {**_OPTIONS, "_nrt": False}
-_SAME_SCALARS: dict[type, type] = {np.float64: float, np.int64: int, np.bool_: bool}
 # A digest of each file that has defined a compiled function so far; None if it cannot be read.
 _sources: dict[str, str | None] = {}
 
@@ -31,16 +28,11 @@ def kernel(function: _Function) -> _Function:
     _note_source(function)
     # Numba drops a cached function when its own file changes, but not when a callee's does.
     # Callees are defined first, so these digests cover them.
-    sources = tuple(_sources.values())
-    versions: dict[Hashable, Callable[..., Any]] = {}
+    version = cache(partial(_compile, function, tuple(_sources.values())))
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
-        kind = _kind(arguments)
-        if kind not in versions:
-            key = None if None in sources else repr((sources, kind, _machine()))
-            versions[kind] = _compile(function, tuple(map(numba.typeof, arguments)), key)
-        return versions[kind](*arguments)
+        return version(tuple(map(numba.typeof, arguments)))(*arguments)
 
     return cast(_Function, call)
 
@@ -57,9 +49,12 @@ def inlined(function: _Function) -> _Function:
     return helper(function, forceinline=True, fastmath={"contract"})
 
 
-def _compile(function: Any, signature: tuple[Any, ...], key: str | None) -> Callable[..., Any]:
-    """Compile for one signature, through the cache if there is a key and the cache works."""
-    if key is not None:
+def _compile(function: Any, sources: tuple[str | None, ...], signature: tuple[Any, ...]) -> Any:
+    """Compile for one signature, through the cache if the sources are known and the cache works."""
+    if None not in sources:
+        # A named tuple's type does not print its fields, whose order the compiled code relies on.
+        fields = [getattr(kind, "fields", ()) for kind in signature]
+        key = repr((sources, signature, fields, _machine()))
         # Numba numbers the versions of a function in an index that has no lock, so two processes
         # can swap theirs. Under a name of its own, a version is alone in its index.
         named = types.FunctionType(
@@ -72,36 +67,22 @@ def _compile(function: Any, signature: tuple[Any, ...], key: str | None) -> Call
     return numba.njit([signature], nogil=True, **_OPTIONS)(function)
 
 
-def _kind(value: Any) -> Hashable:
-    """Describe all that a value's compiled type depends on, far faster than ``numba.typeof``."""
-    if isinstance(value, np.ndarray):
-        flags = value.flags
-        layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "any"
-        return value.dtype, value.ndim, layout, flags.writeable
-    if isinstance(value, tuple):
-        return type(value), getattr(value, "_fields", ()), *map(_kind, value)
-    return _SAME_SCALARS.get(type(value), type(value))
-
-
-@cache
-def _machine() -> str:
+def _machine() -> tuple[str, ...]:
     """Describe what else compiled code depends on, since machines may share a cache."""
-    features = ""
-    with suppress(RuntimeError):  # LLVM cannot list them on every system.
-        features = get_host_cpu_features().flatten()
-    chosen = [os.environ.get(name) for name in ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES")]
-    if chosen[0] == "generic":  # The user wants a cache that any machine can use.
-        return repr((numba.__version__, chosen))
-    return repr((numba.__version__, chosen, get_host_cpu_name(), features))
+    # Numba sets these two if the user has chosen a processor, such as a generic one.
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    with suppress(RuntimeError):  # LLVM cannot list the features on every system.
+        features = get_host_cpu_features().flatten() if features is None else features
+    return numba.__version__, name or get_host_cpu_name(), features
 
 
 def _note_source(function: Any) -> None:
     module = function.__globals__
-    try:  # The module's loader can read from a zip file too.
-        digest = _digest(module["__spec__"].loader.get_data(module["__file__"]))
-    except (AttributeError, KeyError, OSError):
-        digest = None
-    _sources[function.__module__] = digest
+    _sources[function.__module__] = None
+    # The module's loader can read from a zip file too.
+    with suppress(AttributeError, KeyError, OSError):
+        source = module["__spec__"].loader.get_data(module["__file__"])
+        _sources[function.__module__] = _digest(source)
 
 
 def _digest(data: bytes) -> str:
