@@ -32,9 +32,9 @@ _SIZES = (500, 20_000, 200_000, _MILLION)
 _TIME_NOISE, _RATIO_NOISE, _MEMORY_NOISE = 1.0, 0.5, 0.25
 # The manual's rows: effects, variances and method.
 _TABLES = {
-    "Known variances": ("example", "known", "stack"),
+    "Standard errors": ("example", "known", "stack"),
     "Four rows": ("example", "unknown", "stack"),
-    "Point null, known variances": ("sparse", "known", "stack_point_null"),
+    "Point null, standard errors": ("sparse", "known", "stack_point_null"),
     "Point null, four rows": ("sparse", "unknown", "stack_point_null"),
 }
 _PEERS = {"known": "mixsqp", "unknown": "limma"}
@@ -115,13 +115,14 @@ def _first_table(bench: Bench) -> None:
 def _table(bench: Bench) -> None:
     seconds, over_ashr, memory = {}, {}, {}
     for (row, (effects, variances, name)), q in product(_TABLES.items(), bench.options.sizes):
-        names = [name, "ashr"] if q < _MILLION else [name]
+        beside_ashr = variances == "known" and q < _MILLION
+        names = [name, "ashr"] if beside_ashr else [name]
         found = bench.timed(names, q, effects=effects, variances=variances, table=True)
         ours, cell = found.get(name, {}), (row, f"{q:,}")
         seconds[cell] = _figure(ours)
-        if q < _MILLION:
+        if beside_ashr:
             over_ashr[cell] = _figure(ours).over(_figure(found.get("ashr", {})).value)
-        else:
+        elif q >= _MILLION:
             memory[cell] = _figure(ours, "megabytes")
     _show("Seconds", seconds, _TIME_NOISE)
     _show("Time over ashr's", over_ashr, _RATIO_NOISE)

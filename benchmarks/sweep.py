@@ -1,7 +1,8 @@
 """The stack's regret and coverage on random problems.
 
 A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the least error of the
-raw means, the normal prior and double SURE, and f is 2% of the raw means'.
+raw means, the normal prior and double SURE, and f is 2% of the raw means'. The claimed error is the mean
+posterior variance, which should equal the real mean squared error.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +28,10 @@ _FLOOR = 0.02
 _ENOUGH = 10
 # A worst case has no standard error. It may be worse than the manual's by these shares.
 _WORST_REGRET_NOISE, _WORST_COVERAGE_NOISE = 0.3, 0.07
+_ROUTES = {"rows": "Rows", "summaries": "Summaries with `df`", "bare": "Bare standard errors"}
+# A claimed error is about right if it is within this range of the real one.
+_HONEST_RANGE = (0.75, 1.33)
+_HONEST = "Between {} and {}".format(*_HONEST_RANGE)
 
 
 def make(seed: int, case: Case, rng: np.random.Generator) -> Sample:
@@ -35,7 +40,7 @@ def make(seed: int, case: Case, rng: np.random.Generator) -> Sample:
 
 
 def score(sample: Sample, fit: Any) -> Scores:
-    """The error of all units and of the most precise quarter, and the coverage."""
+    """The error of all units and of the most precise quarter, the coverage and the claimed error."""
     loss, n = (fit.mean_ - sample.mean) ** 2, sample.statistics.n
     scores = {"error": loss.mean()}
     precise = np.argsort(sample.variance / n, kind="stable")[: len(n) // 4]
@@ -44,30 +49,56 @@ def score(sample: Sample, fit: Any) -> Scores:
     if hasattr(fit, "posterior_"):
         low, high = fit.posterior_.of_mean.interval(CONFIDENCE)
         scores["coverage"] = np.mean((low <= sample.mean) & (sample.mean <= high))
+        scores["claimed"] = fit.posterior_.of_mean.var().mean()
     return scores
 
 
 def by_problem(results: pd.DataFrame, simple: Sequence[str] = SIMPLE) -> pd.DataFrame:
-    """The stack's regret, coverage, and error over the raw means' on the precise units."""
-    results = results.reindex(columns=["problem", "method", "error", "precise_error", "coverage"])
-    means = results.groupby(["problem", "method"]).mean().unstack()
+    """The stack's regret, coverage, claimed over real error, and error on the precise units."""
+    columns = ["problem", "method", "error", "precise_error", "coverage", "claimed"]
+    means = results.reindex(columns=columns).groupby(["problem", "method"]).mean().unstack()
     error, precise = means["error"], means["precise_error"]
     floor = _FLOOR * error["sample"]
     return pd.DataFrame(
         {
             "regret": (error["stack"] + floor) / (error[list(simple)].min(axis=1) + floor),
             "coverage": means["coverage"]["stack"],
+            "claimed": means["claimed"]["stack"] / error["stack"],
             "precise": precise["stack"] / precise["sample"],
         }
     )
 
 
+def _geometric_mean(ratios: pd.Series) -> Figure:
+    mean = np.exp(np.log(ratios).mean())
+    return Figure(mean, mean * np.log(ratios).sem())
+
+
+def _by_route(table: pd.DataFrame, seed: int, stated: manual.Table) -> None:
+    """Print the main figures for all problems and for each route, and check them."""
+    routes = [_ROUTES[random_problem(seed, number).route] for number in table.index]
+    best: dict[str, manual.Best] = {"Claimed over real error": 1.0, _HONEST: "high"}
+    rows = {
+        name: {
+            "Regret": _geometric_mean(some["regret"]),
+            "Coverage under 90%": Figure.of(some["coverage"] < 0.9),
+            "Claimed over real error": _geometric_mean(some["claimed"]),
+            _HONEST: Figure.of(some["claimed"].between(*_HONEST_RANGE)),
+        }
+        for name, some in [("All", table), *table.groupby(np.array(routes))]
+    }
+    body = ([name, *row.values()] for name, row in rows.items())
+    report.table("By route", ["Route", *rows["All"]], body)
+    for name, row in rows.items():
+        for column, figure in row.items():
+            stated.check(name, column, figure, best.get(column, "low"))
+
+
 def _summarise(table: pd.DataFrame, stated: manual.Table) -> None:
     regret, coverage, precise = table["regret"], table["coverage"], table["precise"].dropna()
 
-    geometric = np.exp(np.log(regret).mean())
     figures = {
-        "Regret, geometric mean": Figure(geometric, geometric * np.log(regret).sem()),
+        "Regret, geometric mean": _geometric_mean(regret),
         "Problems with regret above 1.1": Figure.of(regret > 1.1),
         "Problems with regret above 1.4": Figure.of(regret > 1.4),
         "Problems whose 95% intervals cover under 90%": Figure.of(coverage < 0.9),
@@ -78,6 +109,11 @@ def _summarise(table: pd.DataFrame, stated: manual.Table) -> None:
     report.table("The stack", ["Figure", "Stack"], figures.items())
     for row, figure in figures.items():
         stated.check(row, "Stack", figure)
+    _check_worst(table, stated)
+
+
+def _check_worst(table: pd.DataFrame, stated: manual.Table) -> None:
+    regret, coverage = table["regret"], table["coverage"]
     stated.check("Worst regret", "Stack", regret.max(), noise=_WORST_REGRET_NOISE)
     stated.check("Worst coverage", "Stack", coverage.min(), "high", _WORST_COVERAGE_NOISE)
 
@@ -115,8 +151,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     # Regret needs every method, so --methods only says whose results --fresh discards.
     study = Study("sweep", partial(make, options.seed), score)
     table = by_problem(run(study, cases, select([*SIMPLE, "stack"]), options))
-    stated = None if options.only else manual.Table("benchmarks.md", "Random problems")
-    show(table, partial(random_problem, options.seed), stated)
+    show(table, partial(random_problem, options.seed), None)
+    if not options.only:
+        _by_route(table, options.seed, manual.Table("benchmarks.md", "Route"))
+        _check_worst(table, manual.Table("benchmarks.md", "Worst cases"))
 
 
 if __name__ == "__main__":

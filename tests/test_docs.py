@@ -13,6 +13,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from numpydoc.docscrape import NumpyDocString
 from sklearn.base import clone
+from sklearn.model_selection import ShuffleSplit
 from sklearn.preprocessing import StandardScaler
 
 import shrinkage_mixture
@@ -40,9 +41,15 @@ def coverage(low, high, truth):
     return np.mean((low < truth) & (truth < high))
 
 
-def check_readme(ratings, early, table, **_):
-    later = ratings.drop(early.index).groupby("d").y.mean()[table.index]
-    assert error(table["mean"], later) < 0.7 * error(table.sample_mean, later)
+def check_readme(models, X, result, **_):
+    assert set(result.names) == set(models)
+    # The search is scored only on rows that it did not see.
+    ((seen, held_out),) = ShuffleSplit(1, train_size=4, random_state=0).split(X)
+    assert len(held_out) == 5
+    score = dict(zip(result.names, result.score, strict=True))
+    assert score["SURE"] == pytest.approx(models["SURE"].fit(X[seen]).score(X[held_out]))
+    raw = models["SURE"].set_params(sure=baselines.DummyShrinker()).fit(X[seen])
+    assert score["mixture"] > raw.score(X[held_out])
 
 
 def check_choosing(result, stack, truth, shifted, adjusted, winners, wrong, right, **_):

@@ -66,8 +66,8 @@ warmed_up <- FALSE
 
 while (length(q <- readBin(input, "double"))) {
   known <- readBin(input, "double") == 1
-  # A small fit first, so that loading packages is not timed.
-  if (!warmed_up) peer(rep(4, 200), rnorm(200), rchisq(200, 3), known)
+  # Small fits first, so that neither loading packages nor R's compiler is timed.
+  if (!warmed_up) for (i in 1:3) peer(rep(4, 200), rnorm(200), rchisq(200, 3), known)
   warmed_up <- TRUE
   n <- readBin(input, "double", q)
   x <- readBin(input, "double", q)

@@ -96,6 +96,19 @@ def timed_fit(folder: Path, repeats: int = 1, table: bool = False, cpu: bool = F
     return {"seconds": seconds, "megabytes": megabytes, "draws": draws}
 
 
+def timed_summary(folder: Path, repeats: int, cpu: bool) -> Measures:
+    """The same for ``fit_summary`` and ``to_frame``. The rows are estimates and standard errors."""
+    clock = time.process_time if cpu else time.perf_counter
+    data, estimator = np.load(folder / "data.npy"), _estimator(folder)
+    _estimator(folder).fit_summary(*data[:, :_WARM_UP_UNITS]).to_frame()
+    seconds = []
+    for _ in range(repeats):
+        start = clock()
+        estimator.fit_summary(*data).to_frame()
+        seconds.append(clock() - start)
+    return {"seconds": seconds, "megabytes": _peak_megabytes()}
+
+
 def timed_counts(folder: Path, keyword: str) -> Measures:
     """The CPU time of ``fit_counts`` and of its ``to_frame``. The rows are events and sizes."""
     events, size = np.load(folder / "data.npy")
@@ -148,7 +161,8 @@ def interrupted_fit(folder: Path, lengthen: dict[str, int] | None = None) -> Mea
 
 if __name__ == "__main__":
     actions: dict[str, Callable[..., Measures]] = {
-        action.__name__: action for action in (timed_fit, timed_counts, mapped_fit, interrupted_fit)
+        action.__name__: action
+        for action in (timed_fit, timed_summary, timed_counts, mapped_fit, interrupted_fit)
     }
     chosen, place, arguments = sys.argv[1:]
     result = actions[chosen](Path(place), **json.loads(arguments))

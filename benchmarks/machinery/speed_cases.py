@@ -57,7 +57,8 @@ def _distance(first: Floats, second: Floats) -> float:
 def timed(method: Any, seed: int, effects: str, variances: str, q: int, **how: Any) -> Measures:
     """Time and memory on "sparse" effects, or on an "example" with the risk over the Bayes risk.
 
-    ``how`` holds the settings of ``probe.timed_fit``.
+    ``how`` holds the settings of ``probe.timed_fit``. For a ``table``, known variances are passed
+    as bare standard errors, as they are to ashr.
     """
     if effects == "sparse":
         problem = SparseProblem("laplace", q, 0.1, 1.5, 0.4, 1 if variances == "known" else 4)
@@ -68,6 +69,10 @@ def timed(method: Any, seed: int, effects: str, variances: str, q: int, **how: A
         fits = method.fit_all([sample] * how["repeats"])
         seconds = [fit.processor_seconds if how["cpu"] else fit.seconds for fit in fits]
         measures, means = {"seconds": seconds, "megabytes": fits[0].megabytes}, fits[0].mean_
+    elif how.get("table") and variances == "known":
+        data = np.array([sample.data[0], np.sqrt(sample.known_variance)])
+        settings = {"repeats": how["repeats"], "cpu": how["cpu"]}
+        measures, means = launch("timed_summary", seeded(method, seed), data, **settings)
     else:
         measures, means = _launch("timed_fit", method, sample, seed, **how)
     if means is not None and sample.rule is not None:

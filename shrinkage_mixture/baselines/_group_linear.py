@@ -64,6 +64,12 @@ class GroupLinearShrinker(LinearShrinker):
     feature_names_in_ : ndarray of shape (q,)
         The units' labels, if all are strings.
 
+    Notes
+    -----
+    Bins of equal width are closed on the right. "cube_root" makes ⌊q^(1/3)⌋ of them, and "sure"
+    tries from 1 to ⌈q^(1/3)/0.8⌉. ``approximate=False`` need not lower the error: when the mean is
+    a function of the variance, more cuts give more room to overfit.
+
     References
     ----------
     Weinstein, A., Ma, Z., Brown, L. D. and Zhang, C.-H. (2018). Group-linear empirical Bayes

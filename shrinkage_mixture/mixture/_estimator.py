@@ -50,7 +50,8 @@ class NIGMixtureShrinker(BayesianShrinker):
         The sweeps that each chain discards, up to 10⁸.
     n_draws : int or "auto", default="auto"
         The draws that each chain keeps. A number keeps consecutive sweeps; "auto" runs
-        several sweeps for each draw. ``n_chains * n_draws * k`` may be at most 10⁸.
+        several sweeps for each draw. ``n_chains * n_draws * k`` may be at most 10⁸, for which
+        the draws take 4 GB.
     approximate : bool, default=True
         With over 2,000 units, fit the collapsed sampler to weighted bins of units. Also
         apply only as many of the draws to the units as their number calls for.
