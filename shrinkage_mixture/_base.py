@@ -88,6 +88,9 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
     def _check_params(self) -> None:
         """Raise an error if one of the subclass's own parameters is invalid."""
 
+    def _stated_variance(self) -> Any:
+        """Return the user's variance of one observation, if the estimator takes one."""
+
     def _check_all_params(self) -> None:
         check_option(self.transform_to, "transform_to", _TRANSFORMS)
         self._check_params()
@@ -142,7 +145,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             The fitted estimator.
         """
         self._check_all_params()
-        table = read_table(X, getattr(self, "known_variance", None))
+        table = read_table(X, self._stated_variance())
         columns, cautions = column_attributes(X), warn_of_mistakes(table)
         summary, fitted = self._learn(table)
         return self._keep(summary, fitted | columns, cautions + shifted_rows(table))
@@ -168,7 +171,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             The fitted estimator.
         """
         self._check_all_params()
-        data = read_long(values, units, getattr(self, "known_variance", None))
+        data = read_long(values, units, self._stated_variance())
         cautions = warn_of_mistakes(data)
         return self._keep(*self._learn(data), cautions)
 
@@ -296,6 +299,9 @@ class BaseShrinker(UnitEstimator):
         It changes nothing on ``self``. At least one unit has both an observation and a
         variance.
         """
+
+    def _stated_variance(self) -> Any:
+        return self.known_variance
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
         sample = data.sample_statistics()

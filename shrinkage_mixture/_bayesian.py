@@ -35,6 +35,7 @@ class Notes(NamedTuple):
     noise: tuple[str, ...] = ()
     learned: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
+    sections: dict[str, list[str]] | None = None
 
 
 class BayesianShrinker(BaseShrinker):
@@ -117,18 +118,21 @@ class BayesianShrinker(BaseShrinker):
         summary, notes = self.posterior_._summary, self._notes()
         seen = summary.take(summary.observed)
         mean, error = self.mean_[summary.observed], np.sqrt(self.var_[summary.observed] / seen.n)
+        estimate = seen.mean
+        if (move := self.posterior_._move) is not None and move.drift:
+            estimate = (move.shift + move.factor * summary.mean)[summary.observed]
         population = self._population_ or center_and_spread(
-            seen.mean, error, mean, self.posterior_.of_mean.std()[summary.observed]
+            estimate, error, mean, self.posterior_.of_mean.std()[summary.observed]
         )
         sections = {
-            "Data": describe_units(summary),
+            "Data": describe_units(self.posterior_._shown or summary),
             "Noise": [*describe_noise(summary, self.var_), *notes.noise],
             "Means": [*describe_population(*population), *describe_zeros(self.prior_)],
             "Prior": notes.learned,
-            "Shrinkage": describe_movement(seen.mean, mean, error),
+            "Shrinkage": describe_movement(estimate, mean, error),
         }
         cautions = self._input_cautions_ + notes.cautions
-        return Report(type(self).__name__, sections, cautions, population)
+        return Report(type(self).__name__, sections | (notes.sections or {}), cautions, population)
 
     def posterior_for(
         self, X: ArrayLike, known_variance: Any = None, *, unit_covariates: Any = None

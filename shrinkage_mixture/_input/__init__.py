@@ -11,6 +11,7 @@ from ._columns import read_columns as read_columns
 from ._columns import read_labels as read_labels
 from ._estimates import read_summary as read_summary
 from ._factors import Factor as Factor
+from ._factors import factorize as factorize
 from ._frames import for_sklearn as for_sklearn
 from ._frames import like_frame as like_frame
 from ._frames import take_rows as take_rows

@@ -172,7 +172,7 @@ def seconds(times: NDArray[Any]) -> Floats:
     """Return durations in seconds, and dates in seconds since 1970, with NaN if missing."""
     if times.dtype == object:
         return np.array([np.nan if is_missing(time) else _seconds(time) for time in times])
-    times = np.ma.filled(times, times.dtype.type("NaT"))
+    times = np.ma.filled(times, np.array("NaT", times.dtype))
     origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
     return (times - origin) / np.timedelta64(1, "s")
 
@@ -181,5 +181,9 @@ def _seconds(time: Any) -> float:
     time = getattr(time, "start_time", time)
     if isinstance(time, datetime):  # NumPy has no time zones.
         return (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
-    is_duration = isinstance(time, timedelta | np.timedelta64)
-    return seconds(np.array([time], "m8[us]" if is_duration else "M8[us]"))[0]
+    return seconds(np.array([time], "m8[us]" if is_duration(time) else "M8[us]"))[0]
+
+
+def is_duration(cell: Any) -> bool:
+    """Whether a cell is a length of time."""
+    return isinstance(cell, timedelta | np.timedelta64)

@@ -9,9 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats, warn
-from ._cells import Kind, array_of, as_series, cells_of, factor_of, kind_of, other_frame, seconds
+from ._cells import (
+    Kind,
+    array_of,
+    as_series,
+    cells_of,
+    factor_of,
+    is_duration,
+    kind_of,
+    other_frame,
+    seconds,
+)
 from ._factors import Factor, crossed
-from ._labels import as_objects, is_instance
+from ._labels import as_objects, is_instance, is_missing
 from ._numbers import as_array, as_floats, as_real
 from ._text import warn_of_lookalikes, warn_of_numbers_as_text
 
@@ -61,6 +71,10 @@ class Column:
     def continuous(self) -> Floats:
         """Return `numbers`, or times in seconds: dates since 1970 UTC, periods by their start."""
         return seconds(array_of(self.cells)) if self.kind == "time" else self.numbers()
+
+    def holds_durations(self) -> bool:
+        """Whether a column of times holds durations, and not dates."""
+        return is_duration(next((x for x in array_of(self.cells) if not is_missing(x)), None))
 
     def factor(self) -> Factor:
         """Return each entry's code, and the levels: sorted, or in a categorical's order.

@@ -14,7 +14,9 @@ from ._factors import batches
 from ._labels import describe
 from ._moments import Extent
 from ._summary import Summary, sample_summary
-from ._vectors import read_known_variance
+from ._vectors import read_known_variance, refuse
+
+_NOT_A_COUNT = "It must be a count of observations, and 0 drops the row."
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,8 @@ class LongTable:
         The variance of one observation of each unit, if given; NaN where it is not finite.
     row_index
         The pandas index of the values, or else of the labels.
+    frequencies
+        The number of equal observations that each entry stands for, if given.
     """
 
     values: NDArray[Any]
@@ -43,6 +47,7 @@ class LongTable:
     label_name: Hashable = None
     known_variance: Floats | None = None
     row_index: Any = None
+    frequencies: Floats | None = None
 
     def summarize(self) -> Summary:
         """Summarise every unit, with any known variances."""
@@ -53,9 +58,9 @@ class LongTable:
         extent = self.extent()
         centre, span, _ = extent.standardization()
         sums = np.zeros((4, len(self.names)))
-        for values, units in self._observed():
+        for values, units, count in self._observed():
             z = (values - centre[units]) / span[units]
-            power = np.ones_like(z)
+            power = count * np.ones_like(z)
             for moment in sums:
                 power *= z
                 np.add.at(moment, units, power)
@@ -70,9 +75,9 @@ class LongTable:
     def _extent(self) -> Extent:
         n, total, low, high = extent = Extent.empty(len(self.names))
         with np.errstate(over="ignore", invalid="ignore"):
-            for values, units in self._observed():
-                np.add.at(n, units, 1.0)
-                np.add.at(total, units, values)
+            for values, units, count in self._observed():
+                np.add.at(n, units, count)
+                np.add.at(total, units, count * values)
                 np.fmin.at(low, units, values)
                 np.fmax.at(high, units, values)
         return extent.check(self.place)
@@ -81,11 +86,12 @@ class LongTable:
         """Name a unit at the start of a message."""
         return f"Unit {describe(self.names, unit)} of values"
 
-    def _observed(self) -> Iterator[tuple[Floats, Ints]]:
+    def _observed(self) -> Iterator[tuple[Floats, Ints, Any]]:
         for part in batches(len(self.values)):
             values = np.asarray(self.values[part], dtype=np.float64)
-            present = ~np.isnan(values)
-            yield values[present], self.codes[part][present]
+            count = np.ones(len(values)) if self.frequencies is None else self.frequencies[part]
+            present = ~np.isnan(values) & (count > 0)
+            yield values[present], self.codes[part][present], count[present]
 
 
 def read_long(
@@ -94,11 +100,17 @@ def read_long(
     known_variance: Any = None,
     paired: Iterable[Column] = (),
     name: str = "values",
+    frequencies: Any = None,
 ) -> LongTable:
     """Check the types and lengths of long data, and of other columns of the same rows."""
     column = read_column(values, name)
     (codes, names), label_name, keys = read_labels(units, "units")
-    check_paired(column, *keys, *paired)
+    counts = [] if frequencies is None else [read_column(frequencies, "frequencies")]
+    check_paired(column, *keys, *paired, *counts)
+    for given in counts:
+        frequencies = np.where(np.isnan(column.real()), 0.0, given.numbers())
+        bad = ~(np.isfinite(frequencies) & (frequencies >= 0))
+        refuse(bad, frequencies, "frequencies", names[codes] if bad.any() else None, _NOT_A_COUNT)
     if not len(codes):
         raise ValueError(f"{name} is empty. At least one observation is required.")
     if names.dtype.kind == "f" and (names != names.round()).any() and column.kind == "label":
@@ -114,4 +126,4 @@ def read_long(
     if known_variance is not None:
         known_variance = read_known_variance(known_variance, len(names), names)
     index = keys[0].index if column.index is None else column.index
-    return LongTable(column.real(), codes, names, label_name, known_variance, index)
+    return LongTable(column.real(), codes, names, label_name, known_variance, index, frequencies)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Mask, divide
 from ._numbers import LARGEST
 
 # Values this close, relative to their size, differ only by floating-point rounding.
@@ -39,7 +39,7 @@ class Extent(NamedTuple):
             "use NaN if the value stands for a missing observation."
         )
 
-    def standardization(self) -> tuple[Floats, Floats, Mask]:
+    def standardization(self) -> tuple[Floats, Floats, Mask, divide]:
         """Return the centre and the range for the second pass, and which units vary at all.
 
         Values are centred on the first pass's mean and divided by their range, so that neither
@@ -47,7 +47,7 @@ class Extent(NamedTuple):
         """
         n, total, low, high = self
         varies = high - low > _ROUNDING * np.maximum(np.abs(low), np.abs(high))
-        centre = np.clip(total / np.maximum(n, 1), low, high)
+        centre = np.clip(total / np.where(n > 0, n, 1), low, high)
         return centre, np.where(varies, high - low, 1.0), varies
 
     def moments(self, sums: Floats) -> tuple[Floats, ...]:
@@ -55,13 +55,13 @@ class Extent(NamedTuple):
 
         ``sums`` holds the sums of the first four powers of the standardised values.
         """
-        n, count = self.n, np.maximum(self.n, 1)
+        n, count = self.n, np.where(self.n > 0, self.n, 1)
         centre, span, varies = self.standardization()
         first, raw_second, raw_third, raw_fourth = sums * (varies / count)
         second = raw_second - first * first
         third = raw_third - first * (3 * second + first * first)
         fourth = raw_fourth - first * (4 * third + first * (6 * second + first * first))
-        variance = np.where(n > 1, second * count / np.maximum(n - 1, 1) * span * span, np.nan)
+        variance = np.where(n > 1, divide(second * n, n - 1) * span * span, np.nan)
         second[~varies | (n < 3)] = np.nan
         skewness = third / (second * np.sqrt(second))
         return centre + first * span, variance, skewness, fourth / second**2

@@ -125,7 +125,7 @@ class Summary:
 def sample_summary(n: Floats, moments: Iterable[Floats], names: NDArray[Any] | None) -> Summary:
     """Summarise observations from their number, mean, variance, skewness and kurtosis."""
     mean, variance, skewness, kurtosis = moments
-    df = n - (n > 0)
+    df = np.maximum(n - 1, 0)
     return Summary(
         n, mean, variance, df, False, ties=True, skewness=skewness, kurtosis=kurtosis, names=names
     )

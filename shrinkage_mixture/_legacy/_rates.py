@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
-from .._covariates import Covariates, MeanModel, read_covariates
 from .._likelihoods import Conjugates, Family
 from .._priors import likelihood_table, posterior_weights
+from .._regression import Covariates, read_covariates
 from .._runtime import Floats
 from .._storage import storable
 from ..posterior import Mixture
 from ..rates import Counts, Dispersion, Evidence, Findings, OfRate, RatePosterior
+from ._regression import MeanModel
 
 # Bounds on a component's variance, and on how far its link moves.
 _LEAST_VARIANCE, _MOST_VARIANCE, _FARTHEST = 1e-10, 100.0, 25.0

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import check_option
-from .._covariates import LeastSquares, read_covariates
 from .._input import Summary
+from .._regression import LeastSquares, read_covariates
 from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage, Units
 from ._search import global_minimum, prior_variance_grid, upward_crossings

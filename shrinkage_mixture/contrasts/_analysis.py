@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .._covariates import Covariates, fit_level
+from .._regression import Covariates, fit_level
 from .._runtime import Floats, Mask
 from ._design import Design
 from ._evidence import Evidence

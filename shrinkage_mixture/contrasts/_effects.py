@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._covariates import Covariates, place
 from .._input import Summary, Table
 from .._priors import fit_point_null
+from .._regression import Covariates, place
 from ..posterior import Blend, LearnedPrior, Posterior, Scaling
 from ._analysis import Analysis
 from ._findings import Notes

@@ -11,7 +11,6 @@ from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._base import AtomicEstimator, check_option, check_running, column_attributes
-from .._covariates import read_covariates
 from .._input import (
     Table,
     for_sklearn,
@@ -21,6 +20,7 @@ from .._input import (
     unit_index,
     warn_of_mistakes,
 )
+from .._regression import read_covariates
 from .._runtime import Floats, Mask, Seed, progress_bar, warn
 from ..posterior import (
     Estimate,

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._designs import read_circumstances, read_rows
 from .._input import (
     Table,
     as_array,
@@ -18,6 +17,7 @@ from .._input import (
     read_table,
     warn_of_mistakes,
 )
+from .._regression import read_conditions, read_rows
 from ..metrics import ScoreParts, log_density, log_predictive_score, squared_error
 from ._comparison import Comparison, rank
 from ._data import LongData, WideData
@@ -175,7 +175,7 @@ def _read_wide(
 def _read_long(
     values: Any, units: Any, keywords: dict[str, Any], known_variance: Any, cv: Any, groups: Any
 ) -> tuple[LongData, list[Split]]:
-    given = read_circumstances(**keywords)
+    given = read_conditions(**keywords)
     table = read_long(values, units, known_variance, given.columns)
     if table.extent().n.max() == 1:
         raise ValueError(
@@ -186,8 +186,8 @@ def _read_long(
     data = LongData(units, table, keywords)
     if given.time is None:
         return data, split_entries(table, cv, groups)
-    rows, used = read_rows(table.values, None, table.codes, len(table.names), given)
-    time = np.asarray(rows.time)
+    rows = read_rows(table, given)
+    time, used = np.asarray(rows.time), rows.used
     if groups is None and (cv is None or isinstance(cv, Integral)):
         return data, split_by_time(time, used, cv)
     for split in (splits := split_entries(table, cv, groups)):

@@ -1,14 +1,15 @@
 """Wide and long data behind one interface: fit on a part, and score on another."""
 
 import inspect
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import UnitEstimator
-from .._designs import read_circumstances, read_rows
 from .._input import LongTable, Table, like_frame, take_rows
-from .._runtime import Floats
+from .._regression import read_conditions, read_rows
+from .._runtime import Floats, divide
 from ..metrics import Measure, ScoreParts, log_density, score_by_unit
 from ._estimators import order_of_units, with_known_variance
 from ._splits import Part
@@ -67,17 +68,21 @@ class LongData(NamedTuple):
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the labels."""
-        given, size = read_circumstances(**self.keywords), len(self.table.names)
-        rows, used = read_rows(self._values(test), None, self.table.codes, size, given)
-        expected, variance = fitted.mean_[rows.unit], 0.0
+        table = replace(self.table, values=self._values(test), known_variance=None)
+        rows = read_rows(table, read_conditions(**self.keywords))
+        expected, variance = fitted.mean_[rows.unit], fitted.var_[rows.unit]
         if taken := self._taken_by(fitted):
-            expected, variance = fitted._predict_rows(rows, read_circumstances(**taken), used)
+            found = fitted._predict_rows(table.codes, **taken)
+            expected, variance = (
+                found.expected[rows.used],
+                (found.variance + found.noise)[rows.used],
+            )
         squares = (rows.value - expected) ** 2
         if measure is not log_density:
             return measure(fitted, rows.by_unit(rows.weight), rows.by_unit(rows.weight * squares))
         # A density counts each entry once, with the variance that this estimator gives it.
-        ratio = variance / np.where(fitted.var_ > 0, fitted.var_, np.inf)[rows.unit]
-        ratio += 1.0 / rows.weight if "weights" in taken else 1.0
+        own = fitted.var_[rows.unit]
+        ratio = np.where(own > 0, divide(variance, own), 1.0)
         terms, shares = measure(fitted, rows.by_unit(), rows.by_unit(squares / ratio))
         return ScoreParts(terms - rows.by_unit(np.log(ratio)) / (2 * len(rows)), shares)
 

@@ -8,20 +8,34 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import check_option, check_running
-from .._designs import read_circumstances
-from .._input import Observations, Summary, read_long, read_table, warn_of_total
-from .._runtime import Floats, Seed, as_generator
+from .._base import UnitEstimator, check_option, check_running
+from .._input import Observations, Summary, read_long, read_table, warn_of_mistakes, warn_of_total
+from .._likelihoods import BINOMIAL, POISSON
+from .._regression import (
+    Conditions,
+    Design,
+    Prediction,
+    Rows,
+    apply_design,
+    describe_design,
+    fit_design,
+    forecast,
+    predict_rows,
+    read_conditions,
+    read_rows,
+    refuse_without_rows,
+)
+from .._runtime import Floats, Ints, Seed, as_generator
 from ..posterior import LearnedPrior, Posterior, Report
-from ._counts import Counts, count_observations, read_counts, size_word
+from ._counts import Counts, as_counts, count_observations, read_counts, size_word
 from ._fit import RateFit, fit_rates
-from ._long import LongRates, observed_rows, read_count_rows
+from ._long import effective_counts, read_count_rows
 from ._posterior import LearnedRates, RatePosterior
 from ._prior import by_blocks
 from ._report import write_report
 
 
-class RateShrinker(LongRates):
+class RateShrinker(UnitEstimator):
     """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
 
     The prior is a mixture of beta or gamma distributions. Its centre and its spread follow any
@@ -92,7 +106,10 @@ class RateShrinker(LongRates):
     prior_: LearnedPrior
     prior_mean_: Floats
     family_: str
+    adjustments_: dict[Any, Any]
     _fit_: RateFit
+    _design_: Design | None = None
+    _outlook_: Any = None
 
     def __init__(
         self,
@@ -143,8 +160,8 @@ class RateShrinker(LongRates):
             unit's rows vary more than the family allows, its interval is widened.
         adjust_for : array-like of shape (n_rows,), or a data frame, default=None
             What else moved each row's rate, as in `StackedShrinker.fit_long`, on the logit or the
-            log scale. ``mean_`` is each unit's rate had it met the whole table's mix of these.
-            It needs ``units``.
+            log scale. ``mean_`` is then standardised indirectly, so that the units pool to the
+            table's rate. It needs ``units``.
         time : array-like of shape (n_rows,), default=None
             Numbers, dates or periods. Rates may drift, and ``mean_`` is each unit's at the latest
             time that has an observation. It needs ``units``. See `forecast`.
@@ -155,31 +172,126 @@ class RateShrinker(LongRates):
             The fitted estimator.
         """
         self._check_all_params()
-        given = read_circumstances(adjust_for, None, time)
+        given = read_conditions(adjust_for, None, time)
         if units is not None or given.columns:
             rows = read_count_rows(events, trials, exposure, units, given)
-            return self._fit_rows(rows, trials is not None)
+            return self._fit_rows(*rows, given, trials is not None)
         counts, binomial = read_counts(events, trials, exposure), trials is not None
         size, names = counts.summary.n, counts.summary.names
         if np.ptp(size) > 0:
             warn_of_total(size, "number of trials" if binomial else "exposure", names)
         else:
             warn_of_total(counts.events, "count", names)
-        return self._keep(counts.summary, self._estimate(counts, binomial))
+        return self._keep(counts.summary, self._estimate(counts, binomial, self.unit_covariates))
+
+    def fit_long(
+        self,
+        values: ArrayLike,
+        units: Any,
+        *,
+        adjust_for: Any = None,
+        time: Any = None,
+        frequencies: ArrayLike | None = None,
+    ) -> Self:
+        """Fit from a long table, in which each row is one count or one trial of some unit.
+
+        All the arguments pair by position. Without the keywords, the result is that of `fit` on
+        the pivoted table. The units come out in sorted order, or in a categorical's order.
+
+        Parameters
+        ----------
+        values : array-like of shape (n_rows,)
+            The observations, as ``family`` describes them. Missing ones are skipped.
+        units : array-like of shape (n_rows,), or a data frame
+            The label of each observation's unit. Several columns make tuples.
+        adjust_for, time
+            As in `fit_counts`.
+        frequencies : array-like of shape (n_rows,), default=None
+            The number of equal observations that each row stands for.
+            The fit is that of the repeated rows. It may be fractional, and zero drops the row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_all_params()
+        given, binomial = read_conditions(adjust_for, None, time), self.family == "binomial"
+        data = read_long(values, units, paired=given.columns, frequencies=frequencies)
+        cautions = warn_of_mistakes(data)
+        if not given.columns:
+            return self._keep(*self._learn(data), cautions)
+        raw = count_observations(data, binomial).summary
+        return self._fit_rows(read_rows(data, given), raw, given, binomial, cautions)
+
+    def _fit_rows(
+        self,
+        rows: Rows,
+        raw: Summary,
+        given: Conditions,
+        binomial: bool,
+        cautions: tuple[str, ...] = (),
+    ) -> Self:
+        family = BINOMIAL if binomial else POISSON
+        reduced = fit_design(rows, raw, given, family, self.unit_covariates)
+        # A unit that has few trials because it is new is not thereby worse or better.
+        shrunk = self._estimate(
+            effective_counts(reduced), binomial, reduced.covariates, given.time is None
+        )
+        fitted, variances = reduced.attributes(shrunk), reduced.design.variances
+        variance = family.variance(fitted["mean_"])
+        excess = variances.get("clustering", 0.0) + variances.get("variation", 0.0) * variance
+        fitted["var_"] = variance if binomial else variance * (1.0 + excess)
+        return self._keep(raw, fitted, cautions + reduced.cautions)
+
+    def forecast(self, time: Any) -> Posterior:
+        """Return the posterior of each unit's level at a later time, after a fit with ``time``.
+
+        The level is the unit's rate at that time, under the fitted table's mix of any
+        ``adjust_for``. A future observation varies about it by its own noise.
+
+        Parameters
+        ----------
+        time : number, date, period, duration or string
+            Of the kind that the fit had, and no earlier than its latest time. A string is an ISO
+            date, or a period such as "2025Q3". A date without a time zone is in UTC.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        return forecast(self._design_, self._outlook_, self.posterior_, time)
+
+    def _predict_rows(
+        self, units: Ints, unit_covariates: Any = None, **conditions: Any
+    ) -> Prediction:
+        """Predict rows of the units at these positions, or of unseen ones at −1."""
+
+        def posterior_of(summary: Summary, covariates: Any) -> Posterior:
+            return self._posterior_for(as_counts(summary.n, summary.n), covariates)
+
+        family, given = (
+            BINOMIAL if self.family_ == "binomial" else POISSON,
+            read_conditions(**conditions),
+        )
+        return predict_rows(self, family, posterior_of, units, given, unit_covariates)
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
         binomial = self.family == "binomial"
         counts = count_observations(data, binomial)
-        return counts.summary, self._estimate(counts, binomial)
+        return counts.summary, self._estimate(counts, binomial, self.unit_covariates)
 
-    def _estimate(self, counts: Counts, binomial: bool, links: bool = True) -> dict[str, Any]:
+    def _estimate(
+        self, counts: Counts, binomial: bool, covariates: Any, links: bool = True
+    ) -> dict[str, Any]:
         if not counts.summary.observed.any():
             raise ValueError(
                 "No unit has any observation. At least one needs a count that is not missing, "
                 f"and some {size_word(binomial)}."
             )
         rng = as_generator(self.random_state)
-        fit, evidence = fit_rates(counts, binomial, self.unit_covariates, links, rng)
+        fit, evidence = fit_rates(counts, binomial, covariates, links, rng)
         posterior = RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs)
         mean, shape = posterior.of_mean.mean(), (len(fit.prior.components), len(evidence.size))
         expected = by_blocks(lambda j: fit.prior.priors(evidence.take(j)).moments()[0], *shape)
@@ -222,9 +334,11 @@ class RateShrinker(LongRates):
             and the standard deviation of the true rates, each as ``(estimate, low, high)``.
         """
         check_is_fitted(self)
-        report = write_report(self.posterior_, self.mean_, self._fit_.findings)
+        report = write_report(
+            self.posterior_, self.mean_, self._fit_.findings, describe_design(self._design_)
+        )
         report.cautions = self._input_cautions_ + report.cautions
-        return self._with_design(report)
+        return report
 
     def posterior_for_counts(
         self,
@@ -263,11 +377,11 @@ class RateShrinker(LongRates):
                 f"The fitted family is {self.family_}, so new units need {size_word(binomial)}, "
                 f"and not {size_word(not binomial)}."
             )
-        given = read_circumstances(adjust_for, None, time)
+        given = read_conditions(adjust_for, None, time)
         if units is not None or given.columns:
             rows = read_count_rows(events, trials, exposure, units, given)
-            return self._design_posterior(*rows, unit_covariates)
-        self._refuse_without_design("posterior_for_counts")
+            return self._posterior_for_rows(*rows, given, unit_covariates)
+        refuse_without_rows(self._design_, "posterior_for_counts")
         return self._posterior_for(read_counts(events, trials, exposure), unit_covariates)
 
     def posterior_for(self, X: ArrayLike, *, unit_covariates: Any = None) -> Posterior:
@@ -285,7 +399,7 @@ class RateShrinker(LongRates):
         Posterior
         """
         check_is_fitted(self)
-        self._refuse_without_design("posterior_for_counts")
+        refuse_without_rows(self._design_, "posterior_for_counts")
         counts = count_observations(read_table(X), self.family_ == "binomial")
         return self._posterior_for(counts, unit_covariates)
 
@@ -297,12 +411,13 @@ class RateShrinker(LongRates):
         unit_covariates: Any = None,
         adjust_for: Any = None,
         time: Any = None,
+        frequencies: ArrayLike | None = None,
     ) -> Posterior:
         """Apply the fitted prior to new units in a long table, with no refit.
 
         Parameters
         ----------
-        values, units
+        values, units, frequencies
             As in `fit_long`. Every label is a new unit, even if the fit had one of that name.
         unit_covariates : array-like, Series or data frame, default=None
             One row for each new unit. It is required after a fit with covariates.
@@ -314,11 +429,20 @@ class RateShrinker(LongRates):
         Posterior
         """
         check_is_fitted(self)
-        given = read_circumstances(adjust_for, None, time)
-        data, binomial = read_long(values, units, paired=given.columns), self.family_ == "binomial"
+        given = read_conditions(adjust_for, None, time)
+        data = read_long(values, units, paired=given.columns, frequencies=frequencies)
+        counts = count_observations(data, self.family_ == "binomial")
         if given.columns or self._design_ is not None:
-            return self._design_posterior(*observed_rows(data, given, binomial), unit_covariates)
-        return self._posterior_for(count_observations(data, binomial), unit_covariates)
+            return self._posterior_for_rows(
+                read_rows(data, given), counts.summary, given, unit_covariates
+            )
+        return self._posterior_for(counts, unit_covariates)
+
+    def _posterior_for_rows(
+        self, rows: Rows, raw: Summary, given: Conditions, table: Any
+    ) -> Posterior:
+        reduced = apply_design(self._design_, rows, raw, given, table)
+        return reduced.levels(self._posterior_for(effective_counts(reduced), reduced.covariates))
 
     def _posterior_for(self, counts: Counts, unit_covariates: Any) -> Posterior:
         evidence = self._fit_.evidence_for(counts, unit_covariates)

@@ -7,16 +7,15 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import brentq
 
-from .._covariates import read_covariates
 from .._likelihoods import BINOMIAL, Family
 from .._priors import MOST_BINS, bin_units
+from .._regression import CovariateModel, place_rates, read_covariates
 from .._runtime import Floats
 from .._storage import storable
-from ._counts import Counts, size_word
+from ._counts import Counts
 from ._dispersion import Dispersion, fit_dispersion
 from ._learn import learn_prior
 from ._prior import BLOCK, Evidence, RatePrior, Sizes
-from ._regression import RateRegression, regress_rates
 from ._report import Findings, find
 
 
@@ -28,12 +27,15 @@ class RateFit:
     prior: RatePrior
     dispersion: Dispersion
     level: float
-    regression: RateRegression | None
+    regression: Any
     findings: Findings
 
     def evidence_for(self, counts: Counts, unit_covariates: Any) -> Evidence:
         """Return what the posteriors of new units depend on."""
         evidence = _evidence(counts, self.dispersion, self.level)
+        if isinstance(self.regression, CovariateModel):
+            covariates = read_covariates(unit_covariates, counts.summary)
+            return _placed(evidence, self.regression.placement_for(covariates), self.regression)
         if self.regression is not None:
             return self.regression.place(evidence, read_covariates(unit_covariates, counts.summary))
         if unit_covariates is not None:
@@ -52,15 +54,20 @@ def fit_rates(
     evidence, regression = _evidence(counts, dispersion, level), None
     sizes = _sizes(family, evidence.take(seen)) if links else Sizes(1.0, 1.0, 0.0, 0.0)
     if unit_covariates is not None:
-        covariates, name = read_covariates(unit_covariates, summary), f"log({size_word(binomial)})"
-        regression, evidence = regress_rates(family, sizes, evidence, covariates, name)
+        covariates = read_covariates(unit_covariates, summary)
+        regression, placement = place_rates(covariates, family, *evidence.counts())
+        evidence = _placed(evidence, placement, regression)
     bins, members = _binned(family, sizes, evidence.take(seen), rng)
-    sloped = regression is not None and regression.unsized is not None
-    prior = learn_prior(family, sizes, bins, members, sloped, rng)
+    prior = learn_prior(family, sizes, bins, members, False, rng)
     findings = find(prior, bins, members, regression, rng)
     # The more units, the more certain the prior, and the fewer of its draws are applied to each.
     prior = prior.thinned(16 + 4 * BLOCK // seen.sum())
     return RateFit(prior, dispersion, level, regression, findings), evidence
+
+
+def _placed(evidence: Evidence, placement: Any, model: CovariateModel) -> Evidence:
+    variance = placement.centre_variance
+    return Evidence(*evidence[:3], placement.centre, placement.spread**2, variance)
 
 
 def _evidence(counts: Counts, dispersion: Dispersion, level: float) -> Evidence:

@@ -5,17 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from .._covariates import describe_columns, describe_matter
 from .._input import describe
 from .._likelihoods import Conjugates
 from .._priors import likelihood_table, posterior_weights
+from .._regression import CovariateModel
 from .._runtime import Floats
 from .._storage import storable
 from ..posterior import Estimate, Report, describe_movement, describe_population
 from ._counts import FEW, size_word
 from ._posterior import RatePosterior
 from ._prior import Evidence, RatePrior, by_blocks
-from ._regression import RateRegression
 
 
 @storable("rate_findings")
@@ -28,7 +27,7 @@ class Findings(NamedTuple):
 
 
 def find(
-    prior: RatePrior, bins: Evidence, counts: Floats, model: RateRegression | None, rng: Generator
+    prior: RatePrior, bins: Evidence, counts: Floats, model: CovariateModel | None, rng: Generator
 ) -> Findings:
     """Describe the prior's draws, for a population like the binned units."""
     family, rest = prior.family, slice(prior.n_outliers, None)
@@ -57,9 +56,8 @@ def find(
     kind = "beta" if family.binomial else "beta prime" if family.alpha else "gamma"
     sentences = [f"One {kind} distribution has {single:.0%} of the weight, and mixtures the rest."]
     word, terms = size_word(family.binomial), weights @ prior.components[rest]
-    if model is not None:  # The size is a covariate, so the link is only what they leave of it.
-        matter = {"the rates": model.sized.matter, "the spread": model.sized.log_variance.matter}
-        sentences += describe_matter(matter) + describe_columns(model.sized.encoding)
+    if model is not None:
+        sentences += model.notes()
     elif prior.sizes.std:
         widening, slope = (_estimate(x * np.log(2.0) / prior.sizes.std) for x in terms.T[2:])
         if slope.low * slope.high > 0:
@@ -77,7 +75,9 @@ def _estimate(draws: Floats) -> Estimate:
     return Estimate(*np.quantile(draws, [0.5, 0.025, 0.975]).tolist())
 
 
-def write_report(posterior: RatePosterior, mean: Floats, findings: Findings) -> Report:
+def write_report(
+    posterior: RatePosterior, mean: Floats, findings: Findings, added: dict[str, list[str]]
+) -> Report:
     """Put the report together."""
     prior, evidence, summary = posterior._prior, posterior._evidence, posterior._summary
     raw, seen, binomial = posterior._shown or summary, summary.observed, prior.family.binomial
@@ -118,4 +118,4 @@ def write_report(posterior: RatePosterior, mean: Floats, findings: Findings) -> 
             f"{describe(summary.names, chance.argmax())}. They keep about their own rates, and are "
             "left out of the average and the standard deviation. Check their counts."
         )
-    return Report("RateShrinker", sections, cautions, (findings.center, findings.spread))
+    return Report("RateShrinker", sections | added, cautions, (findings.center, findings.spread))

@@ -1,21 +1,36 @@
 """The scikit-learn estimator for the stack."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted
 
-from .._bayesian import Notes
-from .._covariates import Placing, place, read_covariates
-from .._input import Summary
-from .._runtime import Floats, Seed, as_generator, warn
-from ..posterior import Placement, describe_weights
+from .._bayesian import BayesianShrinker, Notes
+from .._input import Summary, read_long, warn_of_mistakes
+from .._regression import (
+    CovariateModel,
+    Design,
+    Prediction,
+    apply_design,
+    describe_design,
+    fit_design,
+    forecast,
+    place,
+    predict_rows,
+    read_conditions,
+    read_covariates,
+    read_measurements,
+    refuse_without_rows,
+)
+from .._runtime import Floats, Ints, Seed, as_generator, warn
+from ..posterior import Placement, Posterior, describe_weights
 from ._findings import caution_about_exact_units, describe_skewness
-from ._long import LongMeans
 from ._stack import Settings, fit_stack
 
 
-class StackedShrinker(LongMeans):
+class StackedShrinker(BayesianShrinker):
     """Blend several priors, by how well each predicts data that it did not see.
 
     It needs no tuning. A model of the noise first moderates each unit's variance, and takes out
@@ -101,7 +116,10 @@ class StackedShrinker(LongMeans):
     mean_weights_: Floats
     variance_weights_: Floats
     prior_mean_: Floats
-    _placing_: Placing | None = None
+    adjustments_: dict[Any, Any]
+    _design_: Design | None = None
+    _outlook_: Any = None
+    _placing_: CovariateModel | None = None
     _noise_notes_: tuple[str, ...] = ()
     _cautions_: tuple[str, ...] = ()
 
@@ -130,7 +148,142 @@ class StackedShrinker(LongMeans):
         super()._check_params()
         check_scalar(self.point_null, "point_null", (bool, np.bool_))
 
-    def _estimate(self, summary: Summary, links: bool = True) -> dict[str, Any]:
+    def fit_long(
+        self,
+        values: ArrayLike,
+        units: Any,
+        *,
+        adjust_for: Any = None,
+        weights: ArrayLike | None = None,
+        time: Any = None,
+        frequencies: ArrayLike | None = None,
+    ) -> Self:
+        """Fit from a long table, in which each row is one observation of some unit.
+
+        All the arguments pair by position. Without the keywords, the result is that of `fit` on
+        the pivoted table. The units come out in sorted order, or in a categorical's order.
+
+        Parameters
+        ----------
+        values : array-like of shape (n_rows,)
+            The observations. Missing ones are skipped.
+        units : array-like of shape (n_rows,), or a data frame
+            The label of each observation's unit: strings, numbers, dates, tuples or a
+            categorical. Several columns make tuples. A missing label is an error.
+        adjust_for : array-like of shape (n_rows,), or a data frame, default=None
+            What else moved each observation. Numbers get slopes. Strings, categoricals and dates
+            that repeat are factors, whose effects are shrunk; a missing level is a level.
+            ``mean_`` is each unit's mean had it met the whole table's mix of these, and
+            ``adjustments_`` holds their effects. ``sample_mean_`` stays raw.
+        weights : array-like of shape (n_rows,), default=None
+            Precision weights: an observation's variance is its unit's over its weight, plus any
+            variation of its own, which is estimated. Zero drops the observation.
+        time : array-like of shape (n_rows,), default=None
+            Numbers, dates or periods, at any spacing. Units may drift, and ``mean_`` is each
+            one's level at the latest time that has an observation. See `forecast`.
+        frequencies : array-like of shape (n_rows,), default=None
+            The number of equal observations that each row stands for, as in a histogram of stars.
+            The fit is that of the repeated rows. It may be fractional, and zero drops the row.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._check_all_params()
+        given = read_conditions(adjust_for, weights, time)
+        data = read_long(values, units, self.known_variance, given.columns, frequencies=frequencies)
+        cautions = warn_of_mistakes(data)
+        if not given.columns:
+            return self._keep(*self._learn(data), cautions)
+        rows, sample, raw = read_measurements(data, given)
+        reduced = fit_design(rows, raw, given, None, self.unit_covariates)
+        # A unit that has few rows because it is new is not thereby worse or better.
+        shrunk = self._fit_units(reduced.summary, links=time is None, covariates=reduced.covariates)
+        if self.unit_covariates is None:
+            shrunk.pop("prior_mean_", None)
+        fitted = reduced.attributes(shrunk) | {"sample_var_": sample.variance}
+        return self._keep(raw, fitted, cautions + reduced.cautions)
+
+    def posterior_for_long(
+        self,
+        values: ArrayLike,
+        units: Any,
+        known_variance: Any = None,
+        *,
+        unit_covariates: Any = None,
+        adjust_for: Any = None,
+        weights: ArrayLike | None = None,
+        time: Any = None,
+        frequencies: ArrayLike | None = None,
+    ) -> Posterior:
+        """Apply the fitted prior to new units in a long table, with no refit.
+
+        Parameters
+        ----------
+        values, units
+            As in `fit_long`. Every label is a new unit, even if the fit had one of that name.
+        known_variance : float, array-like or Series, default=None
+            As in `posterior_for`.
+        unit_covariates : array-like, Series or data frame, default=None
+            One row for each new unit. It is required after a fit with covariates.
+        adjust_for, weights, time
+            As in `fit_long`, and required if the fit had them. The fitted effects are applied,
+            and a level that the fit lacked has an unknown effect. The units' levels are those at
+            the fit's latest time, or at the latest of these rows if that is later.
+        frequencies : array-like of shape (n_rows,), default=None
+            As in `fit_long`.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        given, known = (
+            read_conditions(adjust_for, weights, time),
+            self._known_variance_for(known_variance),
+        )
+        data = read_long(values, units, known, given.columns, frequencies=frequencies)
+        if not given.columns and self._design_ is None:
+            return self._posterior_for(data.summarize(), unit_covariates)
+        rows, _, raw = read_measurements(data, given)
+        reduced = apply_design(self._design_, rows, raw, given, unit_covariates)
+        return reduced.levels(super()._posterior_for(reduced.summary, reduced.covariates))
+
+    def forecast(self, time: Any) -> Posterior:
+        """Return the posterior of each unit's level at a later time, after a fit with ``time``.
+
+        The level is the unit's mean at that time, under the fitted table's mix of any
+        ``adjust_for``. A future observation varies about it by its own noise.
+
+        Parameters
+        ----------
+        time : number, date, period, duration or string
+            Of the kind that the fit had, and no earlier than its latest time. A string is an ISO
+            date, or a period such as "2025Q3". A date without a time zone is in UTC.
+
+        Returns
+        -------
+        Posterior
+        """
+        check_is_fitted(self)
+        return forecast(self._design_, self._outlook_, self.posterior_, time)
+
+    def _predict_rows(
+        self, units: Ints, unit_covariates: Any = None, **conditions: Any
+    ) -> Prediction:
+        """Predict rows of the units at these positions, or of unseen ones at −1."""
+        given = read_conditions(**conditions)
+        return predict_rows(self, None, super()._posterior_for, units, given, unit_covariates)
+
+    def _posterior_for(self, summary: Summary, unit_covariates: Any) -> Posterior:
+        refuse_without_rows(self._design_, "posterior_for_long")
+        return super()._posterior_for(summary, unit_covariates)
+
+    def _estimate(
+        self, summary: Summary, links: bool = True, covariates: Any = None
+    ) -> dict[str, Any]:
+        covariates = self.unit_covariates if covariates is None else covariates
         rng, known = as_generator(self.random_state), self.known_variance is not None
         settings = Settings(rng, self.approximate, known, bool(self.point_null), links=links)
         cautions = caution_about_exact_units(summary, settings.declared_known)
@@ -138,10 +291,10 @@ class StackedShrinker(LongMeans):
             warn(caution)
         fitted: dict[str, Any] = {}
         placement = None
-        if self.unit_covariates is None:
+        if covariates is None:
             stack = fit_stack(summary, settings)
         else:
-            covariates = read_covariates(self.unit_covariates, summary)
+            covariates = read_covariates(covariates, summary)
             # Links are off under drift, whose part in the errors is too rough to show a leak.
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
                 covariates, summary, settings.declared_known, settings.point_null, check_leaks=links
@@ -172,4 +325,4 @@ class StackedShrinker(LongMeans):
         if self._placing_ is not None:
             learned += self._placing_.notes()
             cautions += self._placing_.cautions
-        return Notes(self._noise_notes_, tuple(learned), cautions)
+        return Notes(self._noise_notes_, tuple(learned), cautions, describe_design(self._design_))

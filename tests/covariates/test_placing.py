@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from shrinkage_mixture import StackedShrinker
-from shrinkage_mixture._covariates import place, read_covariates
 from shrinkage_mixture._input import read_summary
+from shrinkage_mixture._regression import place, read_covariates
 
 
 def stack(covariates=None, **parameters):

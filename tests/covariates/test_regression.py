@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from shrinkage_mixture._covariates import fit_level, read_covariates
 
-from shrinkage_mixture._covariates import _regression, fit_level, read_covariates, regress
 from shrinkage_mixture._input import read_summary
 
 

@@ -46,7 +46,10 @@ def test_stored_objects_give_their_own_answers(version, name):
     item = load(name, version)
     # An old fit that is saved again is in the present format, and must lose nothing by that.
     item = pickle.loads(pickle.dumps(item))
-    assert_same_answers(answers(item), records(version)[name][1], rtol=1e-5)
+    expected = dict(records(version)[name][1])
+    if "forecast.of_mean.mean" in expected:  # Today's code works out the report of drifting units.
+        del expected["report.figures"]
+    assert_same_answers(answers(item), expected, rtol=1e-5)
     if hasattr(item, "get_params"):
         assert repr(clone(item)) == repr(item)
 

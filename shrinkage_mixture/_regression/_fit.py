@@ -1,0 +1,198 @@
+"""Fitting a design: the variances, and then the effects."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from .._input import spread_out
+from .._likelihoods import Family
+from .._runtime import Floats
+from ._cautions import caution_about_columns
+from ._columns import form_of, place_of
+from ._confounders import learn_confounder
+from ._design import Design, Trend
+from ._limits import EVIDENCE, NEGLIGIBLE, PLENTY, TINY, iterate
+from ._model import Variances
+from ._noise import CountNoise, MeasurementNoise
+from ._reml import fit_variances, has_settled
+from ._rows import Conditions, Rows
+from ._solver import Solution
+from ._terms import Terms, find_periods
+
+# So many rows determine a few variances well enough.
+_MOST_ROWS = 2**17
+# The shape of the prior of most variances. It keeps them off 0, and where the data cannot tell one
+# from the noise, it is that variance's size beside the noise.
+_SHAPE = 0.1
+# The variances that are not learned. A slope's is flat but proper, so that it stays finite.
+_FIXED = {"slope": 1.0 / NEGLIGIBLE, "no shock": TINY}
+# The offsets of counts are summed up in so many bins.
+_BINS = 128
+
+Noise = CountNoise | MeasurementNoise
+
+
+def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[Design, Rows]:
+    """Return a design that has no effects yet, and the rows with their columns, on its scale."""
+    if not len(rows):
+        raise ValueError("No unit has any observation: every row is missing, or has no weight.")
+    read = [learn_confounder(c, rows.used, rows.mass, rows.count) for c in given.adjust_for.given]
+    confounders, columns = tuple(c for c, _ in read), [values for _, values in read]
+    named = [c.column for c in given.adjust_for.given] + [given.time]
+    for column, values in zip(named, [*columns, rows.time], strict=True):
+        if column is not None and not rows.differs_within_unit(np.asarray(values)).any():
+            raise ValueError(
+                f"{place_of(column)} is constant within every unit, so its effect cannot be told "
+                "from the units' own. Pass one row of it for each unit as unit_covariates."
+            )
+    location, scale, weight = 0.0, 1.0, 1.0
+    if family is None:
+        location, weight = (np.average(x, weights=rows.count) for x in (rows.value, rows.weight))
+        scale = np.sqrt(np.average((rows.value - location) ** 2, weights=rows.count)) or 1.0
+    design = Design(family, given.weights is not None, confounders, location, scale, weight, {})
+    return design, design.standardize(replace(rows, columns=tuple(columns)))
+
+
+def fit_effects(
+    design: Design, rows: Rows, given: Conditions
+) -> tuple[Design, Rows, dict[int, Any], list[str]]:
+    """Return the whole design, the rows with their periods, each factor's offsets, and cautions.
+
+    A factor's offsets are its pairs of a unit and a level, with the mean and the variance of the
+    level's effect as the other units alone estimate it. So no unit's data count twice.
+    """
+    periods = np.zeros(1) if rows.time is None else find_periods(rows.time)
+    if rows.time is not None:
+        rows = replace(rows, columns=(*rows.columns, np.searchsorted(periods, rows.time)))
+    terms = Terms(rows, design.confounders, periods)
+    sample, units = _subsample(rows)
+    model, noise = terms.model(sample, units), _noise(sample, design.family)
+    variances, priors = _variances(model, noise), noise.priors
+    if sample is not rows:
+        model, noise = replace(terms.model(rows), gap=model.gap), _noise(rows, design.family)
+    fit = Solution(model, noise.working(), variances)
+    for _ in iterate("The rows' rates") if design.family else ():
+        if has_settled(fit, working := noise.refresh(fit)):
+            break
+        fit = Solution(model, working, variances, fit)
+
+    design = _with_effects(replace(design, noise_models=priors), rows, terms, fit)
+    if given.time is not None:
+        design = replace(design, trend=_trend(fit, periods, given.time))
+    weighted, factors = fit.precision * fit.residual, {}
+    for j, pairs, variance in zip(terms.groupings, model.pairs, fit.beliefs.left_out, strict=True):
+        factors[j] = (
+            pairs,
+            design.effects[j][pairs.level] - variance * pairs.total(weighted),
+            variance,
+        )
+    cautions = list(caution_about_columns(design, rows, fit.precision, weighted, terms.hidden))
+    if design.family is not None and design.confounders:
+        design = _with_mix(design, design.family, rows, fit.working.response - fit.residual)
+    return design, rows, factors, cautions
+
+
+def _noise(rows: Rows, family: Family | None) -> Noise:
+    return MeasurementNoise(rows) if family is None else CountNoise(rows, family)
+
+
+def _subsample(rows: Rows) -> tuple[Rows, Any]:
+    """Keep some whole units, and some of their rows if the units are few and large."""
+    if len(rows) <= _MOST_ROWS:
+        return rows, slice(None)
+    chosen = np.zeros(rows.n_units, dtype=bool)
+    chosen[spread_out(len(chosen), max(len(chosen) * _MOST_ROWS // len(rows), PLENTY))] = True
+    kept = np.flatnonzero(chosen[rows.unit])
+    rows = rows.take(kept[spread_out(len(kept), _MOST_ROWS)])
+    return replace(rows, unit=np.cumsum(chosen)[rows.unit] - 1, n_units=int(chosen.sum())), chosen
+
+
+def _variances(model: Any, noise: Noise) -> Variances:
+    """Estimate the variances, and discount those of the parts that a table may well lack.
+
+    Chance alone gives those positive estimates, which would cost a table without them much of its
+    precision. So each is multiplied by the probability that it exists. What is taken away from the
+    drift and the trend still widens the intervals.
+    """
+    rows, working = noise.rows, noise.working()
+    keys = [*(grouping.key for grouping in model.groupings), *model.keys]
+    keys += [*working.parts] * bool(rows.by_unit(rows.count).max() > 1)
+    keys += ["drift", "timescale"] * (rows.time is not None)
+    fixed = _FIXED | {"noise": 1.0}
+    start = {key: {"noise": 1.0, "timescale": 0.5}.get(key, _SHAPE) for key in keys}
+    start = {key: value for key, value in start.items() if key and key not in _FIXED}
+    shapes = np.array([*start.values()])
+    mode = fit_variances(model, working, start, noise.refresh, shapes, fixed=fixed)
+    variances = dict(mode.solution.variances)
+    optional = [["drift"], ["shock", "walk", "line"], ["between"]]
+    for group in optional + [["variation"]] * isinstance(noise, MeasurementNoise):
+        log_odds = sum(mode.log_ratios.get(key, 0.0) for key in group) - 0.5 * EVIDENCE
+        for key in set(group) & set(start):
+            variances[f"unproven {key}"] = variances[key] * expit(-log_odds) ** 2
+            variances[key] *= expit(log_odds)
+    return variances
+
+
+def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> Design:
+    """Measure the effects and their errors from the table's mix, and from the latest period."""
+    model, total, width = fit.model, 0.0, len(fit.mean)
+    # Column 0 holds a mean, and the others its errors.
+    slopes, between, *smooth = model.by_basis(np.column_stack([fit.mean, width**0.5 * fit.root]))
+    levels = model.by_grouping(
+        np.column_stack([fit.effects, -(width**0.5) * fit.slopes @ fit.root])
+    )
+    parts = dict(zip(terms.numbers, (terms.to_slopes @ slopes)[:, None], strict=True))
+    own = dict(zip(terms.groupings, model.by_grouping(fit.effect_variances)[1:], strict=True))
+    # Rates are standardised to the table's events, so a level that has none adds no error.
+    masses = rows.mass, rows.mass if design.family is None else fit.precision
+    for k, (j, (_, size, basis)) in enumerate(terms.groupings.items()):
+        part = levels[k + 1] + basis.vectors @ smooth[k]
+        origin, of_errors = (np.bincount(rows.columns[j], m, size) @ part / m.sum() for m in masses)
+        origin = part[-1] if j == len(design.confounders) else np.append(origin[0], of_errors[1:])
+        parts[j], total = part - origin, total + origin[0]
+    variances = fit.variances | {"timescale": model.timescale(fit.variances)}
+    variation = variances.get("variation", 0.0) * (design.family is None)
+    expected = (terms.between.vectors @ between[:, 0])[rows.by_unit() > 0]
+    return replace(
+        design,
+        variances=variances | {"noise": variances["noise"] + variation},
+        own_variation=variation / (variances["noise"] + variation),
+        centre=float(expected.mean() + total),
+        spread=float(expected.var() + variances["lasting"]),
+        effects=tuple(parts[j][:, 0].copy() for j in sorted(parts)),
+        errors=tuple(parts[j][:, 1:].astype(np.float32) for j in sorted(parts)),
+        effect_variances=tuple(own.get(j, np.zeros(1)) for j in sorted(parts)),
+    )
+
+
+def _trend(fit: Solution, periods: Floats, time: Any) -> Trend:
+    """The line is the model's last column, and the last period's shock its last effect."""
+    span, variances, dtype = np.ptp(periods), fit.variances, str(getattr(time.cells, "dtype", ""))
+    line = fit.mean[-1] / span, fit.root[-1] @ fit.root[-1] / span**2, variances["walk"] / span
+    kind = form_of(time), dtype if dtype.startswith("period") else None
+    return Trend(periods, *kind, *line, fit.effects[-1], variances.get("shock", 0.0))
+
+
+def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Design:
+    """Standardise indirectly: shift the table's offsets until the units pool to its rate.
+
+    Without the shift, one extreme row of a skewed column would set every unit's rate.
+    """
+
+    def binned(values: Floats) -> tuple[Floats, Floats]:
+        shares, sums = (np.histogram(values, _BINS, weights=rows.mass * x)[0] for x in (1, values))
+        return shares[shares > 0] / shares.sum(), sums[shares > 0] / shares[shares > 0]
+
+    offsets = rows.total_effect(design.effects[: len(design.confounders)])
+    (shares, values), (weights, levels) = binned(offsets), binned(fitted - offsets)
+    pooled = np.average(family.rate(fitted), weights=rows.mass)
+    links = levels[:, None] + values
+    ends = family.link(pooled) - [links.max() + 1.0, links.min() - 1.0]
+    with np.errstate(over="ignore"):
+        shift = brentq(
+            lambda c: np.tanh(weights @ family.rate(links + c) @ shares / pooled - 1), *ends
+        )
+    return replace(design, mix=(shares, values + shift))

@@ -1,0 +1,152 @@
+"""A design as a function: from rows to each unit's statistics, and what to add afterwards."""
+
+from copy import copy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input import Summary
+from .._likelihoods import Family
+from .._runtime import Floats, warn
+from ..posterior import Posterior
+from ._cautions import caution_about_rare_levels, find_mistakes
+from ._columns import Covariates, read_covariates
+from ._design import Design
+from ._fit import fit_effects, learn_design
+from ._history import History
+from ._limits import EVIDENCE, NEGLIGIBLE
+from ._reduce import LatestLevel, Offsets, WithinUnits, offsets_of_new_rows, reduce_units
+from ._rows import Conditions, Rows
+
+MET = "what units met"
+
+
+class Reduction(NamedTuple):
+    """What the rows say of each unit.
+
+    Attributes
+    ----------
+    raw, summary
+        The plain statistics, which the table shows; and those of the lasting parts, to be shrunk.
+    covariates
+        The user's, and what each unit met if that predicts its mean. None if there are neither.
+    latest, wait
+        From the lasting parts to the levels at the fit's latest time, or this long after it.
+    history, cautions
+        After a fit, what predicts other rows of these units, and reasons to doubt it.
+    """
+
+    design: Design
+    raw: Summary
+    summary: Summary
+    covariates: Covariates | None
+    latest: LatestLevel
+    wait: float = 0.0
+    history: History | None = None
+    cautions: tuple[str, ...] = ()
+
+    def levels(self, lasting: Posterior) -> Posterior:
+        """Turn the posterior of the lasting parts into that of the latest levels."""
+        design, (shift, variance, factor) = self.design, self.latest.move(self.design)
+        move = shift + self.latest.unit * design.ahead(self.wait)[1], variance, factor
+        levels = (
+            lasting._moved(*move, drift=bool(design.trend)) if design.effects else copy(lasting)
+        )
+        levels._shown = replace(self.raw, skewness=None, kurtosis=None)
+        return levels
+
+    def attributes(self, shrunk: dict[str, Any]) -> dict[str, Any]:
+        """Complete an estimator's fitted attributes, which so far describe the lasting parts."""
+        design, posterior = self.design, self.levels(shrunk["posterior_"])
+        added = {"_design_": design, "_outlook_": self.latest, "_history_": self.history}
+        added |= {"_lasting_": shrunk["posterior_"], "posterior_": posterior}
+        added |= {"mean_": posterior.of_mean.mean()} if design.trend else {}
+        return (
+            shrunk | added | ({"adjustments_": design.adjustments()} if design.confounders else {})
+        )
+
+
+def fit_design(
+    rows: Rows, raw: Summary, given: Conditions, family: Family | None, unit_covariates: Any
+) -> Reduction:
+    """Learn the effects of the conditions, and take them out of the rows."""
+    design, rows = learn_design(rows, given, family)
+    for mistake in (mistakes := tuple(find_mistakes(design, rows, given))):
+        warn(mistake)
+    design, rows, factors, cautions = fit_effects(design, rows, given)
+    offsets = Offsets.of(design, rows, factors)
+    habits = History.habits_of(design, rows, factors)
+    del factors  # They are much of the memory.
+    summary, latest, fitted = reduce_units(design, rows, offsets)
+    met = rows.unit_mean(offsets.mean)
+    design = replace(design, between=_predicts(design, rows, met, fitted) or None)
+    covariates = _covariates(design, unit_covariates, raw, met)
+    cautions = [*mistakes, *cautions, *caution_about_rare_levels(design, offsets)]
+    history = History.of(design, fitted, habits)
+    return Reduction(
+        design, raw, _as_stated(summary, raw), covariates, latest, 0.0, history, tuple(cautions)
+    )
+
+
+def apply_design(
+    design: Design | None, rows: Rows, raw: Summary, given: Conditions, unit_covariates: Any
+) -> Reduction:
+    """Take the fitted effects out of the rows of new units."""
+    if design is None:
+        raise ValueError(
+            "The fit had no adjust_for, weights or time, nor rows of counts within units, so new "
+            "units cannot use any."
+        )
+    rows = design.encode(rows, given)
+    offsets, wait = offsets_of_new_rows(design, rows)
+    summary, latest, _ = reduce_units(design, rows, offsets, wait)
+    covariates = _covariates(
+        design, unit_covariates, raw, design.predictor(rows, rows.unit_mean(offsets.mean))
+    )
+    return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait)
+
+
+def refuse_without_rows(design: Design | None, method: str) -> None:
+    """Refuse new units whose form cannot hold the conditions that the fit had."""
+    if design is not None and (design.effects or design.family):
+        had = "adjust_for" if design.confounders else "time" if design.trend else "units"
+        raise ValueError(f"The fit had {had}, so new units must bring theirs, to {method}.")
+
+
+def forecast(design: Design | None, latest: Any, posterior: Posterior, time: Any) -> Posterior:
+    """Return the posterior of the fitted units' levels at a later time."""
+    if design is None or design.trend is None:
+        raise ValueError("The fit had no time, so it cannot forecast. Refit with time=...")
+    return posterior._moved(*latest.move(design, design.trend.wait_until(time)), drift=True)
+
+
+def _predicts(design: Design, rows: Rows, met: Floats, fitted: WithinUnits) -> bool:
+    """Whether the units' estimates follow their average offsets by more than chance would."""
+    weight = fitted.smoother.information / (1.0 + design.spread * fitted.smoother.information)
+    # In a balanced table the offsets differ only because each unit was left out of its own, so they
+    # give its estimate away. The plain effects must vary too.
+    plain = rows.unit_mean(rows.total_effect(design.effects))
+    moments = np.cov([fitted.estimate, met, plain], aweights=weight, ddof=0)
+    (total, of_met, of_plain), count = np.diag(moments), np.count_nonzero(weight)
+    return bool(
+        of_plain > NEGLIGIBLE * total and count * moments[0, 1] ** 2 > EVIDENCE * total * of_met
+    )
+
+
+def _covariates(design: Design, table: Any, raw: Summary, met: Floats) -> Covariates | None:
+    if design.between is None:
+        return None if table is None else read_covariates(table, raw)
+    return read_covariates(table, raw).with_number(MET, met)
+
+
+def _as_stated(summary: Summary, raw: Summary) -> Summary:
+    """Keep labels and known variances, and ties that a slight adjustment would make precise."""
+    summary = replace(summary, names=raw.names, label_name=raw.label_name, long=True)
+    if raw.known or not (tied := raw.variance == 0).any():
+        return summary.with_known_variance(raw.variance if raw.known else None)
+    least = np.min(raw.variance, initial=np.inf, where=raw.variance > 0)
+    least *= np.median(summary.n[raw.observed] / raw.n[raw.observed])
+    return replace(
+        summary, variance=np.where(tied & (summary.variance < least), 0.0, summary.variance)
+    )

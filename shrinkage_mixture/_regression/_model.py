@@ -1,0 +1,129 @@
+"""The statement of a linear mixed model, which serves confounders, time and covariates alike.
+
+    y = Xβ + Σ b[level] + noise
+
+Every coefficient and every effect is normal about 0. Those with the same key share a variance. The
+levels of the first grouping are called units, and they may drift.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime import Floats, Ints
+from ._drift import Smoother, States
+from ._sparse import Pairs, summing
+
+# The variances by their keys. "timescale" is among them: see `MixedModel.timescale`.
+Variances = dict[Any, float]
+
+# X is worked on in blocks of at most this many entries, which take 64 MB.
+_BLOCK = 2**23
+
+
+class Grouping(NamedTuple):
+    """A factor: the key of its effects' variance, each row's level, and the number of levels."""
+
+    key: Hashable
+    codes: Ints
+    size: int
+
+
+class Basis(NamedTuple):
+    """Columns of X and their keys. They have an entry for each row, or each level of a grouping."""
+
+    keys: tuple[Hashable, ...]
+    vectors: Floats
+    codes: Any = slice(None)
+
+
+class Working(NamedTuple):
+    """A response whose noise has the variance ``fixed``, plus a multiple of each of ``parts``."""
+
+    response: Floats
+    fixed: Floats | float
+    parts: dict[str, Floats]
+
+    def variance(self, variances: Variances) -> Floats:
+        """Return each row's variance. A part that has no variance is left out."""
+        learned = (variances[key] * part for key, part in self.parts.items() if key in variances)
+        return np.asarray(sum(learned, self.fixed))
+
+
+@dataclass(frozen=True, eq=False)
+class MixedModel:
+    """All of a model that depends neither on the response nor on the variances.
+
+    Attributes
+    ----------
+    bases, groupings, states
+        The columns of X, the factors, and the units' states.
+    count
+        The number of equal observations that each row stands for.
+    gap
+        The usual time between a unit's rows. A drift that faded sooner would be noise.
+    """
+
+    bases: list[Basis]
+    groupings: list[Grouping]
+    states: States
+    count: Floats | float = 1.0
+    gap: float = 0.0
+
+    @cached_property
+    def keys(self) -> list[Hashable]:
+        """The key of each column of X."""
+        return [key for basis in self.bases for key in basis.keys]
+
+    @cached_property
+    def pairs(self) -> list[Pairs]:
+        """For each grouping after the first, the pairs of a unit and a level."""
+        return [Pairs.of(self.groupings[0].codes, *other[1:]) for other in self.groupings[1:]]
+
+    def by_basis(self, coefficients: Floats) -> list[Floats]:
+        """Cut an array that has a row for each column of X."""
+        return np.split(coefficients, np.cumsum([len(basis.keys) for basis in self.bases])[:-1])
+
+    def by_grouping(self, effects: Floats) -> list[Floats]:
+        """Cut an array that has a row for each level."""
+        return np.split(effects, np.cumsum([grouping.size for grouping in self.groupings])[:-1])
+
+    def blocks(self, width: int) -> Iterator[slice]:
+        """Cut some columns into blocks that fit in memory."""
+        step = max(_BLOCK // len(self.states.of_row), 1)
+        return (slice(start, start + step) for start in range(0, width, step))
+
+    def columns(self, block: slice, response: Floats) -> Floats:
+        """Return some columns of X, which is followed by the response."""
+        parts, (start, stop) = [], (block.start, block.stop)
+        for _, vectors, codes in (*self.bases, Basis((), response[:, None])):
+            parts.append(vectors[:, max(start, 0) : max(stop, 0)][codes])
+            start, stop = start - vectors.shape[1], stop - vectors.shape[1]
+        return np.hstack(parts)
+
+    def times(self, coefficients: Floats) -> Floats:
+        """Return X times some columns."""
+        parts = zip(self.bases, self.by_basis(coefficients), strict=True)
+        first, *others = ((basis.vectors @ part)[basis.codes] for basis, part in parts if len(part))
+        return sum(others, first)
+
+    def transposed(self, values: Floats) -> Floats:
+        """Return X′ times some columns."""
+        parts = []
+        for keys, vectors, codes in self.bases:
+            if keys:
+                sums = values if isinstance(codes, slice) else summing(codes, len(vectors)) @ values
+                parts.append(vectors.T @ sums)
+        return np.vstack(parts)
+
+    def timescale(self, variances: Variances) -> float:
+        """Return the drift's timescale. Its parameter is its excess over the gap, in spans."""
+        return self.gap + self.states.span * variances.get("timescale", 0.0)
+
+    def smoother(self, precision: Floats, variances: Variances) -> Smoother:
+        """Return the smoother of the units' levels, for rows of some precisions."""
+        drift = variances.get("drift", 0.0)
+        return Smoother(self.states, precision, drift, self.timescale(variances))

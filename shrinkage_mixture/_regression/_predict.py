@@ -1,0 +1,113 @@
+"""New rows of a long table: of fitted and unseen units, at any levels and times."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input import Summary
+from .._likelihoods import Family
+from .._runtime import Floats, Ints, divide
+from ..posterior import Posterior
+from ._columns import check_brought, read_covariates, read_numbers
+from ._design import Design
+from ._long import MET
+from ._rows import Conditions
+from ._sparse import design_matrix
+
+
+class Prediction(NamedTuple):
+    """Each row's expected value, the variance of that, and the variance of the row about it."""
+
+    expected: Floats
+    variance: Floats
+    noise: Floats
+
+
+def predict_rows(
+    fit: Any,
+    family: Family | None,
+    posterior_of: Callable[[Summary, Any], Posterior],
+    units: Ints,
+    given: Conditions,
+    unit_covariates: Any,
+) -> Prediction:
+    """Predict rows from a fitted estimator, which applies its prior by ``posterior_of``.
+
+    ``units`` are positions in the fit, or −1. ``unit_covariates`` has a row for each of them.
+    Without ``adjust_for`` the rows are at the table's mix, and without ``time`` at its latest time.
+    """
+    design, unseen = fit._design_, np.flatnonzero(units < 0)
+    lasting = (fit.posterior_ if design is None else fit._lasting_).of_mean
+    # The noise of counts is kept as a multiple of the family's.
+    noise = fit.var_ if family is None else divide(fit.var_, family.variance(fit.mean_))
+    mean, std, noise = np.array([lasting.mean(), lasting.std(), noise])[:, units]
+    if len(unseen):
+        table = read_covariates(unit_covariates, _unobserved(len(units)))
+        table = table.take(unseen if table.given else unseen[:1])
+        if design is not None and design.between is not None:
+            table = table.with_number(MET, np.full(table.size, np.nan))
+        prior = posterior_of(_unobserved(table.size), table if table.given or table.added else None)
+        mean[unseen], std[unseen] = prior.of_mean.mean(), prior.of_mean.std()
+        typical = np.median(divide(fit.var_, family.variance(fit.mean_))) if family else None
+        noise[unseen] = typical if family else prior.of_variance.mean()
+    variance = std**2
+    if design is not None:
+        units = np.where(units < 0, len(fit.mean_), units)
+        mean, variance = _with_conditions(design, fit._history_, units, given, mean, variance)
+        if given.weights is not None:
+            weight = read_numbers(given.weights, slice(None), design.typical_weight)
+            noise = divide(
+                noise / design.typical_weight, design.effective(weight / design.typical_weight)
+            )
+    return Prediction(mean, variance, noise if family is None else noise * family.variance(mean))
+
+
+def _unobserved(size: int) -> Summary:
+    return Summary(np.zeros(size), *np.full((2, size), np.nan), np.zeros(size), False)
+
+
+def _with_conditions(
+    design: Design, history: Any, units: Ints, given: Conditions, mean: Floats, variance: Floats
+) -> tuple[Floats, Floats]:
+    """From the moments of the rows' lasting parts to those of their expected values."""
+    family, trend, adjusted = design.family, design.trend, bool(given.adjust_for.given)
+    if family is None:
+        level, variance = (mean - design.location) / design.scale, variance / design.scale**2
+    else:
+        level = design.level_of(family.link(mean))
+        variance = divide(variance, (family.variance(mean) * design.link_of(level)[1]) ** 2)
+    columns = dict(enumerate(design.confounders_of(given, slice(None), True) if adjusted else ()))
+    unknown = np.zeros(len(units))  # The variance that raises a rate's mean above its median.
+    check_brought("time", trend is not None and given.time is not None, given.time is not None)
+    if trend is not None:
+        time = np.full(len(units), trend.periods[-1])
+        if given.time is not None:
+            time = read_numbers(given.time, slice(None), trend.periods[-1])
+            columns[len(design.confounders)] = trend.period_of(given.time, time)
+        kept, change, unknown = design.ahead(np.maximum(time - trend.periods[-1], 0.0))
+        shift, slope, std = kept * history.drift(design, units, time)
+        level, variance = (
+            shift + (1.0 + slope) * level + change,
+            (1.0 + slope) ** 2 * variance + std**2,
+        )
+    for j, codes in columns.items():
+        if j in history.habits:
+            is_new = codes == len(design.effects[j]) - 1
+            level, unknown = (
+                level + is_new * history.habits[j][units],
+                unknown + design.effect_variances[j][codes],
+            )
+    if columns:
+        met = design_matrix(
+            [*columns.values()], [len(design.effects[j]) for j in columns], 1.0 + 0.0 * level
+        )
+        level = level + met @ np.concatenate([design.effects[j] for j in columns])
+        variance = variance + np.mean(
+            (met @ np.vstack([design.errors[j] for j in columns])) ** 2, axis=1
+        )
+    if family is None:
+        return design.location + design.scale * level, design.scale**2 * (variance + unknown)
+    link = level if adjusted else design.link_of(level)[0]
+    rate = family.rate(link + 0.5 * np.log1p(unknown) * family.curvature(link))
+    return rate, (variance + unknown) * family.variance(rate) ** 2

@@ -1,0 +1,80 @@
+"""The posterior variances of crossed and nested effects, given the slopes, in linear time.
+
+They come from Gaussian belief propagation between the units and the levels that they meet. It is
+exact with one grouping, and with two that are nested. Otherwise it ignores the cycles in the graph
+of units and levels, which matter little unless the graph nearly falls into parts. A design gives
+those parts columns of their own.
+
+References
+----------
+Weiss and Freeman (2001), "Correctness of belief propagation in Gaussian graphical models of
+arbitrary topology", Neural Computation 13.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime import Floats, Ints, divide
+from ._drift import renewal
+from ._limits import NEGLIGIBLE, iterate
+from ._model import MixedModel, Variances
+
+
+class Beliefs(NamedTuple):
+    """The variances of the effects of each grouping after the first.
+
+    Attributes
+    ----------
+    level
+        For each level, given all the rows.
+    left_out
+        For each pair of a unit and a level, given the other units' rows.
+    inflated
+        For each row. A unit's rows at one level share its error, so they have the information of
+        independent rows whose variances are larger by this much.
+    log_determinant
+        What these groupings add to that of the rows' covariance, by Bethe's approximation.
+    """
+
+    level: list[Floats]
+    left_out: list[Floats]
+    inflated: Floats
+    log_determinant: float
+
+
+def propagate(model: MixedModel, precision: Floats, variances: Variances, start: Any) -> Beliefs:
+    """Pass variances back and forth, from the `Beliefs` at ``start`` if there are any."""
+    units, *others = model.groupings
+    left_out = [np.zeros(1)] * len(others) if start is None else list(start.left_out)
+    level, logs = list(left_out), np.zeros(len(others))
+    if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
+        wander = renewal(model.gap, model.timescale(variances), model.states.span)
+        precision = precision / (1.0 + precision * variances["drift"] * wander)
+
+    def inflation(skipped: int) -> Floats:
+        """Return each row's variance with the errors of its levels, over that without."""
+        kept = ((p, left_out[k]) for k, p in enumerate(model.pairs) if k != skipped)
+        return sum(((v * p.total(precision))[p.of_row] for p, v in kept), np.ones(1))
+
+    for _ in iterate("The variances of the effects") if others else ():
+        change = 0.0
+        for k, (pairs, grouping) in enumerate(zip(model.pairs, others, strict=True)):
+            own = pairs.total(precision / inflation(k))
+            told = own / (1.0 + own * left_out[k])
+            of_unit = _without_each(pairs.unit, told, units.size, variances[units.key])[1]
+            told = own / (1.0 + own * of_unit)
+            before, prior = left_out[k], variances[grouping.key]
+            level[k], left_out[k] = _without_each(pairs.level, told, grouping.size, prior)
+            change = max(change, float(told @ np.abs(left_out[k] - before)) / len(told))
+            squared_correlation = told * of_unit * (1.0 - 1.0 / (1.0 + own * left_out[k]))
+            logs[k] = np.log(prior / level[k]).sum() - np.log1p(-squared_correlation).sum()
+        if change < NEGLIGIBLE:
+            break
+    return Beliefs(level, left_out, divide(inflation(-1) - 1.0, precision), logs.sum())
+
+
+def _without_each(codes: Ints, told: Floats, size: int, prior: float) -> tuple[Floats, Floats]:
+    """Return each effect's variance given all that it is told, and given all but one message."""
+    total = np.bincount(codes, told, size)
+    return 1.0 / (1.0 / prior + total), 1.0 / (1.0 / prior + np.maximum(total[codes] - told, 0.0))

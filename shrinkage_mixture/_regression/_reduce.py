@@ -1,0 +1,215 @@
+"""From each unit's rows, and the effects that they met, to its statistics.
+
+The estimator shrinks a unit's lasting part, from its generalised least-squares estimate. What the
+drift adds to that, and the error that units share, are applied to the posterior afterwards.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._input import Summary
+from .._likelihoods import Family
+from .._runtime import Floats, divide
+from .._storage import storable
+from ._design import Design
+from ._drift import Smoother, States
+from ._limits import TOLERANCE, iterate
+from ._noise import CountNoise
+from ._rows import Rows
+from ._sparse import Pairs, design_matrix, summing
+
+
+class Offsets(NamedTuple):
+    """The sum of the effects that each row met, and the variance of that.
+
+    Rows of a unit that met one level share its error. They have the information of independent
+    rows with the ``inflated`` variance.
+    """
+
+    mean: Floats
+    variance: Floats
+    inflated: Floats
+
+    @classmethod
+    def of(cls, design: Design, rows: Rows, factors: dict[int, Any]) -> "Offsets":
+        """Add up the slopes, and each factor's means and variances for its `Pairs`."""
+        slopes = (e * x for e, x in zip(design.effects, rows.columns, strict=True) if len(e) == 1)
+        offsets = cls(sum(slopes, np.zeros(len(rows))), *np.zeros((2, len(rows)), np.float32))
+        mass = design.effective(rows.weight) * rows.count
+        for pairs, mean, variance in factors.values():
+            offsets.mean[:] += mean[pairs.of_row]
+            offsets.variance[:] += variance[pairs.of_row]
+            offsets.inflated[:] += (variance * pairs.total(mass))[pairs.of_row] / mass
+        return offsets
+
+
+@storable("design_outlook")
+@dataclass(frozen=True, eq=False)
+class LatestLevel:
+    """How each unit's latest level follows from its lasting part a, on the scale of the link.
+
+    It is ``shift + factor * a``, with the variance ``own`` from the drift and ``shared`` from the
+    effects. ``unit`` is the size, for each unit, of 1 on the model's scale. ``bias`` is added at
+    every time.
+    """
+
+    shift: Floats
+    factor: Floats
+    own: Floats
+    shared: Floats
+    unit: Floats
+    bias: Floats
+
+    def move(self, design: Design, wait: Any = 0.0) -> tuple[Floats, Floats, Floats]:
+        """Return the shift, the variance and the factor of the level some time later."""
+        kept, change, variance = design.ahead(wait)
+        total = self.unit**2 * (kept**2 * self.own + self.shared + variance)
+        return (
+            kept * self.shift + self.bias + self.unit * change,
+            total,
+            1.0 - kept * (1.0 - self.factor),
+        )
+
+
+class WithinUnits(NamedTuple):
+    """Generalised least squares within each unit, on the model's scale."""
+
+    smoother: Smoother
+    precision: Floats
+    sums: Floats
+    estimate: Floats
+
+    @classmethod
+    def of(
+        cls, design: Design, states: States, response: Floats, variance: Floats
+    ) -> "WithinUnits":
+        """Estimate the lasting parts from rows of some variances."""
+        drift, timescale = (design.variances.get(key, 0.0) for key in ("drift", "timescale"))
+        smoother = Smoother(states, precision := 1.0 / variance, drift, timescale)
+        sums = np.bincount(states.of_row, precision * response, len(states.unit)).astype(float)
+        return cls(smoother, precision, sums, divide(smoother.score @ sums, smoother.information))
+
+    def levels(self, lasting: Floats) -> Floats:
+        """Return each row's level, given the lasting parts."""
+        return self.smoother.levels(self.sums, lasting)[self.smoother.states.of_row]
+
+
+def offsets_of_new_rows(design: Design, rows: Rows) -> tuple[Offsets, float]:
+    """Return the offsets of rows that the fit did not see, and how far past its end they go."""
+    factors, wait = {}, np.zeros(1)
+    for j, (column, effects) in enumerate(zip(rows.columns, design.effects, strict=True)):
+        if len(effects) > 1:
+            pairs = Pairs.of(rows.unit, column, len(effects))
+            factors[j] = pairs, effects[pairs.level], design.effect_variances[j][pairs.level]
+    offsets = Offsets.of(design, rows, factors)
+    if design.trend is not None and rows.time is not None:
+        wait = np.maximum(rows.time - design.trend.periods[-1], 0.0)
+        offsets.mean[:] += design.trend.ahead(wait)[0]
+    return offsets, wait.max(initial=0.0)
+
+
+def reduce_units(
+    design: Design, rows: Rows, offsets: Offsets, wait: float = 0.0
+) -> tuple[Summary, LatestLevel, WithinUnits]:
+    """Reduce each unit by itself, to a lasting part with an effective number of observations."""
+    ends = np.zeros(1) if design.trend is None else design.trend.periods
+    states = States.of(rows.unit, rows.n_units, rows.time, (ends[0], ends[-1], ends[-1] + wait))
+    if design.family is None:
+        fitted, summary = _reduce_measurements(design, rows, offsets, states)
+    else:
+        fitted, lasting = _reduce_counts(design, design.family, rows, offsets, states)
+    smoother = fitted.smoother
+    drift, factor = smoother.drift(fitted.sums)[states.last], smoother.lasting_share[states.last]
+    own, shared = smoother.variance[states.last], _shared_variance(design, rows, offsets, fitted)
+    if design.family is None:
+        shift = design.scale * drift + (1.0 - factor) * design.location
+        unit, bias = np.full(rows.n_units, design.scale), np.zeros(rows.n_units)
+    else:
+        link, unit = design.link_of(lasting)
+        summary = _effective_counts(design.family, link, unit, lasting, fitted)
+        shift = design.link_of(drift + factor * lasting)[0] - factor * link
+        # The fitted levels are links of mean rates, so the variance must not raise those again.
+        unsure = 1.0 / (1.0 / design.spread + smoother.information)
+        added = unit**2 * (own + shared - factor * (1.0 - factor) * unsure)
+        bias = -0.5 * added * design.family.curvature(link)
+    return summary, LatestLevel(shift, factor, own, shared, unit, bias), fitted
+
+
+def _reduce_measurements(
+    design: Design, rows: Rows, offsets: Offsets, states: States
+) -> tuple[WithinUnits, Summary]:
+    """Estimate each unit's mean and variance. Its moderated variance then reweights its rows."""
+    response, count = rows.value - offsets.mean, rows.by_unit(rows.count)
+    level = np.full(rows.n_units, design.variances.get("noise", 1.0))
+    if rows.known is not None:
+        level[rows.unit] = rows.known
+    for prior in (*(design.noise_models if rows.known is None else ()), None):
+        noise = level[rows.unit] / design.effective(rows.weight)
+        fitted = WithinUnits.of(design, states, response, noise / rows.count + offsets.inflated)
+        residual = fitted.precision * (response - fitted.levels(fitted.estimate))
+        squares = rows.by_unit(residual * (response - fitted.estimate[rows.unit]))
+        expected = rows.by_unit(fitted.precision * (noise + offsets.variance)) - 1.0
+        ratio = divide(np.maximum(squares, 0.0), np.maximum(expected, TOLERANCE * count))
+        mean, variance = np.where([count > 0, count > 1], [fitted.estimate, level * ratio], np.nan)
+        n, df = level * fitted.smoother.information, np.maximum(count - 1.0, 0.0)
+        summary = Summary(n, mean, variance, df, False, ties=True)
+        if prior is not None:
+            level[summary.observed] = design.noise_levels(prior, summary.take(summary.observed))
+    shape = rows.statistics(residual / np.sqrt(fitted.precision * rows.count))
+    variance = design.scale**2 * design.typical_weight * variance
+    moments = n * design.typical_weight, design.location + design.scale * mean, variance
+    return fitted, Summary(*moments, df, False, True, shape.skewness, shape.kurtosis)
+
+
+def _reduce_counts(
+    design: Design, family: Family, rows: Rows, offsets: Offsets, states: States
+) -> tuple[WithinUnits, Floats]:
+    """Linearise each unit's counts about its most probable levels under a normal prior."""
+    noise = CountNoise(rows, family)
+    noise.predictor = 0.5 * (offsets.mean + design.centre + noise.predictor)
+    for _ in iterate("The units' rates"):
+        working = noise.working()
+        variance = working.variance(design.variances) / rows.count + offsets.inflated
+        fitted = WithinUnits.of(design, states, working.response - offsets.mean, variance)
+        shrinkage = 1.0 / (1.0 + design.spread * fitted.smoother.information)
+        lasting = fitted.estimate + shrinkage * (design.centre - fitted.estimate)
+        step = offsets.mean + fitted.levels(lasting) - noise.predictor
+        if np.abs(step).max(initial=0.0) < TOLERANCE:
+            break
+        noise.move(step)
+    # Where the rate varies from row to row, the likelihood is skewed against the family's.
+    # This moves the posterior mean as the difference between their third derivatives would.
+    varying = design.variances.get("variation", 0.0) * working.parts.get("variation", 0.0)
+    share = rows.by_unit(varying * fitted.precision**2 / rows.count)
+    skew = divide(share, rows.by_unit(fitted.precision)) * shrinkage * design.spread
+    return fitted._replace(estimate=fitted.estimate + skew * family.curvature(lasting)), lasting
+
+
+def _effective_counts(
+    family: Family, link: Floats, slope: Floats, lasting: Floats, fitted: WithinUnits
+) -> Summary:
+    """Return the counts whose likelihood has the rows' score and information at ``lasting``."""
+    rate, information = family.rate(link), fitted.smoother.information
+    score = information * (fitted.estimate - lasting) / slope
+    size = information / slope**2 / family.variance(rate)
+    # Events lie between 0 and the trials. Where they would not, the size gives way to the score.
+    size = np.maximum(size, np.maximum(-score / rate, divide(score * family.binomial, 1.0 - rate)))
+    mean = np.clip(rate + divide(score, size), 0.0, 1.0 if family.binomial else np.inf)
+    return Summary(size, mean, np.full(len(size), np.nan), np.zeros(len(size)), False)
+
+
+def _shared_variance(design: Design, rows: Rows, offsets: Offsets, fitted: WithinUnits) -> Floats:
+    """Return the variance that the effects' errors give each latest level, beyond ``offsets``."""
+    if not design.errors:
+        return np.zeros(rows.n_units)
+    smoother, states = fitted.smoother, fitted.smoother.states
+    latest = np.zeros(len(states.unit))
+    latest[states.last] = 1.0
+    through_lasting = divide(smoother.lasting_share[states.last], smoother.information)
+    influence = fitted.precision * smoother.levels(latest, through_lasting)[states.of_row]
+    met = design_matrix(rows.columns, [len(effects) for effects in design.effects], influence)
+    errors = summing(rows.unit, rows.n_units).tocsr() @ met @ np.concatenate(design.errors)
+    own = rows.by_unit(influence**2 * offsets.inflated) if design.errors_include_own else 0.0
+    return np.maximum(np.mean(errors**2, axis=1) - own, 0.0)

@@ -1,0 +1,65 @@
+"""What a design found, in the words of a report."""
+
+import numpy as np
+
+from ._design import Design
+
+
+def describe_design(design: Design | None) -> dict[str, list[str]]:
+    """Return a design's sections of a report. They take the place of any with the same names."""
+    if design is None:
+        return {}
+    scale = (
+        ""
+        if design.family is None
+        else f" on the {'logit' if design.family.binomial else 'log'} scale"
+    )
+    sections = {"Adjusted": _adjustments(design, scale), "Time": _time(design, scale)}
+    if design.own_variation > 0:
+        sections["Weights"] = [
+            f"At the average weight, {design.own_variation:.0%} of a row's variance is its own, "
+            "which more weight would not lower."
+        ]
+    if "clustering" in design.variances:
+        sections["Noise"] = [
+            f"A unit's rate varies from row to row by {np.sqrt(design.variances['variation']):.2f}"
+            f"{scale}, and given that, counts have "
+            f"{1.0 + design.variances['clustering']:.2f} times the family's variance."
+        ]
+    return sections
+
+
+def _adjustments(design: Design, scale: str) -> list[str]:
+    sentences = []
+    for j, confounder in enumerate(design.confounders):
+        effects, errors = design.effects[j], design.errors[j]
+        if confounder.levels is None:
+            slope, error = (
+                design.scale * np.array([effects[0], np.mean(errors**2) ** 0.5]) / confounder.scale
+            )
+            found = f"a slope of {slope:.3g} (standard error {error:.2g})"
+        else:
+            size = len(confounder.levels) + confounder.has_missing
+            spread = design.scale * np.sqrt(
+                effects[:size].var() + design.effect_variances[j][:size].mean()
+            )
+            found = f"{size:,} levels, whose effects have a standard deviation of {spread:.3g}"
+        sentences.append(f"Column {confounder.name!r} has {found}{scale}.")
+    return sentences
+
+
+def _time(design: Design, scale: str) -> list[str]:
+    if (trend := design.trend) is None:
+        return []
+    drift, span = design.variances["drift"], np.ptp(trend.periods)
+    unit = "units of time" if trend.form == "numbers" else "days"
+    size, half_life = design.scale * np.sqrt(drift), np.log(2.0) * design.variances["timescale"]
+    walks = " Within this table, that is a random walk." * bool(half_life > span)
+    return [
+        f"The estimates are the units' levels at the latest time, {trend.latest}.",
+        f"Units drift with a standard deviation of {size:.3g}{scale}, which is "
+        f"{drift / (drift + design.spread):.0%} of the variance between them. The rest is lasting.",
+        f"The past fades with a half-life of {float(f'{half_life:.3g}'):,.9g} {unit}.{walks}",
+        f"All units together changed by {-design.scale * design.effects[-1][0]:+.3g} over "
+        f"{span:,.6g} {unit}.",
+    ]

@@ -1,0 +1,216 @@
+"""The one solver of mixed models, in a time that is linear in the rows and the levels.
+
+Henderson's equations are solved in three stages. The units are eliminated exactly, with their
+drift. The other groupings' effects come from conjugate gradients, for the response and for each
+column of X. What is left of those columns gives β and its covariance, by Cholesky's method.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from .._runtime import Floats, divide
+from ._drift import Smoother
+from ._limits import PLENTY, TINY, TOLERANCE, iterate
+from ._model import MixedModel, Variances, Working
+from ._propagation import Beliefs, propagate
+from ._sparse import design_matrix, summing
+
+
+class Solution:
+    """The posterior of a model, given its variances. An earlier one is a good ``start``.
+
+    The response should be of order 1. A row whose noise is infinite only asks for a prediction.
+
+    Attributes
+    ----------
+    mean, root
+        The mean of β, and a matrix R such that RR′ is its covariance.
+    effects, effect_variances, slopes
+        For each level of each grouping: the mean of its effect, the variance given β, and how fast
+        that mean falls as β rises.
+    precision, residual
+        Each row's weight, and its response less all that the model explains.
+    """
+
+    beliefs: Beliefs
+    _solved: Floats
+
+    def __init__(
+        self, model: MixedModel, working: Working, variances: Variances, start: Any = None
+    ) -> None:
+        self.model, self.working, self.variances = model, working, variances
+        self.precision = precision = model.count / working.variance(variances)
+        self.beliefs = propagate(model, precision, variances, start and start.beliefs)
+        (units, *others), states, y = model.groupings, model.states, working.response
+        self._smoother = self._inflated = model.smoother(precision, variances)
+        sizes = [other.size for other in others]
+        self._level_prior = np.repeat([variances[other.key] for other in others], sizes)[:, None]
+        self._to_states = summing(states.of_row, len(states.unit), precision)
+        self._z = design_matrix([other.codes for other in others], sizes, np.ones(len(y)))
+        if others:
+            self._inflated = model.smoother(precision * self._kept(), variances)
+            self._cross = self._to_states @ self._z
+            self._gram = self._z.T @ self._z.multiply(precision[:, None])
+        of_units = self._unit_variance(self._inflated)
+        self.effect_variances = np.concatenate([of_units, *self.beliefs.level])
+
+        width = len(model.keys) + 1
+        self._solved = np.zeros((sum(sizes), width)) if start is None else start._solved.copy()
+        for block in model.blocks(width) if others else ():
+            self._solved[:, block] = self._levels(model.columns(block, y), self._solved[:, block])
+        gram, lasting = np.empty((width - 1, width)), np.empty((units.size, width))
+        for block in model.blocks(width):
+            given = model.columns(block, y), self._solved[:, block]
+            gram[:, block], lasting[:, block] = self._products(*given)
+        self._prior = np.array([variances.get(key, 1.0 / TINY) for key in model.keys])
+        ridge = np.diag(1.0 / self._prior + TINY * np.abs(np.diag(gram)))
+        self.root = solve_triangular(cholesky(gram[:, :-1] + ridge), np.eye(width - 1))
+        self.mean = self.root @ (self.root.T @ gram[:, -1])
+        solved, to_residual = np.vstack([lasting, self._solved]), np.append(-self.mean, 1.0)
+        self.slopes, self.effects = solved[:, :-1], solved @ to_residual
+        left = (y - model.times(self.mean))[:, None], self._solved @ to_residual[:, None]
+        self.residual = self._residuals(*left)[0][:, 0]
+
+    def project(self, values: Floats) -> Floats:
+        """Return the inverse of the response's covariance, times each column of values."""
+        effects = self._levels(values, np.zeros((len(self._solved), values.shape[1])))
+        mean = self.root @ (self.root.T @ self._products(values, effects)[0])
+        left = values - self.model.times(mean), effects - self._solved[:, :-1] @ mean
+        return self.precision[:, None] * self._residuals(*left)[0]
+
+    @cached_property
+    def fitted_variance(self) -> Floats:
+        """The posterior variance of all that the model explains of each row."""
+        smoother, states, kept = self._inflated, self.model.states, self._kept()
+        lasting = smoother.lasting_share**2 * self.effect_variances[states.unit]
+        pairs = zip(self.model.pairs, self.beliefs.left_out, strict=True)
+        of_levels = sum(variance[pair.of_row] for pair, variance in pairs)
+        of_states = (smoother.variance + lasting)[states.of_row]
+        return kept * (kept * of_states + of_levels) + self._from_slopes[0]
+
+    @cached_property
+    def held_out(self) -> tuple[Floats, Floats]:
+        """The mean and the variance of what the model explains of each row, given the others."""
+        rest = np.maximum(1.0 - self.fitted_variance * self.precision, TINY)
+        return self.working.response - self.residual / rest, self.fitted_variance / rest
+
+    def log_likelihood(self) -> float:
+        """Return the response's log density, up to a constant, where no row is repeated."""
+        seen, y = self.precision > 0, self.working.response
+        determinant = self._log_determinant(self._inflated) + self.beliefs.log_determinant
+        determinant -= np.log(np.append(self.precision[seen], np.diag(self.root) ** 2)).sum()
+        return -0.5 * (determinant + np.log(self._prior).sum() + self.precision * y @ self.residual)
+
+    def derivatives(self, keys: list[Hashable]) -> tuple[Floats, Floats, Floats]:
+        """Return quadratic forms, their expectations and their average information.
+
+        The likelihood's gradient in the log variances is half the forms less their expectations.
+        """
+        model, variances, weighted = self.model, self.variances, self.precision * self.residual
+        expected: Any = Counter({key: -value for key, value in self._from_slopes[1].items()})
+        variates, learned = {}, 1.0 - np.sum(self.root**2, axis=1) / self._prior
+        in_key = np.array([[own == key for key in keys] for own in model.keys])
+        for key, part in self.working.parts.items():
+            share = variances.get(key, 0.0) * part * self.precision / model.count
+            variates[key] = share * self.residual
+            expected[key] += share @ (model.count - self.precision * self.fitted_variance)
+        for key, codes, _, product in self._covariances(weighted[:, None]):
+            variates[key] = product[codes, 0]
+        parts = model.by_grouping(self.effect_variances)
+        for (key, _, _), part in zip(model.groupings, parts, strict=True):
+            expected[key] += np.sum(1.0 - divide(part, variances.get(key, 0.0)))
+        for key in ("drift", "timescale") if "drift" in variances else ():
+            nearby = variances | {key: variances[key] * (1.0 + TOLERANCE)}
+            near = self._log_determinant(model.smoother(self.precision * self._kept(), nearby))
+            expected[key] += (near - self._log_determinant(self._inflated)) / TOLERANCE
+        stacked = model.times(self.mean[:, None] * in_key)
+        stacked += np.transpose([variates.get(key, 0.0 * weighted) for key in keys])
+        traces = learned @ in_key + [expected[key] for key in keys]
+        return weighted @ stacked, traces, 0.5 * stacked.T @ self.project(stacked)
+
+    @cached_property
+    def _from_slopes(self) -> tuple[Floats, Any]:
+        """What the errors of β add to each row's variance, and take from each key's trace."""
+        of_rows, traces = np.zeros(len(self.residual)), Counter[Hashable]()
+        for block in self.model.blocks(len(self.root)):
+            root = self.root[:, block]
+            errors = self._residuals(self.model.times(root), self._solved[:, :-1] @ root)[0]
+            of_rows += np.einsum("ij,ij->i", errors, errors)
+            for key, _, sums, product in self._covariances(self.precision[:, None] * errors):
+                traces[key] += np.vdot(sums, product)
+        return of_rows, traces
+
+    def _covariances(self, weighted: Floats) -> Iterator[tuple[Any, Any, Floats, Floats]]:
+        """Yield each key, the codes of its effects, and weighted columns summed by those.
+
+        Last come the sums times the derivative of the effects' covariance by the log parameter.
+        """
+        model, variances, states = self.model, self.variances, self.model.states
+        for key, codes, size in model.groupings:
+            if key in variances:
+                sums = summing(codes, size) @ weighted
+                yield key, codes, sums, variances[key] * sums
+        if "drift" in variances:
+            sums, timescale = summing(states.of_row, len(states.unit)) @ weighted, model.timescale
+            nearby = variances | {"timescale": variances["timescale"] * (1.0 + TOLERANCE)}
+            here, near = (states.covariance(sums, timescale(v)) for v in (variances, nearby))
+            yield "drift", states.of_row, sums, variances["drift"] * here
+            yield "timescale", states.of_row, sums, variances["drift"] * (near - here) / TOLERANCE
+
+    def _kept(self) -> Floats:
+        """Return the share of each row's precision that its levels' errors leave for its unit."""
+        return 1.0 / (1.0 + self.precision * self.beliefs.inflated)
+
+    def _unit_variance(self, smoother: Smoother) -> Floats:
+        prior = self.variances.get(self.model.groupings[0].key, 0.0)
+        return prior / (1.0 + prior * smoother.information)
+
+    def _log_determinant(self, smoother: Smoother) -> float:
+        prior = self.variances.get(self.model.groupings[0].key, 0.0)
+        return smoother.log_determinant + np.log1p(prior * smoother.information).sum()
+
+    def _units(self, sums: Floats) -> tuple[Floats, Floats]:
+        """Return the states' levels and the lasting parts, as if there were no other effects."""
+        lasting = self._unit_variance(self._smoother)[:, None] * (self._smoother.score @ sums)
+        return self._smoother.levels(sums, lasting), lasting
+
+    def _residuals(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
+        """Take the other groupings' effects and then the units' out of some columns."""
+        values = values - self._z @ effects if len(effects) else values
+        levels, lasting = self._units(self._to_states @ values)
+        return values - levels[self.model.states.of_row], lasting
+
+    def _products(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
+        """Return X′V⁻¹ times some columns, where V is the covariance given β, and lasting parts.
+
+        The last term cancels the error that the conjugate gradients leave, to first order.
+        """
+        weighted, lasting = self._residuals(values, effects)
+        weighted *= self.precision[:, None]
+        unsolved = self._z.T @ weighted - effects / self._level_prior
+        return self.model.transposed(weighted) - self._solved[:, :-1].T @ unsolved, lasting
+
+    def _levels(self, values: Floats, effects: Floats) -> Floats:
+        """Improve the other groupings' effects on some columns, by conjugate gradients."""
+        if not len(effects):
+            return effects
+        left = self._z.T @ (self.precision[:, None] * self._residuals(values, effects)[0])
+        left -= effects / self._level_prior
+        diagonal = self.effect_variances[-len(effects) :, None]
+        direction, before = np.zeros_like(left), np.zeros(left.shape[1])
+        for _ in iterate("The effects", PLENTY):
+            step = diagonal * left
+            error = np.einsum("ij,ij->j", left, step)
+            if error.max() < TOLERANCE:
+                break
+            direction, before = step + divide(error, before) * direction, error
+            product = self._gram @ direction + direction / self._level_prior
+            product -= self._cross.T @ self._units(self._cross @ direction)[0]
+            length = divide(error, np.einsum("ij,ij->j", direction, product))
+            effects, left = effects + length * direction, left - length * product
+        return effects

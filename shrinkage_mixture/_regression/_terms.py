@@ -1,0 +1,158 @@
+"""The mixed model of a long table: units, slopes, factors, and the trend that all the units share.
+
+The units' lasting parts may follow the averages of what each unit met, so that a difference between
+units is not taken for an effect of their conditions.
+
+References
+----------
+Mundlak (1978), "On the pooling of time series and cross section data", Econometrica 46.
+"""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from .._runtime import Floats, Ints, divide
+from ._confounders import Confounder
+from ._drift import States
+from ._limits import EVIDENCE, MOST_STEPS, NEGLIGIBLE, PLENTY, TINY
+from ._model import Basis, Grouping, MixedModel
+from ._rows import Rows
+from ._sparse import design_matrix, summing
+
+# The number of smooth patterns that are sought in a factor. The trend has twice as many knots.
+_PATTERNS = 16
+
+
+class Terms:
+    """The columns that a table gives, for all its rows or for a subsample.
+
+    Attributes
+    ----------
+    numbers, to_slopes
+        The positions of the numeric columns, and the matrix that makes them orthonormal.
+    groupings
+        For each factor and for the periods, by position: its key, its size, and the keys and the
+        vectors of its smooth part.
+    between
+        The units' averages of the numbers and of the patterns, after a constant.
+    hidden
+        The positions of the numbers whose slopes are hardly seen within units.
+    """
+
+    def __init__(self, rows: Rows, confounders: tuple[Confounder, ...], periods: Floats) -> None:
+        self.periods, self.groupings = periods, dict[int, tuple[Hashable, int, Basis]]()
+        self.numbers = [j for j, confounder in enumerate(confounders) if confounder.levels is None]
+        root = np.sqrt(rows.count / rows.count.sum())[:, None] if self.numbers else 1.0
+        lengths, axes = _axes(root * self._numbers(rows))
+        self.to_slopes = axes / lengths
+        mass = rows.by_unit(rows.mass)
+        means = summing(rows.unit, rows.n_units, rows.mass / mass[rows.unit])
+        averages = {"between": means @ self._numbers(rows) @ self.to_slopes}
+        self.hidden = self._hidden(rows, averages["between"])
+        for j, confounder in enumerate(confounders):
+            if confounder.levels is not None:
+                vectors = _patterns(rows, rows.columns[j], confounder.size)
+                basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
+                self.groupings[j] = f"factor {j}", confounder.size, basis
+                averages[f"between {j}"] = means @ vectors[rows.columns[j]]
+        if rows.time is not None:
+            # Shocks cannot be told from noise unless times are repeated.
+            key = "shock" if 2 * len(np.unique(rows.time)) <= rows.count.sum() else "no shock"
+            self.groupings[len(confounders)] = key, len(periods), _trend(periods)
+        parts = {key: _directions(part, mass > 0) for key, part in averages.items()}
+        keys = (None, *(key for key, part in parts.items() for _ in part.T))
+        self.between = Basis(keys, np.column_stack([np.ones(rows.n_units), *parts.values()]))
+
+    def model(self, rows: Rows, units: Any = slice(None)) -> MixedModel:
+        """State the model for some rows, whose units are these of the whole table's."""
+        states = States.of(rows.unit, rows.n_units, rows.time, self.periods[[0, -1, -1]])
+        slopes = Basis(("slope",) * self.to_slopes.shape[1], self._numbers(rows) @ self.to_slopes)
+        bases = [slopes, Basis(self.between.keys, self.between.vectors[units], rows.unit)]
+        groupings = [Grouping("lasting", rows.unit, rows.n_units)]
+        for j, (key, size, basis) in self.groupings.items():
+            bases.append(basis._replace(codes=rows.columns[j]))
+            groupings.append(Grouping(key, rows.columns[j], size))
+        gaps = states.gap[(np.bincount(states.of_row, None, len(states.gap)) > 0) & states.follows]
+        return MixedModel(
+            bases, groupings, states, rows.count, np.median(gaps) if len(gaps) else 0.0
+        )
+
+    def _numbers(self, rows: Rows) -> Floats:
+        return np.column_stack([np.empty((len(rows), 0)), *(rows.columns[j] for j in self.numbers)])
+
+    def _hidden(self, rows: Rows, averages: Floats) -> list[int]:
+        """Find slopes whose error within units would be a quarter of a unit's sampling variance."""
+        share = rows.by_unit(rows.count) / rows.count.sum()
+        lengths, axes = _axes(np.sqrt(share)[:, None] * (averages - share @ averages))
+        hidden = EVIDENCE * lengths**2 > (1.0 - lengths**2) * np.count_nonzero(share)
+        return sorted({self.numbers[np.abs(x).argmax()] for x in (self.to_slopes @ axes).T[hidden]})
+
+
+def _axes(columns: Floats) -> tuple[Floats, Floats]:
+    """Return the singular values that are more than rounding, and their right vectors."""
+    _, lengths, axes = np.linalg.svd(np.linalg.qr(columns, mode="r"), full_matrices=False)
+    return lengths[lengths > TINY], axes[lengths > TINY].T
+
+
+def _directions(averages: Floats, seen: Any) -> Floats:
+    """Make the units' averages orthogonal, and at most 1 in size.
+
+    So the prior bounds what a slope may do to the most extreme unit, however skewed its column is.
+    """
+    centred = (averages - averages[seen].mean(axis=0)) * seen[:, None]
+    directions = centred @ _axes(centred)[1]
+    return directions / np.abs(directions).max(axis=0)
+
+
+def _patterns(rows: Rows, codes: Ints, size: int) -> Floats:
+    """Find the patterns of level effects that are nearly constant within every unit.
+
+    Comparisons within units say little about such a pattern, as when two groups of raters share few
+    units. Independent effects would average out over it, and so would be sure that it is absent.
+    The patterns are those that a random walk between units and levels forgets more slowly than it
+    would if they met at random. They are weighted by that time.
+    """
+    met = summing(rows.unit, rows.n_units, rows.mass).tocsr()
+    met = met @ design_matrix([codes], [size], np.ones(len(rows)))
+    shared = (np.bincount(met.indices, minlength=size) > 1)[:, None]
+    total, of_unit = met.T @ np.ones((rows.n_units, 1)), met @ shared.astype(float)
+    root, to_unit = divide(shared, np.sqrt(total)), divide(np.ones(1), of_unit)
+    constant = divide(root * total, np.sqrt(np.sum(shared * total)))
+    # The largest eigenvalue of a random graph with these numbers of units, levels and pairs.
+    a, b = divide(np.array([np.count_nonzero(of_unit), shared.sum()]), shared[met.indices].sum())
+    chance = min((np.sqrt(a * (1.0 - b)) + np.sqrt(b * (1.0 - a))) ** 2, 1.0)
+    least, rng = chance + (1.0 - chance) / EVIDENCE, np.random.default_rng(0)
+    for width in (1, min(_PATTERNS, size)):  # One vector shows whether there is any pattern.
+        walked = rng.normal(size=(size, width))
+        for count in range(MOST_STEPS):  # Subspace iteration. Any slow vectors will do.
+            vectors = np.linalg.qr(walked)[0]
+            by_level = met.T @ (to_unit * (met @ (root * vectors)))
+            walked = root * by_level - constant @ (constant.T @ vectors)
+            values, rotation = np.linalg.eigh(vectors.T @ walked)
+            error = np.linalg.norm((walked - vectors @ (vectors.T @ walked)) @ rotation, axis=0)
+            if count > 1 and (8.0 * error < np.maximum(least - values, NEGLIGIBLE)).all():
+                break
+        if not (slow := values > least).any():
+            return np.empty((size, 0))
+    patterns = divide(by_level @ rotation[:, slow], total)
+    lifetime = 1.0 / (1.0 - values[slow] + NEGLIGIBLE)
+    return 2.0 * patterns / np.abs(patterns).max(axis=0) * np.sqrt(lifetime / lifetime.sum())
+
+
+def find_periods(time: Floats) -> Floats:
+    """Return the time at which each period of the shared trend ends. Many times are joined."""
+    return _evenly(np.unique(time), PLENTY)
+
+
+def _trend(periods: Floats) -> Basis:
+    """Return a random walk and lastly a straight line, both 0 at the end."""
+    time = (periods - periods[-1]) / np.ptp(periods)
+    knots = _evenly(time, 2 * _PATTERNS)
+    steps = (np.clip(time[:, None], knots[:-1], knots[1:]) - knots[1:]) / np.sqrt(np.diff(knots))
+    return Basis(("walk",) * steps.shape[1] + ("line",), np.column_stack([steps, time]))
+
+
+def _evenly(values: Floats, most: int) -> Floats:
+    return values[np.linspace(0, len(values) - 1, min(len(values), most)).round().astype(np.int64)]
