@@ -24,6 +24,7 @@ from ._labels import match_labels as match_labels
 from ._labels import unit_index as unit_index
 from ._long import LongTable as LongTable
 from ._long import read_long as read_long
+from ._matrices import densified as densified
 from ._mistakes import shifted_rows as shifted_rows
 from ._mistakes import warn_of_mistakes as warn_of_mistakes
 from ._mistakes import warn_of_total as warn_of_total

@@ -80,7 +80,15 @@ def _texts(labels: Any) -> list[str]:
 
 def for_sklearn(X: Any) -> Any:
     """Return a stand-in for X's columns. Every scikit-learn sees pandas' names, but not others'."""
+    if is_instance(X, "anndata", "AnnData"):
+        X = X.var.iloc[:, :0].T
     is_pandas = is_instance(X, "pandas", "DataFrame")
+    if is_pandas and X.columns.has_duplicates and not X.columns.to_flat_index().hasnans:
+        repeated = X.columns[X.columns.duplicated()].unique()
+        raise ValueError(
+            f"X has {len(repeated):,} repeated column label(s), such as {list(repeated[:5])}. Each "
+            "unit needs a label of its own: use unique identifiers, or add up the repeated columns."
+        )
     if is_pandas and X.columns.to_flat_index().hasnans and _texts(X.columns):
         raise ValueError(
             "A column of X has no label. If it comes from an empty line of a file, drop it with "

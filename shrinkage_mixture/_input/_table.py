@@ -13,6 +13,7 @@ from ._columns import Rows
 from ._factors import BATCH
 from ._frames import column_labels, frame_as_real, is_split_at_decimal_commas, separator_advice
 from ._labels import Labels, describe, is_instance
+from ._matrices import densified
 from ._moments import Extent, infinite_cell
 from ._numbers import as_array, as_floats, as_real
 from ._summary import Summary, sample_summary
@@ -151,6 +152,7 @@ def read_table(X: Any, known_variance: Any = None) -> Table:
             "a zero or a missing observation. Pass X.toarray(), with NaN for missing cells. "
             'Only ContrastShrinker(family="counts") takes it as it is.'
         )
+    X = densified(X)
     names, label_name = column_labels(X)
     if names is None:
         array = as_array(X, "X")

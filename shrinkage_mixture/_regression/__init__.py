@@ -5,7 +5,7 @@ starts in `_long`, and the covariates start in `_placing`.
 """
 
 from ._averaging import Expectation, Regression
-from ._columns import Covariates, read_covariates
+from ._columns import Covariate, Covariates, read_covariates
 from ._confounders import Confounder, learn_confounder
 from ._design import Design, Trend
 from ._encoding import Encoding, Features
@@ -21,6 +21,7 @@ from ._sentences import describe_design
 __all__ = [
     "Conditions",
     "Confounder",
+    "Covariate",
     "CovariateModel",
     "Covariates",
     "Design",

@@ -8,34 +8,38 @@ from scipy.special import stdtrit
 from .._regression import Covariates, fit_level
 from .._runtime import Floats, Mask
 from ._design import Design
-from ._evidence import Evidence
+from ._estimates import RATE, Estimates
 from ._findings import Notes
+from ._imbalance import allow_for_imbalance
 from ._least_squares import Cells, UnitFits, fit_units
-from ._patterns import MOST_PATTERNS, fill_missing
-from ._rows import copied_rows, heavy_tails, row_variances
-from ._shared import allow_for_shared_noise
+from ._rows import copied_rows, row_variances
+from ._shared import MOST_PATTERNS, correct_for_shared_noise
 from ._variances import Variances, moderate
+
+# This many units show all that there is to see about single rows.
+_ENOUGH_UNITS = 4000
 
 
 class Analysis(NamedTuple):
-    """The evidence, and the ``plain`` evidence before any allowance for shared noise.
+    """The ``plain`` estimates of least squares, and those ``corrected`` for shared noise.
 
     ``informative`` marks the units that have an estimate and are not constant. ``common_error``
     is the half-width of a 95% interval for the noise that moves all units' effects alike.
     """
 
-    evidence: Evidence
-    plain: Evidence
-    variance: Floats
+    plain: Estimates
+    corrected: Estimates
+    variances: Variances
     residual_df: Floats
     informative: Mask
     common_error: float
 
 
-class Analyst(NamedTuple):
-    """The settings, the notes that are written to, and the rows' labels and stratum for those.
+class LinearModels(NamedTuple):
+    """What the units' linear models have in common, whatever the design.
 
-    ``level`` is a known factor of each unit's variance.
+    ``level`` is a known factor of each unit's variance. ``labels`` and ``stratum`` name the rows in
+    the ``notes``.
     """
 
     shared_noise: bool
@@ -62,38 +66,29 @@ class Analyst(NamedTuple):
         variances = pool(fits.variance, fits.df)
         notes.about_variances(variances, d, self.stratum, predictors)
 
-        standard = fits.residuals[:, used] / np.sqrt(variances.variance[used])
+        by_level = np.flatnonzero(used)[np.argsort(self.average[used])]
+        some, enough = by_level[:: used.sum() // _ENOUGH_UNITS + 1], used.sum() >= MOST_PATTERNS
+        standard = fits.residuals[:, some] / np.sqrt(variances.variance[some])
         rows, margins = row_variances(design, standard)
-        copies = copied_rows(cells, fits) if used.sum() >= MOST_PATTERNS else []
+        copies = copied_rows(cells, fits.variance, some) if enough else []
         notes.about_rows(rows, margins, copies, self.labels, self.stratum)
 
         error_variance = fits.unscaled * variances.variance
         # Effects whose variance is within the standard error of the noise's look like zeros.
-        unseen, zero = np.sqrt(2 / used.sum()) * error_variance, 0 * error_variance
-        evidence = Evidence(fits.coefficients, error_variance, variances.df, zero, unseen, zero)
-        plain = evidence.times(np.diag(design.scale))
-        reason = "" if self.shared_noise else "shared_noise is off"
-        if used.sum() < MOST_PATTERNS or d < 2:
-            reason = reason or "there are too few units, or replicates, to learn shared noise from"
-        # The residuals of a copy hold the effects, which would be predicted and removed.
-        if any(not np.allclose(design.tested[i], design.tested[j]) for i, j in copies):
-            reason = reason or "a row is nearly a copy of one in another condition"
-        if reason:
-            notes.noise.append(f"The units' noise was taken to be independent, since {reason}.")
+        unseen = np.sqrt(2 / used.sum()) * error_variance
+        plain = corrected = Estimates(fits.coefficients, error_variance, unseen, variances.df)
+        if self.shared_noise and enough and d > 1:
+            plain = allow_for_imbalance(plain, design, standard, rows, notes)
+            corrected = correct_for_shared_noise(plain, fits, d, pool, notes)
         else:
-            # A pooled variance is too small for a contrast that leans on a few noisy rows. It is
-            # not lowered for quiet ones, which may only be alike.
-            imbalance = max(np.max(rows @ design.tested**2) / rows.mean(), 1.0)
-            noisier = evidence._replace(error_variance=imbalance * error_variance)
-            filled = fill_missing(design, cells, fits)
-            evidence = allow_for_shared_noise(noisier, filled, d, imbalance, pool, notes)
-            evidence = evidence._replace(df=1 / (1 / evidence.df + heavy_tails(design, standard)))
+            reason = "there are too few units or rows" if self.shared_noise else "it was turned off"
+            notes.noise.append(f"No correction was made for shared noise, since {reason}.")
 
         varying = used | np.nan_to_num(fits.coefficients).any(axis=0)
-        common = np.linalg.norm(fits.residuals[:, fits.answered].mean(axis=1)) / np.sqrt(d)
-        common *= stdtrit(d, 0.975) * design.scale[0]
-        evidence = evidence.times(np.diag(design.scale))
-        return Analysis(evidence, plain, variances.variance, fits.df, varying, float(common))
+        common = np.linalg.norm(fits.residuals @ fits.answered) / fits.answered.sum() / np.sqrt(d)
+        common *= stdtrit(d, 1 - RATE / 2) * design.scale[0]
+        plain, corrected = (each.times(np.diag(design.scale)) for each in (plain, corrected))
+        return Analysis(plain, corrected, variances, fits.df, varying, float(common))
 
 
 def _check_enough_data(fits: UnitFits) -> None:

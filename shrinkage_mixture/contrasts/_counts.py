@@ -3,87 +3,143 @@
 A count is Poisson with the mean size·λ, and λ varies between replicates. The logarithm of a small
 count is biased, by an amount that depends on the row's depth, so shallow rows would seem to differ
 from deep ones. Instead each count y is replaced by the mean harmonic number of what would be left
-of it in the shallowest row, which keeps a read with probability p:
+of it at a reference depth, which keeps a read with probability p:
 
     h = Σᵢ (1 − (1 − p)ⁱ) / i,  for i from 1 to y.
 
-Its mean is Ein(m) = E₁(m) + log m + γ, where m is the expected count in that row, whatever the
-depth. Fisher scoring takes it to the scale of log m, with a precision for each cell as in
-voom (Law et al., 2014).
+Its mean is Ein(m) = E₁(m) + log m + γ, where m is the expected count at that depth. A row that is
+shallower still keeps all its reads, and has a smaller m. Fisher scoring takes h to the scale of
+log m, with a precision for each cell as in voom (Law et al., 2014).
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.special import digamma, exp1
+from scipy.special import chdtri, digamma, exp1
+from sklearn.utils import gen_batches
 
 from .._input import Table, describe
 from .._runtime import Floats, Mask
-from ._design import RANK_TOLERANCE, Design
+from ._design import Design, Model
 from ._findings import Notes
-from ._least_squares import Cells, fit_units
-from ._patterns import STEPS
+from ._least_squares import BLOCK_SIZE, Cells, fit_units
+from ._size_factors import estimate_size_factors
 
 # A unit with fewer reads in all is not tested: the normal approximation fails in its far tail.
 _FEWEST_READS = 30
+# Its reads must be spread over this share of the smallest condition's rows, which are counted up to
+# a limit. Both figures are those of edgeR's filterByExpr.
+_SHARE_OF_ROWS, _MOST_ROWS = 0.7, 10
 # More steps change the effects by a small part of their standard errors.
-_SCORING_STEPS = 3
+_SCORING_STEPS = 4
+# The typical dispersion is worth this many degrees of freedom, beside a unit's own.
+_DISPERSION_DF = 4
+# Ein is tabulated over log m. Below this range it is nearly 0, and above it log m + γ.
+_LOGS = np.linspace(-16, 4, 1000)
+_EIN = exp1(np.exp(_LOGS)) + _LOGS + np.euler_gamma
+
+
+class Reads(NamedTuple):
+    """Some units' h, which is 0 where it is not ``seen``, and their mean counts at a depth of 1.
+
+    ``depth`` is a column of the rows' depths over the reference depth.
+    """
+
+    harmonic: Floats
+    seen: Floats
+    mean: Floats
+    depth: Floats
+
+    def take(self, units: Mask | slice) -> "Reads":
+        """Select some units."""
+        return Reads(self.harmonic[:, units], self.seen[:, units], self.mean[units], self.depth)
+
+    def linearised(self, m: Floats, extra: float) -> Floats:
+        """Return the working values of Fisher scoring for log(m + extra), about the fitted m."""
+        kept = np.minimum(self.depth, 1)
+        logs = np.log(np.maximum(m * kept, np.exp(_LOGS[0])))
+        ein = np.interp(logs, _LOGS, _EIN) + np.maximum(logs - _LOGS[-1], 0)
+        return np.log(m + extra) - (self.harmonic - ein) / np.expm1(-(m + extra) * kept)
+
+    def precision(self, m: Floats, dispersion: Floats | float) -> Floats:
+        """Return the inverse variance of a negative binomial count's logarithm."""
+        return self.seen / (dispersion + 1 / (m * self.depth))
 
 
 def read_counts(
-    counts: Floats, table: Table, design: Design, notes: Notes
+    table: Table, model: Model, sizes: Floats | None, notes: Notes
 ) -> tuple[Cells, Floats, Floats]:
     """Return cells whose weights average 1, the variance expected at that weight, and the sizes.
 
-    NaN is missing. A unit with too few counts gets no weight.
+    Nothing here depends on the contrast. A unit with too few reads gets no weight.
     """
-    counts, seen = Cells.of_table(counts)
+    (counts, seen, _), design = Cells.of_table(table.cells()), model.design()
     totals = counts.sum(axis=0)
     tested = totals >= _FEWEST_READS
     _check(counts, tested, table, notes)
-    sizes = _size_factors(counts[:, tested], seen[:, tested], design)
-    # More reads are needed as far as the contrast leans on shallow rows.
-    unscaled = fit_units(design, Cells(0 * sizes[:, None], sizes[:, None] / sizes.mean())).unscaled
-    fewest = np.round(_FEWEST_READS * max(unscaled.mean(), 1))
-    tested = totals >= min(fewest, totals.max())
+    if sizes is None:
+        sizes = estimate_size_factors(counts[:, tested], seen[:, tested], design)
+    sizes = sizes / np.exp(np.log(sizes).mean())
+    # At the depth of a nearly empty row, h would be as skewed as the counts themselves.
+    reference = max(sizes.min(), 0.5)
+    depth, silent = sizes / reference, model.without_any(counts) & (seen > 0)
+    for row, p in zip(counts, np.minimum(1 / depth, 1), strict=True):
+        row[:] = _harmonic(row, p)
+    reads = Reads(counts, seen, totals / np.maximum(depth @ seen, depth.min()), depth[:, None])
+
+    # The effective number of rows with reads is (Σh)²/Σh².
+    smallest = 1 / np.max(1 / len(depth) + np.sum(design.basis**2, axis=1))
+    rows = _SHARE_OF_ROWS * min(smallest, _MOST_ROWS)
+    tested &= counts.sum(axis=0) ** 2 >= rows * np.sum(counts**2, axis=0)
     notes.data.append(
-        f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}. A unit needs "
-        f"{fewest:,.0f} counts in all to be tested."
+        f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}. Units with too "
+        f"few reads: {np.sum(~tested):,}. A unit needs {_FEWEST_READS}, in {np.ceil(rows):g} rows."
     )
-    counts, seen, depth = counts[:, tested], seen[:, tested], sizes[:, None] / sizes.min()
-    harmonic = np.array([_harmonic(*row) for row in zip(counts, 1 / depth[:, 0], strict=True)])
+    if not tested.any():
+        raise ValueError(f"Every unit has too few reads, or has them in under {rows:.1f} rows.")
 
-    # The typical variance of log λ comes from the better covered half of the units.
-    mean = totals[tested] / (depth * seen).sum(axis=0)
-    poisson, covered = 1 / (mean * depth), mean >= np.median(mean)
-    share = _share(sizes)[:, None]
-    variance = fit_units(design, Cells(harmonic[:, covered], share * seen[:, covered])).variance
-    excess = variance / np.expm1(-mean[covered]) ** 2 - (share * poisson[:, covered]).mean(axis=0)
-    dispersion = max(np.median(excess) / share.mean(), RANK_TOLERANCE)
+    dispersion = _typical_dispersion(reads, tested, design)
+    (values, weights), level = np.zeros((2, *counts.shape)), np.ones(len(tested))
+    for block in gen_batches(tested.sum(), BLOCK_SIZE // len(depth) + 1):
+        units = np.flatnonzero(tested)[block]
+        logs, weights[:, units], level[units] = _score(reads.take(units), design, dispersion)
+        values[:, units] = (logs - np.log(reference)) / np.log(2)
+    return Cells(values, weights, silent), level, sizes
 
-    # Below this range of log m, Ein is nearly 0, and above it log m + γ.
-    grid = np.append(np.linspace(-16, 3, 1000), 1000.0)
-    ein = np.append(exp1(np.exp(grid[:-1])), 0.0) + grid + np.euler_gamma
+
+def _typical_dispersion(reads: Reads, tested: Mask, design: Design) -> float:
+    """Return the variance of log λ at which the median well covered unit's residuals fit."""
+    covered = np.flatnonzero(tested & (reads.mean >= np.median(reads.mean[tested])))
+    step = len(covered) * len(reads.depth) // BLOCK_SIZE + 1
+    reads, dispersion = reads.take(covered[np.argsort(reads.mean[covered])[::step]]), 0.5
+    logs = reads.linearised(reads.mean, 0.0)
+    for _ in range(_SCORING_STEPS):
+        fits = fit_units(design, Cells(logs, reads.precision(reads.mean, dispersion)))
+        ratios = fits.variance * fits.df / chdtri(np.maximum(fits.df, 1), 0.5)
+        dispersion *= np.median(ratios)
+    return dispersion
+
+
+def _score(reads: Reads, design: Design, typical: float) -> tuple[Floats, Floats, Floats]:
+    """Return the working values, weights that average 1, and the variance expected at that weight.
+
+    Each unit's dispersion is learned along the way, since it sets how much more a deep row weighs.
+    """
     # Each coefficient gets one more read, so that a condition of zeros has a finite effect.
-    extra = (rank := len(depth) - design.residual_df) / depth.sum()
-    # A model with a coefficient for each kind of row is the same on every scale. Others are
-    # additive only on that of log m, and are fitted there by Fisher scoring from the data.
-    fitted, steps = harmonic, _SCORING_STEPS
-    if len(np.unique(np.c_[design.basis.round(9), design.absorbed.codes], axis=0)) == rank:
-        fitted, steps = fit_units(design, Cells(harmonic, seen / (dispersion + poisson))).fitted, 0
-    for step in range(steps + 1):
-        m = np.exp(np.interp(fitted, ein, grid)) + extra
-        logs = np.log(m) - (harmonic - fitted) / np.expm1(-m)
-        if step < steps:
-            line = fit_units(design, Cells(logs, seen / (dispersion + 1 / (m * depth)))).fitted
-            fitted = np.interp(np.log(np.maximum(np.exp(line) - extra, np.exp(grid[0]))), grid, ein)
+    extra = (len(reads.depth) - design.residual_df) / reads.depth.sum()
+    start = np.interp(reads.harmonic, _EIN, _LOGS) + np.maximum(reads.harmonic - _EIN[-1], 0)
+    m = np.exp(start) / np.minimum(reads.depth, 1)
+    logs, own = np.log(m + extra), np.full(len(reads.mean), typical)
+    for _ in range(_SCORING_STEPS):
+        fits = fit_units(design, Cells(logs, reads.precision(m + extra, own)))
+        m = np.maximum(np.exp(fits.fitted) - extra, 0.0)
+        logs = reads.linearised(m, extra)
+        own = typical + (own * fits.variance - typical) * fits.df / (fits.df + _DISPERSION_DF)
     # With the information taken a third of the way to no effect, a Wald test agrees with the
     # likelihood ratio's to third order, and does not lose its power when a condition has no counts.
-    precision = seen / (dispersion + 1 / (np.cbrt(m * m * mean) * depth))
-
-    (values, weights), level = np.zeros((2, len(counts), len(tested))), np.ones(len(tested))
-    level[tested] = seen.sum(axis=0) / precision.sum(axis=0)
-    values[:, tested] = (logs - np.log(sizes.min())) / np.log(2)
-    weights[:, tested] = precision * level[tested]
-    return Cells(values, weights), level, sizes
+    m = np.cbrt((m + extra) ** 2 * (reads.mean + extra))
+    weights, n = reads.precision(m, own), reads.seen.sum(axis=0)
+    return logs, weights * n / weights.sum(axis=0), n / reads.precision(m, typical).sum(axis=0)
 
 
 def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
@@ -108,33 +164,6 @@ def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
             "Most cells are not whole numbers. Estimated counts are fine, but values that were "
             'normalised or logged have lost their precision: pass logarithms with family="normal".'
         )
-
-
-def _size_factors(counts: Floats, seen: Floats, design: Design) -> Floats:
-    """Return each row's depth, with a geometric mean of 1.
-
-    It is the average ratio of the row's counts to the units' means, which is unbiased even for
-    mostly zeros. Units are weighted by the precision of their ratios, and down as far as they
-    differ between the conditions more than most, as in a robust estimate of location.
-    """
-    sizes = counts.sum(axis=1)
-    for _ in range(STEPS // 3):
-        means = counts.sum(axis=0) / (sizes @ seen)
-        excess = counts / np.outer(sizes, means) - seen
-        # If one read in a shallow row could lower its unit's weight, that row would shrink to 0.
-        share = _share(sizes)
-        explained = np.sum(((design.tested.T * share) @ excess) ** 2, axis=0)
-        variance = (share**2 @ excess**2 - explained) / seen.sum(axis=0)
-        # A few rows show a unit's variance only roughly, so the usual one is added to it.
-        weight = 1 / (variance + np.median(variance) + np.mean(share**2 / sizes) / means)
-        weight /= (8 * np.median(explained * weight) + explained * weight + RANK_TOLERANCE) ** 2
-        sizes = sizes * (1 + excess @ weight / (seen @ weight))
-    return sizes / np.exp(np.log(sizes).mean())
-
-
-def _share(sizes: Floats) -> Floats:
-    """Return each row's weight: 1, or less as far as it has under half the median depth."""
-    return np.minimum(2 * sizes / np.median(sizes), 1.0)
 
 
 def _harmonic(counts: Floats, p: float) -> Floats:

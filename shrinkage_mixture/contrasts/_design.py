@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, Mask
 
 # A direction that keeps less than this share of its length depends on the others, as in R's lm.
 RANK_TOLERANCE = 1e-7
@@ -57,14 +57,12 @@ class Design:
     """Orthonormal columns that span the model, with ``absorbed``. The last are the question.
 
     There is one ``scale`` for each tested column. If there is only one, or the contrasts are
-    uncorrelated, each contrast is its scale times its column's coefficient. A column with a
-    ``ridge`` has a random coefficient.
+    uncorrelated, each contrast is its scale times its column's coefficient.
     """
 
     basis: Floats
     absorbed: Levels
     scale: Floats
-    ridge: Floats | float = 0.0
 
     @property
     def n_tested(self) -> int:
@@ -75,6 +73,11 @@ class Design:
     def tested(self) -> Floats:
         """The columns whose coefficients are 0 for a unit with no effect."""
         return self.basis[:, -self.n_tested :]
+
+    @property
+    def leverage(self) -> Floats:
+        """Each row's share in its own fitted value, if all cells have the same weight."""
+        return 1 / self.absorbed.sizes[self.absorbed.codes] + np.sum(self.basis**2, axis=1)
 
     @property
     def residual_df(self) -> int:
@@ -88,6 +91,12 @@ class Model(NamedTuple):
     columns: Floats
     absorbed: Levels
     contrasts: Floats
+
+    def without_any(self, counts: Floats) -> Mask:
+        """Mark the cells in whose condition, or level of a factor, all of a unit's counts are 0."""
+        members = 1.0 * (self.columns != 0)
+        empty = members @ (members.T @ counts == 0) > 0
+        return empty | (self.absorbed.sums(counts) == 0)[self.absorbed.codes]
 
     def design(self) -> Design:
         """Rotate the model so that its last columns hold the contrasts."""

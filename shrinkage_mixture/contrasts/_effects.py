@@ -1,5 +1,6 @@
 """Shrinking the effects, under a prior with a point null."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,45 +8,58 @@ import numpy as np
 from .._input import Summary, Table
 from .._priors import fit_point_null
 from .._regression import Covariates, place
-from ..posterior import Blend, LearnedPrior, Posterior, Scaling
+from .._runtime import Floats, Mask
+from ..posterior import Blend, LearnedPrior, Placement, Posterior, Scaling
 from ._analysis import Analysis
 from ._findings import Notes
+from ._variances import TAIL
 
 
 def shrink_effects(
     analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Notes
 ) -> dict[str, Any]:
     """Return the fitted attributes that describe the effects."""
-    estimate, error_variance, df, shift, spread, widespread = map(np.ravel, analysis.evidence)
+    estimate, error_variance, unshrunken_variance, df = map(np.ravel, analysis.corrected)
     answered, used = ~np.isnan(estimate), analysis.informative
-    variance = np.where(answered, analysis.variance, np.nan)
+    variance = np.where(answered, analysis.variances.variance, np.nan)
     # Each effect is as precise as the mean of n observations would be.
     n = np.where(answered, variance / error_variance, 0.0)
     df, names = np.where(answered, df, 0.0), table.names
     summary = Summary(n, estimate, variance, df, False, names=names, label_name=table.label_name)
 
     fitted: dict[str, Any] = {}
-    placed, placement, odds = summary, None, None
+    placement = None
     if covariates is not None:
         # The moderated standard errors are presented as known, so that they are not pooled again.
         known = summary.with_known_variance(np.where(used, variance, np.nan))
-        placing, placement, fitted["prior_mean_"] = place(covariates, known, True, True)
+        placing, placement, fitted["prior_mean_"] = place(covariates, known, point_null=True)
         notes.learned.extend(placing.notes())
-        placed, odds = placement.standardize(summary), placement.null_log_odds[used]
 
-    scale = float(np.sqrt(np.median(variance[used])))
-    prior = fit_point_null(placed.take(used).standardized(0.0, scale), None, odds)
-    blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), prior, point_null=True)
-
-    # What the tests take for noise, but is probably real, is put back after shrinkage.
-    kept = np.nan_to_num(widespread / error_variance)
-    # An effect that is too large to shrink keeps its whole error variance: (1 − k)² + k(2 − k) = 1.
-    move = np.nan_to_num([shift + kept * estimate, spread + (2 - kept) * widespread, 1 - kept])
-    posterior = Posterior(blend, summary, placement, n_jobs)._moved(*move)
+    # A unit whose variance is an outlier, such as a gene that is switched on, is unlike the others.
+    # Its effect's prior is wider in proportion, or the t's tail would explain any effect away.
+    relative = analysis.variances.relative
+    wider = np.sqrt(np.maximum(relative / np.quantile(relative[used], 1 - TAIL), 1.0))
+    posterior, prior = _fit_prior(summary, used, placement, wider, n_jobs)
+    posterior = posterior._moved(np.zeros(len(n)), np.nan_to_num(unshrunken_variance))
     return fitted | {
         "effect_": posterior.of_mean.mean(),
         "posterior_": posterior,
-        "prior_": LearnedPrior(blend, placement),
-        "sample_effect_": estimate,
-        "standard_error_": np.sqrt(error_variance),
+        "prior_": prior,
+        "sample_effect_": analysis.plain.estimate[0],
+        "standard_error_": np.sqrt(analysis.plain.error_variance[0]),
     }
+
+
+def _fit_prior(
+    summary: Summary, used: Mask, placement: Placement | None, wider: Floats, n_jobs: Any
+) -> tuple[Posterior, LearnedPrior]:
+    """Learn the prior from the ``used`` units, whose variances are moderated already."""
+    placed = placement or Placement.neutral(len(used))
+    placed = replace(placed, spread=placed.spread * wider)
+    scale = float(np.sqrt(np.median(summary.variance[used])))
+    odds: Any = placement and placement.null_log_odds[used]
+    prior = fit_point_null(
+        placed.standardize(summary).take(used).standardized(0, scale), None, odds
+    )
+    blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), prior, point_null=True)
+    return Posterior(blend, summary, placed, n_jobs), LearnedPrior(blend, placement)

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._base import AtomicEstimator, check_option, check_running, column_attributes
 from .._input import (
     Table,
+    densified,
     for_sklearn,
     import_pandas,
     is_instance,
@@ -32,13 +33,14 @@ from ..posterior import (
     describe_population,
     describe_zeros,
 )
-from ._analysis import Analyst
+from ._analysis import LinearModels
 from ._counts import read_counts
 from ._effects import shrink_effects
+from ._estimates import adjust_pvalues, combine_pvalues
 from ._findings import Findings, Notes
 from ._groups import analyse_groups
 from ._least_squares import Cells
-from ._question import check_contrast, read_question
+from ._question import check_contrast, read_question, read_size_factors
 
 _OF_EFFECTS = "effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"
 
@@ -47,8 +49,9 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     """Select the units that differ between conditions, and estimate by how much.
 
     Every unit gets a linear model of its own, with a variance that borrows from the other
-    units. Noise that the units share is predicted from the residuals, and removed. Moderated
-    p-values select the units, and a learned prior with a point null shrinks the effects.
+    units, as in limma. Its test is combined with one that is corrected for the noise that the
+    units share. The p-values select the units, and a learned prior with a point null shrinks
+    the effects.
 
     Parameters
     ----------
@@ -59,12 +62,13 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     family : {"normal", "counts"}, default="normal"
         With ``"counts"``, ``X`` holds raw sequencing counts, dense or sparse. Depth and composition
         are normalised, each cell is weighted by its precision, and effects are log2 fold changes.
-        A unit with too few counts gets a NaN p-value.
+        A unit with too few reads gets a NaN p-value.
     fdr : float, default=0.05
         The false discovery rate of `get_support` and `transform`. Changing it needs no refit.
     shared_noise : bool, default=True
-        Allow for noise that units share: batches, a shifted or poor row, hidden factors. The
-        allowance needs 40 units, and fades out when most effects are real.
+        Correct for noise that units share: batches, a shifted or poor row, hidden factors. Also
+        allow for a small condition that is noisy. It needs 40 units. Without it, the test is
+        the plain moderated t or F.
     unit_covariates : array-like, Series or data frame, default=None
         What else is known about the units, with one row for each. It may move their variances,
         their chance of an effect, and its likely size.
@@ -86,22 +90,34 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     prior_mean_ : ndarray of shape (n_units,)
         With covariates, the centre of each effect's prior: 0, as under any point null.
     sample_effect_, standard_error_ : ndarray of shape (n_units,)
-        The effects before shrinkage, less the shared noise, and their moderated standard errors.
+        The plain differences of least squares, limma's ``logFC``, and their moderated standard
+        errors. Neither is shrunken, or corrected for shared noise.
     var_ : ndarray of shape (n_units,)
         The moderated residual variances, shared noise included.
     residual_df_, df_ : ndarray of shape (n_units,)
-        The degrees of freedom of each unit's own residuals, and of its moderated test.
+        The degrees of freedom of each unit's own residuals, and of its plain moderated test.
     pvalues_, adjusted_pvalues_ : ndarray of shape (n_units,)
-        The moderated p-values, and Benjamini and Hochberg's adjustment. They are NaN for a unit
-        whose cells cannot answer the question.
+        The p-values for an effect of 0, and Benjamini and Hochberg's adjustment. They are NaN
+        for a unit with too few reads, or too many missing cells.
     size_factors_ : ndarray of shape (n_rows,)
         With counts, each row's depth after normalisation. Their geometric mean is 1.
     unit_names_ : ndarray of shape (n_units,) or None
-        The column labels of a data frame.
+        The column labels of a data frame, or the ``var_names`` of an AnnData.
     n_features_in_ : int
         The number of units.
     feature_names_in_ : ndarray of shape (n_units,)
         The units' names, if all are strings.
+
+    References
+    ----------
+    Smyth (2004). Linear models and empirical Bayes methods for assessing differential expression
+    in microarray experiments. Statistical Applications in Genetics and Molecular Biology 3.
+
+    Law, Chen, Shi and Smyth (2014). voom: precision weights unlock linear model analysis tools for
+    RNA-seq read counts. Genome Biology 15.
+
+    Liu and Xie (2020). Cauchy combination test: a powerful test with analytic p-value calculation
+    under arbitrary dependency structures. Journal of the American Statistical Association 115.
 
     Examples
     --------
@@ -153,23 +169,35 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         self.random_state = random_state
         self.verbose = verbose
 
-    def fit(self, X: Any, y: Any, *, adjust_for: Any = None, groups: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        adjust_for: Any = None,
+        groups: Any = None,
+        size_factors: Any = None,
+    ) -> Self:
         """Test and estimate the contrast in every column.
 
         If it fails or is interrupted, the estimator keeps its previous fit.
 
         Parameters
         ----------
-        X : array-like of shape (n_rows, n_units)
+        X : array-like, data frame or AnnData of shape (n_rows, n_units)
             A row is a sample and a column is a unit. NaN is a missing observation.
         y : array-like of shape (n_rows,)
             Each row's condition, or its number for ``contrast="slope"``.
         adjust_for : array-like, Series or data frame, default=None
             What else is known about the rows, such as batch, pair or age, with one row for each
-            row of ``X``. Strings, categoricals and dates are factors; numbers get a slope.
+            row of ``X``. Strings, categoricals and dates that repeat are factors; numbers get
+            a slope.
         groups : array-like of shape (n_rows,), default=None
             Rows with one label are correlated, such as the samples of one subject. The condition
             may vary within groups, between them, or both.
+        size_factors : array-like of shape (n_rows,), default=None
+            With counts, each row's depth on any scale, as from spike-ins. By default they are
+            estimated, on the assumption that most units do not change.
 
         Returns
         -------
@@ -177,45 +205,50 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             The fitted estimator.
         """
         self._check_params()
-        table = read_table(X.toarray() if issparse(X) and self.family == "counts" else X)
-        fitted, given = column_attributes(X), table.cells()
-        n_seen, (n_rows, n_units) = np.sum(~np.isnan(given), axis=0), given.shape
+        counted = self.family == "counts"
+        if size_factors is not None and not counted:
+            raise ValueError('size_factors need family="counts". Normalise logged values first.')
+        table = read_table(densified(X) if counted else X)
+        fitted, n_seen, (n_rows, n_units) = column_attributes(X), table.extent().n, table.shape
         notes = Notes([f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."], [], [], [])
-        if missing := given.size - n_seen.sum():
-            notes.data.append(f"Missing cells: {missing:,}.")
+        if missing := n_rows * n_units - n_seen.sum():
+            notes.data.append(f"Missing cells: {missing:,.0f}.")
         model, grouping, name = read_question(table, y, adjust_for, groups, self.contrast, notes)
         design, covariates = model.design(), None
         notes.cautions.extend(warn_of_mistakes(table))
         if self.unit_covariates is not None:
             covariates = read_covariates(self.unit_covariates, table.summarize())
-        if self.family == "counts":
-            cells, level, fitted["size_factors_"] = read_counts(given, table, design, notes)
+        if counted:
+            sizes = None if size_factors is None else read_size_factors(size_factors, table)
+            cells, level, fitted["size_factors_"] = read_counts(table, model, sizes, notes)
         else:
-            cells, level = Cells.of_table(given), np.ones(n_units)
+            cells, level = Cells.of_table(table.cells()), np.ones(n_units)
         average, rows = cells.average, table.row_index
-        analyst = Analyst(self.shared_noise, covariates, average, level, notes, rows)
+        models = LinearModels(self.shared_noise, covariates, average, level, notes, rows)
 
         with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
             if grouping is None:
-                found = analyst.analyse(design, cells)
+                found = models.analyse(design, cells)
             else:
-                found = analyse_groups(analyst, model, grouping, cells)
+                found = analyse_groups(models, model, grouping, cells)
             advance(1)
             if design.n_tested == 1:
                 fitted |= shrink_effects(found, table, covariates, self.n_jobs, notes)
             advance(1)
 
-        average, used = np.where(cells.weights.any(axis=0), average, np.nan), found.informative
-        notes.about_effects(found.evidence, found.plain, used)
-        if self.family == "normal":
-            notes.about_scale(given, average[used], found.variance[used])
+        read, used = cells.weights.any(axis=0), found.informative
+        average = np.where(read, average, np.nan)
+        notes.about_effects(found.plain, used, read | (not counted))
+        if not counted:
+            notes.about_scale(cells.values, average[used], found.variances.variance[used])
+        pvalues = combine_pvalues(found.plain.pvalues(), found.corrected.pvalues())
         sections = map(tuple, notes)
         fitted |= {
-            "var_": found.variance,
+            "var_": found.variances.variance,
             "residual_df_": found.residual_df,
-            "df_": found.evidence.df,
-            "pvalues_": found.evidence.pvalues(),
-            "adjusted_pvalues_": found.evidence.adjusted_pvalues(),
+            "df_": found.plain.df,
+            "pvalues_": pvalues,
+            "adjusted_pvalues_": adjust_pvalues(pvalues),
             "unit_names_": table.names,
             "_label_name_": table.label_name,
             "_findings_": Findings(name, n_seen, average, used, found.common_error, *sections),
@@ -289,7 +322,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         test["selected"] = selected
         if hasattr(self, "posterior_"):
             shrunk = self.posterior_._columns(confidence, variances=False)
-            columns.update(sample_effect=shrunk["sample_mean"], standard_error=self.standard_error_)
+            columns.update(sample_effect=self.sample_effect_, standard_error=self.standard_error_)
             for end in ("", "_std", "_low", "_high"):
                 columns[f"effect{end}"] = shrunk[f"mean{end}"]
             test |= {key: shrunk[key] for key in ("sign_error_rate", "s_value", "null_probability")}
@@ -324,13 +357,10 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
         population = self._population_ or (Estimate(middle, low, high), spread)
         up = np.sum(self.sample_effect_[selected] > 0)
-        # The prior describes the units' own effects, without the shared part that is put back.
-        move = self.posterior_._move
-        own = ", apart from shared patterns," if move and move.shift.any() else ""
         sections |= {
             "Effects": [
                 *describe_population(*population, "effects"),
-                *describe_zeros(self.prior_, f"effects{own}"),
+                *describe_zeros(self.prior_, "effects"),
             ],
             "Prior": found.learned,
             "Shrinkage": describe_movement(raw, effect, error),

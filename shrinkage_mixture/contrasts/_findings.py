@@ -7,15 +7,13 @@ import numpy as np
 from .._input import describe
 from .._runtime import Floats, Mask, warn
 from .._storage import storable
-from ._evidence import Evidence
+from ._estimates import RATE, Estimates
 from ._variances import Variances
 
 # What lies within this many standard errors may be chance.
 PLAUSIBLE = 3.0
 # A longer list of names in a sentence is not read.
 _MOST_LISTED = 8
-# A share within this of 0 or of 1 is described as none, or as all.
-_SLIGHT = 0.05
 # From this ratio between the levels' 95th and 5th percentiles, the data seem to need a logarithm.
 _WIDE_RANGE = 30.0
 # Effects are lopsided if one sign leads by this share of the units, beyond chance.
@@ -74,39 +72,11 @@ class Notes(NamedTuple):
                 "Check for a poor, shifted or mislabelled sample."
             )
 
-    def about_sharing(
-        self, weight: float, strongest: float, noise_left: float, real: float, imbalance: float
-    ) -> None:
-        """Say what the allowance for shared noise did."""
-        if weight < _SLIGHT:
-            self.noise.append(
-                "The differences are far larger and more widespread than the residuals can "
-                "explain. An allowance for shared noise would remove signal, so none was made. A "
-                "hidden batch that coincides with the conditions would look the same."
-            )
-        elif abs(noise_left - 1) < _SLIGHT:
-            self.noise.append(
-                "The units share next to no noise in this contrast. Their strongest pattern holds "
-                f"{strongest:.0%} of the residual variance."
-            )
-        else:
-            self.noise.append(
-                f"The units share noise: its strongest pattern holds {strongest:.0%} of the "
-                f"residual variance. Allowing for it, with a weight of {weight:.0%}, gives "
-                f"standard errors {np.sqrt(noise_left):.2f} times the plain ones. About {real:.0%} "
-                "of what the tests leave out may be real, and shrunken effects include that share."
-            )
-        if imbalance > (1 + _SLIGHT) ** 2:
-            self.noise.append(
-                f"The rows that weigh most in the contrast are {np.sqrt(imbalance):.1f} times as "
-                "noisy as the average, in standard deviation. The standard errors allow for that."
-            )
-
-    def about_effects(self, evidence: Evidence, plain: Evidence, used: Mask) -> None:
-        """Count the units without an estimate, and name what may not be what it seems."""
-        answered, signs = ~np.isnan(evidence.estimate[0]), np.sign(evidence.estimate[:, used])
-        if count := np.sum(~answered):
-            self.data.append(f"Units whose cells cannot answer the question: {count:,}.")
+    def about_effects(self, plain: Estimates, used: Mask, tested: Mask) -> None:
+        """Count the units without an estimate, and name a shift of nearly all the others."""
+        answered, signs = ~np.isnan(plain.estimate[0]), np.sign(plain.estimate[:, used])
+        if count := np.sum(tested & ~answered):
+            self.data.append(f"Units with too many missing cells to be tested: {count:,}.")
         if count := np.sum(answered & ~used):
             self.data.append(f"Constant units: {count:,}.")
         lead = abs(signs.mean())
@@ -116,18 +86,10 @@ class Notes(NamedTuple):
                 "differ, normalise the rows first: a shift of a whole condition looks like an "
                 "effect in every unit."
             )
-        kept, before = (int(np.sum(e.adjusted_pvalues() <= 0.05)) for e in (evidence, plain))
-        if before - kept >= max(kept, 10):
-            self.cautions.append(
-                f"The allowance for shared noise cut the selection at a rate of 5% from {before:,} "
-                f"units to {kept:,}, since the conditions differ much as their replicates do. "
-                "Chance or a hidden batch can do that, but so can real effects. If you expect "
-                "widespread effects, compare with shared_noise=False."
-            )
 
     def about_scale(self, table: Floats, average: Floats, variance: Floats) -> None:
         """Counts and intensities that were not logged have variances that grow with their size."""
-        low, high = np.quantile(average, [0.05, 0.95])
+        low, high = np.quantile(average, [RATE, 1 - RATE])
         growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
         span = min(high / low, growth) if np.nanmin(table) >= 0 else 0.0
         # Whole numbers are not logarithms, so a narrower range is enough.

@@ -13,14 +13,14 @@ from scipy.linalg import block_diag, eigh, orth
 from scipy.special import fdtri
 
 from .._runtime import Floats
-from ._analysis import Analysis, Analyst
+from ._analysis import Analysis, LinearModels
 from ._design import RANK_TOLERANCE, Levels, Model
-from ._evidence import Evidence
+from ._estimates import Estimates
 from ._least_squares import Cells, fit_units
-from ._patterns import MOST_PATTERNS
+from ._shared import MOST_PATTERNS
 
 
-def analyse_groups(analyst: Analyst, model: Model, groups: Levels, cells: Cells) -> Analysis:
+def analyse_groups(models: LinearModels, model: Model, groups: Levels, cells: Cells) -> Analysis:
     """Add up the strata's estimates. Adjustments get separate coefficients in each stratum."""
     columns, none = np.hstack([model.columns, model.absorbed.indicators()]), model.contrasts[:0]
     lengths = np.linalg.norm(columns, axis=0) + np.finfo(float).tiny
@@ -30,19 +30,20 @@ def analyse_groups(analyst: Analyst, model: Model, groups: Levels, cells: Cells)
     # The mean of the fitted values is that of the cells, and stays unbiased if some are missing.
     within = fit_units(inner.design(), cells)
     means, totals = groups.means(within.fitted), groups.sums(cells.weights)
-    between = fit_units(outer.design(), Cells(means, np.sign(totals)))
-    ratio, informed = 1.0, analyst  # the variance between groups over that within
+    silent = None if cells.silent is None else groups.means(cells.silent) == 1
+    between = fit_units(outer.design(), Cells(means, np.sign(totals), silent))
+    ratio, informed = 1.0, models  # the variance between groups over that within
     if (both := (within.variance > 0) & (between.variance > 0)).any():
         f = np.median(between.variance[both] / within.variance[both])
         f /= fdtri(np.median(between.df[both]), np.median(within.df[both]), 0.5)
         ratio = max(f - np.mean(1 / groups.sizes), 0.0)
-        analyst.notes.data.append(f"Their typical correlation is {ratio / (1 + ratio):.2f}.")
+        models.notes.data.append(f"Their typical correlation is {ratio / (1 + ratio):.2f}.")
     if both.sum() >= MOST_PATTERNS:
         # The variance between groups is expected to follow a fitted power of that within.
-        own = analyst.moderate(within.variance, within.df).variance / analyst.level
-        x, y = np.log(own[both]), np.log((between.variance / analyst.level)[both])
+        own = models.moderate(within.variance, within.df).variance / models.level
+        x, y = np.log(own[both]), np.log((between.variance / models.level)[both])
         power = np.clip(np.cov(x, y)[0, 1] / (x.var() + RANK_TOLERANCE), 0.0, 1.0)
-        informed = analyst._replace(level=analyst.level * own**power)
+        informed = models._replace(level=models.level * own**power)
 
     k, precision = model.contrasts.shape[1], 1 / (ratio + 1 / groups.sizes[:, None])
     parts = _split(
@@ -50,26 +51,26 @@ def analyse_groups(analyst: Analyst, model: Model, groups: Levels, cells: Cells)
         _information(groups.centred(inner.columns), k) * within.df.any(),
         _information(np.sqrt(precision) * outer.columns, k) * between.df.any(),
     )
-    of_means = Cells(means, totals / (1 + ratio * totals) / precision.max())
+    of_means = Cells(means, totals / (1 + ratio * totals) / precision.max(), silent)
     strata = (
-        (analyst._replace(stratum="within groups"), inner, cells),
+        (models._replace(stratum="within groups"), inner, cells),
         (informed._replace(stratum="between groups", labels=groups.labels), outer, of_means),
     )
     analyses = []
     for (by, stratum, data), part in zip(strata, parts, strict=True):
         if (rows := np.eye(len(part))[:, part.any(axis=1)]).size:
             found = by.analyse(stratum._replace(contrasts=rows.T @ part).design(), data)
-            evidence, plain = found.evidence.times(rows), found.plain.times(rows)
-            analyses.append(found._replace(evidence=evidence, plain=plain))
+            plain, corrected = found.plain.times(rows), found.corrected.times(rows)
+            analyses.append(found._replace(plain=plain, corrected=corrected))
 
-    evidence = reduce(Evidence.plus, (each.evidence for each in analyses))
+    plain = reduce(Estimates.plus, (each.plain for each in analyses))
     ordinary = fit_units(model.design(), cells)
     return Analysis(
-        evidence,
-        reduce(Evidence.plus, (each.plain for each in analyses)),
-        analyst.moderate(ordinary.variance, ordinary.df).variance,
+        plain,
+        reduce(Estimates.plus, (each.corrected for each in analyses)),
+        models.moderate(ordinary.variance, ordinary.df),
         ordinary.df,
-        analyses[-1].informative & ~np.isnan(evidence.estimate[0]),
+        analyses[-1].informative & ~np.isnan(plain.estimate[0]),
         float(np.linalg.norm([each.common_error for each in analyses])),
     )
 

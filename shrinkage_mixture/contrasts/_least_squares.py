@@ -8,16 +8,21 @@ from .._runtime import Floats, Mask, divide
 from ._design import RANK_TOLERANCE, Design, inverse_root
 
 # Numbers in the largest temporary array of a block of units, so that it stays in the cache.
-_BLOCK_SIZE = 2**18
+BLOCK_SIZE = 2**18
 # Residuals below this share of a unit's size are rounding error.
 _ROUNDING = 1e-14
 
 
 class Cells(NamedTuple):
-    """Finite (rows, units) values, and their relative precisions, which are 0 where missing."""
+    """Finite (rows, units) values, and their relative precisions, which are 0 where missing.
+
+    ``silent`` marks counts that are 0 in a whole condition or batch. They show a low level, but
+    nothing about the noise, so they add no degrees of freedom, as in edgeR's voomLmFit.
+    """
 
     values: Floats
     weights: Floats
+    silent: Mask | None = None
 
     @classmethod
     def of_table(cls, table: Floats) -> "Cells":
@@ -70,12 +75,16 @@ def fit_units(design: Design, cells: Cells) -> UnitFits:
     (n_rows, n_terms), n_units = design.basis.shape, cells.values.shape[1]
     shapes = [(design.n_tested, n_units)] * 2 + [(n_units,)] * 2 + [(n_rows, n_units)] * 2
     fits = UnitFits(*map(np.empty, shapes))
-    step = _BLOCK_SIZE // (n_rows * (n_terms + 1)) + 1
+    step = BLOCK_SIZE // (n_rows * (n_terms + 1)) + 1
     for start in range(0, n_units, step):
         units = slice(start, start + step)
-        block = Cells(*(np.ascontiguousarray(field[:, units]) for field in cells))
+        block = Cells(*(np.ascontiguousarray(field[:, units]) for field in cells[:2]))
         for whole, part in zip(fits, _fit_block(design, block), strict=True):
             whole[..., units] = part
+    if cells.silent is not None:
+        df = fits.df - (1 - design.leverage) @ cells.silent
+        df[df < RANK_TOLERANCE] = 0.0
+        return fits._replace(variance=divide(fits.variance * fits.df * (df > 0), df), df=df)
     return fits
 
 
@@ -112,13 +121,13 @@ def _invert_information(design: Design, weights: Floats, totals: Floats) -> tupl
     If all weights are 1, one answer stands for every unit.
     """
     basis, p = design.basis, design.basis.shape[1]
-    if (weights == 1).all() and not np.any(design.ridge):
+    if (weights == 1).all():
         return np.eye(p)[None], p, np.array([True])
     weighted = basis[:, :, None] * weights[:, None, :]
     sums = design.absorbed.sums(weighted) * divide(np.sqrt(totals), totals)[:, None, :]
     sums = np.ascontiguousarray(sums.T)
     information = np.tensordot(weighted, basis, (0, 0)).swapaxes(0, 1) - sums @ sums.swapaxes(1, 2)
-    values, vectors = np.linalg.eigh(information + design.ridge * np.eye(p))
+    values, vectors = np.linalg.eigh(information)
     kept = values > RANK_TOLERANCE * weights.mean(axis=0)[:, None]
     inverse = vectors * divide(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
     answered = (

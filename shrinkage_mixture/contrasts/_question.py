@@ -6,7 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Column, Table, check_paired, describe, find_labels, read_columns, read_labels
+from .._input import (
+    Column,
+    Table,
+    check_paired,
+    describe,
+    find_labels,
+    read_column,
+    read_columns,
+    read_labels,
+)
+from .._regression import Covariate, learn_confounder
 from .._runtime import Floats
 from ._design import RANK_TOLERANCE, Levels, Model
 from ._findings import Notes, list_some
@@ -59,17 +69,18 @@ def read_question(
     matrices, factors, words = [asked], [Levels(np.zeros(table.shape[0], dtype=int))], []
     for column in others:
         name = column.place if column.name is None else str(column.name)
-        if column.kind == "number":
-            values = _numbers(column)
-            matrices.append((values - values.mean())[:, None])
+        confounder, values = learn_confounder(Covariate(column, name))
+        if confounder.levels is None:
+            matrices.append(values[:, None])
             words.append(f"{name} (as a number)")
-            if _are_codes(values):
+            in_pairs = confounder.is_whole and 2 * len(np.unique(values)) == len(values)
+            if in_pairs or confounder.looks_like_codes(values):
                 notes.cautions.append(
                     f"{name} was taken as a quantity, with one slope. If its numbers label "
                     "batches or pairs, pass them as strings or as a categorical."
                 )
         else:
-            factors.append(_levels(column))
+            factors.append(Levels(values))
             words.append(f"{name} ({len(factors[-1].sizes):,} levels)")
     if words:
         notes.data.append(f"Adjusted for {list_some(words)}.")
@@ -77,6 +88,14 @@ def read_question(
     matrices += [levels.indicators() for levels in smaller[1:]]
     grouping = labels and _groups(labels, largest, notes)
     return Model(np.hstack(matrices), largest, weights), grouping, title
+
+
+def read_size_factors(size_factors: Any, table: Table) -> Floats:
+    """Return one positive number for each row."""
+    check_paired(table.rows, column := read_column(size_factors, "size_factors"))
+    if ((sizes := _numbers(column)) <= 0).any():
+        raise ValueError(f"size_factors must be positive depths, not logarithms; got {min(sizes)}.")
+    return sizes
 
 
 def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
@@ -133,12 +152,6 @@ def _levels(column: Column) -> Levels:
     return Levels(codes, levels)
 
 
-def _are_codes(values: Floats) -> bool:
-    """Three or more numbers that run on without a gap, and all repeat, are probably labels."""
-    levels, counts = np.unique(values, return_counts=True)
-    return bool(len(levels) > 2 and counts.min() > 1 and (np.diff(levels) == 1).all())
-
-
 def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
     """Return the columns of the question, the contrasts' weights on them, and a name."""
     values = _numbers(y)
@@ -162,7 +175,8 @@ def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats,
         weights = _weights(contrast, conditions.labels)[None]
     if len(weights) == 1:
         return conditions.indicators(), weights, _subtraction(weights[0], labels)
-    if y.kind != "label" and not _are_codes(y.continuous()):
+    as_number, values = learn_confounder(Covariate(y, "y"))
+    if y.kind != "label" and not as_number.looks_like_codes(values):
         notes.cautions.append(
             f"The {k} values of y were taken as separate conditions, in no order. If y is a "
             'quantity, such as an age or a dose, pass it as numbers with contrast="slope".'

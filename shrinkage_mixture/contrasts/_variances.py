@@ -13,13 +13,17 @@ from .._noise import fit_variance_prior
 from .._runtime import Floats
 
 # This share of the variances is winsorised at each end, where outliers and near ties lie.
-_TAIL = 0.01
+TAIL = 0.01
 
 
 class Variances(NamedTuple):
-    """Each unit's moderated variance and its degrees of freedom, and how many the median gained."""
+    """Each unit's moderated variance, its ratio to the unit's level, and its degrees of freedom.
+
+    The median unit has ``borrowed`` this many of them.
+    """
 
     variance: Floats
+    relative: Floats
     df: Floats
     borrowed: float
     has_trend: bool
@@ -33,11 +37,10 @@ def moderate(variance: Floats, df: Floats, average: Floats, known: Floats) -> Va
     usable = variance > 0
     log_trend, has_trend = _fit_trend(variance / known, df, average)
     level = known * np.exp(log_trend)
-    ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], _TAIL))
+    ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], TAIL))
     relative, total_df = fit_variance_prior(ratio[usable], df[usable]).moderated(ratio, df * usable)
-    return Variances(
-        level * relative, total_df, float(np.median((total_df - df)[usable])), has_trend
-    )
+    borrowed = float(np.median((total_df - df)[usable]))
+    return Variances(level * relative, relative, total_df, borrowed, has_trend)
 
 
 def _fit_trend(variance: Floats, df: Floats, average: Floats) -> tuple[Floats, bool]:
@@ -46,7 +49,7 @@ def _fit_trend(variance: Floats, df: Floats, average: Floats) -> tuple[Floats, b
     half, x, size = df[usable] / 2, average[usable], usable.sum()
     y, noise = np.log(variance[usable] * half) - digamma(half), polygamma(1, half)
     weight = 1 / (noise + max(y.var() - noise.mean(), 0.0))
-    y = np.clip(y, *np.quantile(y, [_TAIL, 1 - _TAIL]))
+    y = np.clip(y, *np.quantile(y, [TAIL, 1 - TAIL]))
 
     def fit(n_knots: int) -> tuple[float, Floats, Floats]:
         # Knots lie closer together in the tails, where the averages are far apart.

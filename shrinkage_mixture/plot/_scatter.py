@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._base import check_option
+from .._runtime import Floats
 from ._canvas import GREY, Axes, dot_style, legend_above, new_axes, representatives
 from ._fits import attribute, estimates_of
 
@@ -93,11 +94,19 @@ def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
     pvalues = attribute(fit, "pvalues_", "ContrastShrinker")
     effect = fit.effect_ if shrunk else fit.sample_effect_
     height = -np.log10(np.maximum(pvalues, np.finfo(np.float64).tiny))
-    tested, selected = ~np.isnan(pvalues), fit.get_support()
 
     ax = new_axes(ax)
     ax.set_xlabel(f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}", parse_math=False)
     ax.set_ylabel("−log₁₀ of the p-value")
+    if (selected := fit.get_support()).any():
+        ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
+    draw_selection(ax, fit, effect, height).set_ylim(bottom=0)
+    return ax
+
+
+def draw_selection(ax: Axes, fit: Any, x: Floats, y: Floats) -> Axes:
+    """Draw a contrast's tested units, with the selected ones coloured by their sign."""
+    tested, selected = ~np.isnan(fit.pvalues_), fit.get_support()
     groups = [
         ("Not selected", tested & ~selected, GREY),
         ("Negative", selected & (fit.sample_effect_ < 0), "C0"),
@@ -105,12 +114,9 @@ def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
     ]
     style = dot_style(tested.sum())
     for name, members, colour in groups:
-        units = representatives(effect, height, members)
-        ax.scatter(effect[units], height[units], color=colour, **style)
+        units = representatives(x, y, members)
+        ax.scatter(x[units], y[units], color=colour, **style)
         # The dots themselves may be too small to show their colour in a legend.
         ax.plot([], [], "o", color=colour, label=f"{name} ({members.sum():,})")
-    if selected.any():
-        ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
-    ax.set_ylim(bottom=0)
     legend_above(ax)
     return ax

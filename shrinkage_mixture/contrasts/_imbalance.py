@@ -1,0 +1,65 @@
+"""The allowance for a contrast that a few rows carry, as with two rows against thirty.
+
+A t test then trusts that those rows are as noisy as the others, and that no cell is wild. A careful
+test trusts neither, but loses many real differences. So it is used only as far as the plain test's
+list would be mostly false without it. With equal conditions the two tests are the same.
+"""
+
+import numpy as np
+from scipy.special import stdtridf, stdtrit
+
+from .._runtime import Floats
+from ._design import Design
+from ._estimates import RATE, Estimates, adjust_pvalues
+from ._findings import Notes
+
+# The tails are compared at this probability, near which a list of discoveries begins. The shuffles
+# are enough to see it among a thousand units.
+_TAIL, _SHUFFLES = 1e-4, 200
+# The allowance begins where this share of the plain list seems false, and is whole at twice that.
+_TOLERATED = 0.25
+
+
+def allow_for_imbalance(
+    plain: Estimates, design: Design, standard: Floats, rows: Floats, notes: Notes
+) -> Estimates:
+    """Raise the variances and lower the degrees of freedom, as far as is needed.
+
+    ``standard`` holds standardised residuals, and ``rows`` the rows' variances. The variances are
+    not lowered for quiet rows, which may only be alike.
+    """
+    noisier = max(np.max(rows @ design.tested**2) / rows.mean(), 1.0)
+    tails = _heavy_tails(design, standard, np.median(plain.df))
+
+    def allowing(share: float) -> Estimates:
+        variance, df = plain.error_variance * noisier**share, 1 / (1 / plain.df + share * tails)
+        return plain._replace(error_variance=variance, df=df)
+
+    listed = adjust_pvalues(plain.pvalues()) <= RATE
+    careful = adjust_pvalues(allowing(1).pvalues())
+    false = np.max(careful[listed], initial=0.0)
+    share = np.clip(false / _TOLERATED - 1, 0, 1) if np.any(careful <= RATE) else 1.0
+    if false > 2 * RATE:
+        notes.cautions.append(
+            "A few rows carry most of the contrast, and they are noisy or the noise has heavy "
+            f"tails. Up to {false:.0%} of what a plain t test selects may be false. The tests made "
+            f"{share:.0%} of the full allowance for that. More rows in the small condition would help."
+        )
+    return allowing(share)
+
+
+def _heavy_tails(design: Design, standard: Floats, df: float) -> float:
+    """Return what heavy tails add to 1/df.
+
+    The contrast is applied to shuffled residuals, and the t is found that passes a far quantile as
+    often as those statistics do. Rows and weights are sorted, so that their order does not matter.
+    """
+    unevenness = np.sum(design.tested**4, axis=0)
+    weights = design.tested[:, unevenness.argmax()]
+    weights = np.sort(weights * np.sign(weights[np.abs(weights).argmax()]))
+    shuffled = np.random.default_rng(0).permuted(np.tile(weights, (_SHUFFLES, 1)), axis=1)
+    squares = (shuffled @ standard[np.argsort(np.sum(standard**2, axis=1))]) ** 2
+    # A shuffled contrast takes one degree of freedom from the moderated sum of squares, df.
+    edge = stdtrit(df - 1, _TAIL)
+    beyond = max(np.mean(squares > df * edge**2 / (df - 1 + edge**2)) / 2, _TAIL)
+    return (1 - 1 / (len(weights) * unevenness.max())) * (1 / stdtridf(beyond, edge) - 1 / (df - 1))
