@@ -2,7 +2,7 @@
 
 The problems are the sweep's, with any noise and route; see machinery/random_problems.py. Only the
 number of units and the shape of the means are set here. The part "metafor" needs that R package,
-and "headlines" uses Upworthy's A/B tests.
+and "headlines" and "winners" use Upworthy's A/B tests. The part "arms" simulates such tests.
 """
 
 from collections.abc import Sequence
@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
-from shrinkage_mixture import StackedShrinker
+from shrinkage_mixture import RateShrinker, StackedShrinker
 
 from .machinery import manual, report
 from .machinery.averages import Figure
@@ -120,9 +121,9 @@ def top(options: Options) -> None:
             ["Band", *groups],
             ([band, *(_gap(each, i) for each in groups.values())] for i, band in enumerate(bands)),
         )
-        stated = manual.Table(_PAGE, "The chance of being on top")
+        stated = manual.Table(_PAGE, "Chance")
         for i, band in enumerate(bands):
-            stated.check("Gap", band, _gap(rows, i), best=0.0)
+            stated.check("Top tenth", band, _gap(rows, i), best=0.0)
 
 
 def population(options: Options) -> None:
@@ -205,18 +206,81 @@ def headlines(options: Options) -> None:
     }
     report.table("Upworthy's headlines", header, ([name, *row] for name, row in figures.items()))
     for name, row in figures.items():
-        manual.Table(_PAGE, "Real A/B tests").check(name, "Slope", row[0], best=1.0)
+        manual.Table(_PAGE, "Prior").check(name, "Slope", row[0], best=1.0)
+
+
+def _fit_arms(clicks: Any, views: Any, test: Any) -> RateShrinker:
+    fit = RateShrinker(unit_covariates=pd.DataFrame({"test": pd.Categorical(test)}), random_state=0)
+    return fit.fit_counts(clicks, trials=views)
+
+
+def arms(options: Options) -> None:
+    """Simulate tests of 2 to 6 arms, and compare each arm's chance and loss with what happened."""
+    rng, rows, losses = np.random.default_rng(options.seed), [], []
+    n_tests = 30 if options.quick else 300
+    for _ in range(options.replications * (1 if options.quick else _MORE // 3)):
+        test = np.repeat(np.arange(n_tests), rng.integers(2, 7, n_tests))
+        own = rng.uniform(0.05, 0.4) * rng.standard_t(rng.choice([4, 100]), len(test))
+        rate = expit(rng.normal(-4, rng.uniform(0.2, 1), n_tests)[test] + own)
+        views = rng.lognormal(rng.uniform(6, 9), 0.5, n_tests).astype(int)[test] + 1
+        fit = _fit_arms(rng.binomial(views, rate), views, test)
+        said = fit.posterior_.top_probability(1, groups=test, random_state=rng)
+        lost = pd.Series(rate).groupby(test).transform("max").to_numpy() - rate
+        band = np.digitize(said, _BANDS[1:-1])[:, None] == np.arange(len(_BANDS) - 1)
+        parts = {"in": 1.0 + 0 * said, "said": said, "found": lost == 0}
+        rows.append({f"{k}_{i}": x for k, v in parts.items() for i, x in enumerate(v * 1.0 @ band)})
+        chosen = pd.Series(fit.mean_).groupby(test).idxmax()
+        expected = fit.posterior_.expected_loss(groups=test, random_state=rng)
+        losses.append(expected[chosen].sum() / lost[chosen].sum())
+    gaps = {
+        f"{low:.0%} to {high:.0%}": _gap(pd.DataFrame(rows), i)
+        for i, (low, high) in enumerate(pairwise(_BANDS))
+    }
+    report.table(
+        "The share of arms that were best, less their chance", ["Band", "Gap"], gaps.items()
+    )
+    report.table("Expected loss over real loss", ["Arms", "Ratio"], [["Chosen", Figure.of(losses)]])
+    for band, gap in gaps.items():
+        manual.Table(_PAGE, "Chance").check("Best arm", band, gap, best=0.0)
+
+
+def winners(options: Options) -> None:
+    """Choose each test's headline from half of its impressions, and judge it on the rest."""
+    rng, table = np.random.default_rng(options.seed), load_upworthy(options.data)
+    table = table[table.clickability_test_id.factorize()[0] < (100 if options.quick else np.inf)]
+    clicks, views = table.clicks.to_numpy(), table.impressions.to_numpy()
+    test, rows = table.clickability_test_id.to_numpy(), []
+    for _ in range(options.replications):
+        seen = rng.hypergeometric(clicks, views - clicks, views // 2)
+        rates = {
+            "Raw rates": seen / (views // 2),
+            "RateShrinker": _fit_arms(seen, views // 2, test).mean_,
+        }
+        rates = pd.DataFrame(rates | {"later": (clicks - seen) / (views - views // 2)})
+        gains = 1000 * (rates - rates.groupby(test).transform("mean"))
+        for name in rates.columns[:2]:
+            promised, delivered = gains.loc[
+                gains[name].groupby(test).idxmax(), [name, "later"]
+            ].mean()
+            rows.append([name, promised, delivered, promised / delivered])
+    header = ["Estimate", "Promised", "Delivered", "Ratio"]
+    by_name = pd.DataFrame(rows, columns=header).groupby("Estimate")
+    figures = {name: [Figure.of(each[c]) for c in header[1:]] for name, each in by_name}
+    title = "Clicks gained by the chosen headline over its test's average, in 1,000 impressions"
+    report.table(title, header, ([name, *row] for name, row in figures.items()))
+    manual.Table(_PAGE, "Estimate").check("RateShrinker", "Ratio", figures["RateShrinker"][2], 1.0)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
     parts = {"top": top, "population": population, "metafor": metafor, "headlines": headlines}
+    parts |= {"arms": arms, "winners": winners}
     counts = f"data sets of each size and shape; {_MORE} times as many for the population"
     parser = Parser(__doc__, ["stack"], 8, counts)
     parser.add_parts(list(parts))
     parser.add_data(UPWORTHY)
     options = parser.read(arguments)
-    if "headlines" in options.parts:
+    if {"headlines", "winners"} & set(options.parts):
         parser.fetch_data(options)
     for name in options.parts:
         parts[name](options)

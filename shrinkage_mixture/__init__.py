@@ -12,6 +12,7 @@ from .baselines import (
 )
 from .contrasts import ContrastShrinker
 from .mixture import NIGMixtureShrinker, NIGPrior
+from .prediction import ShrinkageClassifier, ShrinkageEncoder, ShrinkageRegressor
 from .rates import RateShrinker
 from .stacking import StackedShrinker
 
@@ -28,6 +29,9 @@ __all__ = [
     "NormalPriorShrinker",
     "RateShrinker",
     "SUREShrinker",
+    "ShrinkageClassifier",
+    "ShrinkageEncoder",
+    "ShrinkageRegressor",
     "StackedShrinker",
 ]
 

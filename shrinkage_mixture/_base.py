@@ -26,6 +26,7 @@ from ._input import (
     read_weights,
     shifted_rows,
     unit_index,
+    warn_of_ids,
     warn_of_mistakes,
 )
 from ._runtime import Floats
@@ -137,7 +138,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         X : array-like of shape (n_replicates, n_units)
             A row is a replicate and a column is a unit. NaN is a missing observation.
         y : None
-            Ignored.
+            Ignored. To encode categories by a target, use `ShrinkageEncoder`.
 
         Returns
         -------
@@ -147,6 +148,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         self._check_all_params()
         table = read_table(X, self._stated_variance())
         columns, cautions = column_attributes(X), warn_of_mistakes(table)
+        cautions += () if y is None else warn_of_ids(table)
         summary, fitted = self._learn(table)
         return self._keep(summary, fitted | columns, cautions + shifted_rows(table))
 

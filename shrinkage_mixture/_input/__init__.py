@@ -1,5 +1,6 @@
 """The input rules: whatever a user brings becomes a `Summary`, or a clear error."""
 
+from ._cells import array_of as array_of
 from ._cells import other_frame as other_frame
 from ._columns import Column as Column
 from ._columns import Frame as Frame
@@ -26,6 +27,7 @@ from ._long import LongTable as LongTable
 from ._long import read_long as read_long
 from ._matrices import densified as densified
 from ._mistakes import shifted_rows as shifted_rows
+from ._mistakes import warn_of_ids as warn_of_ids
 from ._mistakes import warn_of_mistakes as warn_of_mistakes
 from ._mistakes import warn_of_total as warn_of_total
 from ._numbers import as_array as as_array

@@ -24,6 +24,8 @@ _MOST_LINES = 100
 _ROW_SHARE = 0.1
 # Below this relative error, a ratio and its logarithm are nearly linear in each other.
 _NOISY = 0.1
+# Whole numbers with fewer distinct values are as likely to be ratings as ids.
+_FEWEST_IDS = 10
 
 
 def warn_of_mistakes(data: Table | LongTable | Summary) -> tuple[str, ...]:
@@ -42,6 +44,26 @@ def warn_of_total(values: Floats, name: str, labels: Labels) -> tuple[str, ...]:
         return ()
     subject = f"The {_which(unit, len(values))}{name}, for unit {describe(labels, unit)},"
     return _warned([_total(subject)])
+
+
+def warn_of_ids(table: Table) -> tuple[str, ...]:
+    """Point to the encoder if the many-valued whole numbers of a tall table mostly look like ids.
+
+    Counts and scores thin out toward their largest or their smallest values. Ids do not, so each
+    outer quarter of their distinct values holds at least half of its share of the rows.
+    """
+    if table.shape[0] < max(table.shape[1], _MOST_LINES):
+        return ()
+    is_id = {}
+    for j in spread_out(table.shape[1], _MOST_LINES):
+        x = as_floats(table.values[spread_out(table.shape[0], BATCH), j])
+        levels, counts = np.unique(x[x == x], return_counts=True)
+        if _FEWEST_IDS <= len(levels) <= counts.sum() / 2 and (levels == levels.round()).all():
+            first, *_, last = np.array_split(counts, 4)
+            is_id[j] = 2 * min(first.mean(), last.mean()) > counts.mean()
+    if 2 * sum(is_id.values()) < max(len(is_id), 1):
+        return ()
+    return _warned([_IDS.format(describe(table.names, max(is_id, key=is_id.__getitem__)))])
 
 
 def _warned(sentences: Iterable[str]) -> tuple[str, ...]:
@@ -143,6 +165,10 @@ def _warn_of_ratios(summary: Summary) -> tuple[str, ...]:
     return ()
 
 
+_IDS = (
+    "Column {} of X looks like ids, but this estimator ignores y and takes each column as repeated "
+    "measurements of one unit. To replace ids by their shrunken means of y, use ShrinkageEncoder."
+)
 _RATIOS = (
     "The standard errors grow with the estimates, as those of ratios and lifts do when they are "
     "computed from the estimates. Low estimates then seem too precise, which biases the fit and "

@@ -65,9 +65,9 @@ def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
         shown = str(text) if isinstance(text, str) else bytes(text)
         raise ValueError(
             f"{place(at // columns.shape[1])} holds strings, such as {shown[:60]!r}. If they are "
-            "labels, drop them or move them to the index. If they stand for numbers or missing "
-            "values, convert them: pandas.read_csv takes sep, decimal, thousands, na_values and "
-            "skipinitialspace."
+            "labels, drop them or move them to the index; to predict from them, use "
+            "ShrinkageEncoder. If they stand for numbers or missing values, convert them: "
+            "pandas.read_csv takes sep, decimal, thousands, na_values and skipinitialspace."
         )
     # NumPy would turn its own dates into numbers, and drop imaginary parts.
     if any(issubclass(kind, _NOT_REAL) for kind in kinds):

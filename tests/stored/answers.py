@@ -76,6 +76,9 @@ def _ask_estimator(fit):
     )
     if not hasattr(fit, "n_features_in_"):
         return
+    if hasattr(fit, "new_table"):
+        yield from _ask_supervised(fit, pd.DataFrame(fit.new_table))
+        return
     for name, value in vars(fit).items():
         if name.endswith("_") and isinstance(value, np.ndarray):
             yield name, value
@@ -99,6 +102,15 @@ def _ask_estimator(fit):
         yield from _under("new", _for_new(fit.posterior_for_counts, 4, [0, 0, 390, 4], **size))
         rows = [[0, 1, 1, np.nan], [0, 1, 0, np.nan], [0, 1 if "trials" in size else 9, 1, np.nan]]
         yield from _under("new_rows", _for_new(fit.posterior_for, 4, rows))
+
+
+def _ask_supervised(fit, X):
+    if hasattr(fit, "transform"):
+        yield "transform", pd.DataFrame(fit.transform(X)).select_dtypes(float).fillna(0).T
+    elif hasattr(fit, "predict_proba"):
+        yield "predict_proba", fit.predict_proba(X).T
+    else:
+        yield "predict", fit.predict(X, return_std=True)
 
 
 def _ask_design(fit, method, rows):

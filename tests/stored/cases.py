@@ -329,6 +329,35 @@ def combined_cases(q=40, size=500):
     )
 
 
+def prediction_cases(size=300):
+    """The supervised estimators, and new rows with unseen labels, missing cells and later days."""
+    rng = np.random.default_rng(6)
+    store, rater, day = (rng.integers(k, size=size) for k in (30, 8, 10))
+    area, price = rng.normal(size=30), rng.normal(size=size)
+    y = rng.normal(area)[store] + rng.normal(size=8)[rater] + 0.1 * day + rng.normal(price)
+    X = {
+        "store": np.where(store == 0, None, store.astype(str)),
+        "area": area[store],
+        "rater": rater,
+        "price": np.where(price > 1.5, np.nan, price),
+        "day": np.datetime64("2024-01-01", "s") + day * np.timedelta64(1, "D"),
+    }
+    new = {name: column[:20].copy() for name, column in X.items()}
+    new["store"][:5], new["rater"][3:8] = "new", 99
+    new["day"][::2] += np.timedelta64(9, "D")
+    plain = sm.NormalPriorShrinker()
+    for name, estimator, target in (
+        ("encoder", sm.ShrinkageEncoder(columns=["store"]), y),
+        ("encoder, classes", sm.ShrinkageEncoder(columns=["rater"]), np.digitize(y, [0, 1])),
+        ("regressor", sm.ShrinkageRegressor(time="day"), y),
+        ("regressor, linear rule", sm.ShrinkageRegressor(plain), y),
+        ("classifier", sm.ShrinkageClassifier(), y > 0),
+    ):
+        fit = estimator.set_params(random_state=0).fit(pd.DataFrame(X), target)
+        fit.new_table = new
+        yield name, fit
+
+
 def collect(*groups):
     """Return the cases of some of the functions above, by name."""
     with warnings.catch_warnings():
@@ -338,4 +367,5 @@ def collect(*groups):
 
 def all_cases():
     """Return every case."""
-    return collect(first_cases, later_cases, further_cases, design_cases, combined_cases)
+    groups = first_cases, later_cases, further_cases, design_cases, combined_cases
+    return collect(*groups, prediction_cases)

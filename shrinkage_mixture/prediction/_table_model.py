@@ -1,0 +1,99 @@
+"""From a table's columns to one call of ``fit_long``, and from that fit to new rows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.base import clone
+
+from .._input import Column, Factor
+from .._runtime import Floats, Ints
+from .._storage import storable
+from ._terms import Term, find_units, one_for_each, read_terms, read_units, repeats, terms_of
+
+
+class Problem(NamedTuple):
+    """The columns of X, each row's target and frequency, and the unfitted estimators.
+
+    ``estimator`` takes confounders, time and covariates. ``plain`` is the user's shrinker if that
+    takes none of them, and otherwise None.
+    """
+
+    columns: list[Column]
+    values: Floats
+    weights: Floats
+    estimator: Any
+    plain: Any
+
+
+@storable("table_model")
+class TableModel:
+    """A fit to long data, whose arguments were columns of X.
+
+    Parameters
+    ----------
+    problem
+        The data, of which the rows with a positive weight are fitted.
+    units, others, time
+        The positions of the column of units, of those to adjust for, and of any time.
+
+    Attributes
+    ----------
+    units
+        None if no label repeats. All the rows are then one unit.
+    confounders, covariates, time
+        The terms that vary within units, those that do not, and any time.
+    fit, shrinker
+        The fitted estimator, and the user's. A plain shrinker is fitted to the values less the
+        effects that ``fit`` found. Any other is ``fit`` itself.
+    correction
+        How far ``shrinker`` moves each unit from the estimate of ``fit``.
+    """
+
+    def __init__(
+        self, problem: Problem, units: int | None, others: list[int], time: int | None = None
+    ) -> None:
+        columns, rows = problem.columns, np.flatnonzero(problem.weights)
+        values, weights = problem.values[rows], problem.weights[rows]
+        self.units, name, labels = None, "(unit)", Factor(0 * rows, np.array(["(all)"], object))
+        if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
+            self.units, name = units, columns[units].name
+            labels = Factor(own.codes[rows], own.levels).without_unused()
+        terms = [term for j in others for term in terms_of(columns, j, rows, weights, labels.codes)]
+        self.confounders = [term for term, is_units_own in terms if not is_units_own]
+        self.covariates = [term for term, is_units_own in terms if is_units_own]
+        self.time = None if time is None else Term.of_numbers(columns, time, rows, weights)
+        self.fit = self.shrinker = fit = clone(problem.estimator)
+        if table := read_terms(self.covariates, columns, rows):
+            table = {key: one_for_each(x, labels.codes) for key, x in table.items()}
+            fit.unit_covariates = {name: one_for_each(labels, labels.codes), **table}
+        frequencies = None if (weights == 1).all() else weights
+        fit.fit_long(values, {name: labels}, frequencies=frequencies, **self._design(columns, rows))
+        self.correction = np.zeros(len(labels.levels))
+        if problem.plain is None:
+            return
+
+        if (weights != weights.round()).any():
+            raise ValueError(f"With {problem.plain!r}, sample_weight must be whole numbers.")
+        kept = fit.mean_ - (fit.prior_mean_ - fit.prior_mean_.mean() if self.covariates else 0.0)
+        if terms or self.time:
+            values = values - self.predict(columns, rows)[0] + kept[labels.codes]
+        values, codes = (np.repeat(x, weights.astype(np.int64)) for x in (values, labels.codes))
+        self.shrinker = clone(problem.plain).fit_long(values, {name: Factor(codes, labels.levels)})
+        self.correction = self.shrinker.mean_ - kept
+
+    def predict(self, columns: list[Column], rows: Any, adjust: bool = True) -> tuple[Floats, ...]:
+        """Return some rows' expected values, and the variance of a new observation about each.
+
+        Without ``adjust``, every row meets the fitted table's mix of the confounders.
+        """
+        units = np.zeros(len(columns[0]), dtype=np.int64)[rows]
+        if self.units is not None:
+            units = find_units(self.fit.unit_names_, columns[self.units])[rows]
+        design = self._design(columns, rows) if adjust else {}
+        own = read_terms(self.covariates, columns, rows)
+        expected, variance, noise = self.fit._predict_rows(units, unit_covariates=own, **design)
+        return expected + np.where(units < 0, 0.0, self.correction[units]), variance + noise
+
+    def _design(self, columns: list[Column], rows: Ints) -> dict[str, Any]:
+        time = self.time.read_time(columns, rows) if self.time else None
+        return {"adjust_for": read_terms(self.confounders, columns, rows), "time": time}

@@ -1,0 +1,121 @@
+"""The regressor and the classifier, against the Bayes rule and the truth."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.special import expit
+from sklearn.linear_model import LinearRegression, LogisticRegression
+
+import shrinkage_mixture as sm
+from shrinkage_mixture import ShrinkageClassifier, ShrinkageRegressor
+
+from .tables import error, pupils
+
+
+def fit(X, y, shrinker=None, **parameters):
+    return ShrinkageRegressor(shrinker, random_state=0, **parameters).fit(X, y)
+
+
+@pytest.fixture(scope="module")
+def split():
+    """Held-out rows, among them all those of some schools and of some raters."""
+    X, truth, y = pupils(2400)
+    unseen = (X.school.str.endswith("7") | X.rater.str.endswith("3")).to_numpy()
+    return X, truth, y, unseen | (X.index >= 1000), unseen
+
+
+def bayes_rule(X, y, test):
+    """The best linear prediction and its standard deviation, given the true variances."""
+    spreads = {"school": 0.7, "district": 1.0, "rater": 1.0}
+    parts = [spread * pd.get_dummies(X[name]) for name, spread in spreads.items()]
+    Z = np.column_stack([*parts, 100 * X[["funds", "hours"]].assign(one=1)]).astype(float)
+    covariance = np.linalg.inv(Z[~test].T @ Z[~test] + np.eye(Z.shape[1]))
+    return Z @ covariance @ Z[~test].T @ y[~test], np.sqrt(1 + np.sum(Z @ covariance * Z, axis=1))
+
+
+def test_nested_and_crossed_columns_come_close_to_the_bayes_rule(split):
+    X, _, y, test, unseen = split
+    model = fit(X[~test], y[~test])
+    assert model.shrinker_.to_frame().index.name == "school"
+    assert set(model.shrinker_.adjustments_) == {"rater", "hours"}
+    (expected, std), (best, best_std) = model.predict(X, return_std=True), bayes_rule(X, y, test)
+    for rows in (unseen, test & ~unseen):
+        assert error(expected[rows], y[rows]) < 1.03 * error(best[rows], y[rows])
+        assert np.mean(std[rows] / best_std[rows]) == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    "shrinker",
+    [sm.NormalPriorShrinker(), sm.NIGMixtureShrinker(k=3, n_chains=1, n_draws=50)],
+    ids=lambda shrinker: type(shrinker).__name__,
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_shrinker_without_a_design_still_uses_the_other_columns(split, shrinker):
+    X, _, y, test, _ = split
+    model = fit(X[~test], y[~test], shrinker)
+    assert type(model.shrinker_) is type(shrinker)
+    best = bayes_rule(X, y, test)[0]
+    assert error(model.predict(X[test]), y[test]) < 1.06 * error(best[test], y[test])
+
+
+def test_the_given_shrinker_decides_the_estimates():
+    X, _, y = pupils()
+    found = fit(X[["school"]], y, sm.DummyShrinker()).predict(X[["school"]])
+    assert_allclose(found, pd.Series(y).groupby(X.school).transform("mean"))
+
+
+def test_without_labels_it_is_a_plain_regression():
+    X, _, y = pupils(400)
+    X = X[["funds", "hours"]]
+    assert_allclose(fit(X, y).predict(X), LinearRegression().fit(X, y).predict(X), atol=0.02)
+    named = X.assign(name=[f"pupil {i}" for i in X.index], constant=1.0, empty=np.nan)
+    assert_allclose(fit(named, y).predict(named), fit(X, y).predict(X))
+    ours, theirs = ShrinkageClassifier(random_state=0), LogisticRegression(C=1e6)
+    assert_allclose(*(m.fit(X, y > 0).predict_proba(X) for m in (ours, theirs)), atol=0.02)
+
+
+def test_ids_may_be_integers(split):
+    X, _, y, test, _ = split
+    coded = X.assign(**{c: X[c].str[1:].astype(int) for c in ("school", "district", "rater")})
+    best = error(bayes_rule(X, y, test)[0][test], y[test])
+    for units in ("school", None):
+        model = fit(coded[~test], y[~test], units=units)
+        assert error(model.predict(coded[test]), y[test]) < 1.05 * best
+
+
+def test_a_missing_number_has_an_effect_of_its_own():
+    X, truth, y = pupils()
+    hidden, unfunded = X.hours > 1, X.index % 3 == 0
+    gaps = X.assign(hours=X.hours.mask(hidden), funds=X.funds.mask(unfunded))
+    model = fit(gaps, y)
+    assert "funds" not in model.shrinker_.adjustments_
+    miss = model.predict(gaps) - truth
+    assert abs(miss[hidden].mean()) < 0.2  # Filled in by the mean alone, they would be 3 too low.
+    assert error(miss[~hidden], 0) < 0.2
+
+
+@pytest.mark.parametrize("time", [None, "day"])
+def test_dates_carry_a_trend_to_earlier_and_later_rows(time):
+    rng = np.random.default_rng(0)
+    store, day = rng.integers(40, size=1500), rng.integers(60, size=1500)
+    truth = rng.normal(size=40)[store] + 0.2 * day
+    X = pd.DataFrame({"store": store, "day": pd.Timestamp("2024") + pd.to_timedelta(day, "D")})
+    seen = (day < 50) & (np.arange(1500) < 1000)
+    model = fit(X[seen], rng.normal(truth)[seen], units="store", time=time)
+    for rows in (day >= 50, ~seen & (day < 50)):
+        assert error(model.predict(X[rows]), truth[rows]) < 0.2
+    assert np.isfinite(model.predict(X[:2].assign(day=pd.NaT))).all()
+
+
+def test_probabilities_come_close_to_the_true_ones():
+    X, truth, _ = pupils(5000)
+    chance = expit(truth / 2)
+    y = np.where(np.random.default_rng(1).random(5000) < chance, "pass", "fail")
+    model = ShrinkageClassifier(sm.RateShrinker(), random_state=0).fit(X[:3000], y[:3000])
+    found = model.predict_proba(X[3000:])[:, 1]
+    assert model.classes_.tolist() == ["fail", "pass"]
+    assert error(found, chance[3000:]) < 0.06 * chance.var()
+    assert np.polyfit(found, chance[3000:], 1)[0] == pytest.approx(1, abs=0.07)
+    linear = ShrinkageClassifier(sm.SUREShrinker(), random_state=0).fit(X[:500], y[:500])
+    assert 0 < linear.predict_proba(X).min() < 0.01
