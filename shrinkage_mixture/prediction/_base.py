@@ -14,7 +14,6 @@ from .._base import AtomicEstimator, UnitEstimator
 from .._input import (
     Column,
     Factor,
-    Rows,
     as_array,
     check_paired,
     for_sklearn,
@@ -23,7 +22,6 @@ from .._input import (
     read_column,
     read_columns,
     read_vector,
-    read_weights,
 )
 from .._runtime import Floats
 from ..rates import RateShrinker
@@ -58,7 +56,7 @@ class SupervisedEstimator(AtomicEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.categorical = tags.target_tags.required = True
+        tags.input_tags.allow_nan = tags.target_tags.required = True
         return tags
 
 
@@ -69,11 +67,15 @@ def read_data(X: Any, y: Any, sample_weight: Any) -> tuple[list[Column], Column,
         raise ValueError("This estimator requires y to be passed, but the target y is None.")
     if len(getattr(y, "shape", ())) == 2:
         column_or_1d(y, warn=True)
-    check_paired(rows := Rows("X", len(columns[0]), columns[0].index), y := read_column(y, "y"))
-    if not read_weights(sample_weight, rows).any():
-        raise ValueError("sample_weight is zero in every row.")
-    weights = 1.0 if sample_weight is None else sample_weight
-    return columns, y, read_vector(weights, "sample_weight", rows.size, None)
+    check_paired(columns[0], y := read_column(y, "y"))
+    if sample_weight is None:
+        return columns, y, np.ones(len(y))
+    weights = read_vector(sample_weight, "sample_weight", len(y), None, "rows of X")
+    if is_instance(sample_weight, "pandas", "Series"):
+        check_paired(columns[0], read_column(sample_weight, "sample_weight"))
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
+        raise ValueError("sample_weight must be finite, not negative, and not all zero.")
+    return columns, y, weights
 
 
 def _read_columns(X: Any) -> list[Column]:

@@ -228,6 +228,7 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
     def _assemble(self, X: Any, columns: list[Column], encodings: dict[int, list[Floats]]) -> Any:
         """Put the encodings in the place of their columns."""
         passed = {j: column for j, column in enumerate(columns) if j not in encodings}
+        parts: dict[int, list[Any]]
         frame = nw.from_native(X, eager_only=True, pass_through=True)
         if all(column.kind == "number" for column in passed.values()):
             parts = {j: [column.numbers()] for j, column in passed.items()} | encodings
@@ -237,7 +238,7 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
             parts = {j: [frame[:, j]] for j in passed} | encodings
             cells = (x for j in sorted(parts) for x in parts[j])
             named = dict(zip(self.get_feature_names_out(), cells, strict=True))
-            return nw.from_dict(named, backend=frame.implementation).to_native()
+            return frame.with_columns(**named).select(list(named)).to_native()
         return np.column_stack([x for j in sorted(parts) for x in parts[j]])
 
 
@@ -255,7 +256,7 @@ def _read_target(y: Column, kind: str) -> tuple[str, Any, list[Floats]]:
     if kind == "binary" and len(classes) > 2:
         raise ValueError(f'target_type is "binary", but y has {len(classes)} classes.')
     if kind != "multiclass" and len(classes) == 2:
-        return "binary", classes, [codes * 1.0]
+        return "binary", classes, [codes.astype(float)]
     return "multiclass", classes, [(codes == c) * 1.0 for c in range(len(classes))]
 
 

@@ -223,7 +223,7 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
             raise ValueError(
                 f"Only binary classification is supported. y has {classes.size} classes."
             )
-        problem = Problem(columns, codes * 1.0, weights, *self._estimators(is_binary=True))
+        problem = Problem(columns, codes.astype(float), weights, *self._estimators(is_binary=True))
         floor = 0.0 if isinstance(self.shrinker, RateShrinker | None) else 0.5 / (weights.sum() + 1)
         return self._fit(X, problem, classes_=classes, _floor_=floor)
 

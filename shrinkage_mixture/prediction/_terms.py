@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._input import Column, Factor, find_labels, warn_of_lookalikes
+from .._input import Column, Factor, find_labels, identifiers, warn_of_lookalikes
 from .._runtime import Floats, Ints
 from .._storage import storable
 
@@ -117,7 +117,7 @@ def one_for_each(values: Any, units: Ints) -> Any:
 
 def read_units(column: Column) -> Factor:
     """Read a column as labels, of which a missing label is one."""
-    codes, levels = factor = column.as_labels().cells
+    codes, levels = factor = identifiers([column]).factor
     if codes.min() >= 0:
         return factor
     levels = levels if _MISSING in levels.tolist() else np.fromiter([*levels, _MISSING], object)

@@ -25,11 +25,16 @@ def split():
     return X, truth, y, unseen | (X.index >= 1000), unseen
 
 
-def bayes_rule(X, y, test):
-    """The best linear prediction and its standard deviation, given the true variances."""
+def scaled_design(X):
+    """A column for each effect, scaled so that the true effects are standard normal."""
     spreads = {"school": 0.7, "district": 1.0, "rater": 1.0}
     parts = [spread * pd.get_dummies(X[name]) for name, spread in spreads.items()]
-    Z = np.column_stack([*parts, 100 * X[["funds", "hours"]].assign(one=1)]).astype(float)
+    return np.column_stack([*parts, 100 * X[["funds", "hours"]].assign(one=1)]).astype(float)
+
+
+def bayes_rule(X, y, test):
+    """The best linear prediction and its standard deviation, given the true variances."""
+    Z = scaled_design(X)
     covariance = np.linalg.inv(Z[~test].T @ Z[~test] + np.eye(Z.shape[1]))
     return Z @ covariance @ Z[~test].T @ y[~test], np.sqrt(1 + np.sum(Z @ covariance * Z, axis=1))
 
@@ -115,7 +120,9 @@ def test_probabilities_come_close_to_the_true_ones():
     model = ShrinkageClassifier(sm.RateShrinker(), random_state=0).fit(X[:3000], y[:3000])
     found = model.predict_proba(X[3000:])[:, 1]
     assert model.classes_.tolist() == ["fail", "pass"]
-    assert error(found, chance[3000:]) < 0.06 * chance.var()
+    Z = scaled_design(X) / 2
+    best = LogisticRegression(solver="newton-cholesky").fit(Z[:3000], y[:3000]).predict_proba(Z)
+    assert error(found, chance[3000:]) < 1.2 * error(best[3000:, 1], chance[3000:])
     assert np.polyfit(found, chance[3000:], 1)[0] == pytest.approx(1, abs=0.07)
     linear = ShrinkageClassifier(sm.SUREShrinker(), random_state=0).fit(X[:500], y[:500])
     assert 0 < linear.predict_proba(X).min() < 0.01
