@@ -1,8 +1,8 @@
 """The stack's regret and coverage on random problems.
 
 A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the least error of the
-raw means, the normal prior and double SURE, and f is 2% of the raw means'. The claimed error is the mean
-posterior variance, which should equal the real mean squared error.
+raw means, the normal prior and double SURE, and f is 2% of the raw means'. The claimed error is
+the mean posterior variance, which should equal the real mean squared error.
 """
 
 from collections.abc import Callable, Sequence
@@ -40,7 +40,7 @@ def make(seed: int, case: Case, rng: np.random.Generator) -> Sample:
 
 
 def score(sample: Sample, fit: Any) -> Scores:
-    """The error of all units and of the most precise quarter, the coverage and the claimed error."""
+    """The real and the claimed error, the error of the most precise quarter, and the coverage."""
     loss, n = (fit.mean_ - sample.mean) ** 2, sample.statistics.n
     scores = {"error": loss.mean()}
     precise = np.argsort(sample.variance / n, kind="stable")[: len(n) // 4]
