@@ -1,7 +1,7 @@
 """Choosing among estimators by how well they predict held-out observations."""
 
 from collections.abc import Callable, Mapping
-from numbers import Integral
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,12 @@ def compare(
     >>> bool(result.difference[1] < -2 * result.standard_error[1])
     True
     """
-    _check_arguments(estimators, scoring)
+    if not isinstance(estimators, Mapping):
+        raise TypeError("estimators must be a dict by name, such as {'SURE': SUREShrinker()}.")
+    if not estimators:
+        raise ValueError("estimators is empty. Give at least one estimator.")
+    if scoring is not None and not callable(scoring):
+        raise TypeError("scoring must be None or a function, such as metrics.log_predictive_score.")
     keywords = {"adjust_for": adjust_for, "weights": weights, "time": time}
     keywords = {name: value for name, value in keywords.items() if value is not None}
     if keywords and units is None:
@@ -113,31 +118,13 @@ def compare(
     )
     if not splits:
         raise ValueError("No split of X has any observation to score. Check X and cv.")
-    results = iter(
-        Parallel(n_jobs=n_jobs)(
-            delayed(_fit_and_score)(name, estimator, data, number, split, scoring)
-            for name, estimator in estimators.items()
-            for number, split in enumerate(splits)
-        )
+    results = Parallel(n_jobs=n_jobs)(
+        delayed(_fit_and_score)(name, estimator, data, number, split, scoring)
+        for name, estimator in estimators.items()
+        for number, split in enumerate(splits)
     )
-    parts = [[next(results) for _ in splits] for _ in estimators]
     n_units = data.table.shape[1] if isinstance(data, WideData) else len(data.table.names)
-    return rank(list(estimators), parts, scoring, n_units)
-
-
-def _check_arguments(estimators: object, scoring: object) -> None:
-    if not isinstance(estimators, Mapping):
-        raise TypeError(
-            "estimators must be a dict of estimators by name, such as {'SURE': SUREShrinker()}; "
-            f"got a {type(estimators).__name__}."
-        )
-    if not estimators:
-        raise ValueError("estimators is empty. Give at least one estimator.")
-    if scoring is not None and not callable(scoring):
-        raise TypeError(
-            "scoring must be None or a function scoring(estimator, X), such as "
-            f"shrinkage_mixture.metrics.log_predictive_score; got {scoring!r}."
-        )
+    return rank(list(estimators), results, scoring, n_units)
 
 
 def _read_wide(
@@ -152,22 +139,19 @@ def _read_wide(
     warn_of_mistakes(table)
     if table.shape[0] == 1 and table.known_variance is None:
         raise ValueError(
-            "X has 1 sample, which is too few rows to cross-validate. Pass its variances to "
-            "compare as known_variance, and the row will be split by make_replicates. For a "
-            "long table, pass its values as X and its labels as units."
+            "X has 1 sample, which is too few rows to cross-validate. Pass its variances as "
+            "known_variance, or for a long table its labels as units."
         )
     if table.shape[0] == 1:
         rows, variance = make_replicates(summary.mean, summary.variance, rows_wanted(cv), 0)
         X, table = like_frame(rows, X), Table(rows, table.names, variance)
     splits = split_table(table, cv, groups)
-    fewest = min((len(train) for train, _ in splits), default=2)
-    for name, estimator in estimators.items():
-        if fewest < 2 and table.known_variance is None and needs_replicates(estimator):
-            raise ValueError(
-                f"Too few rows: a split of the {table.shape[0]} rows of X leaves at most 1 sample "
-                f"to fit on, and {name!r} needs 2 to estimate variances. Use at least 3 rows "
-                "and enough folds, or give known_variance."
-            )
+    needy = [name for name, each in estimators.items() if needs_replicates(each)]
+    if needy and table.known_variance is None and any(len(train) < 2 for train, _ in splits):
+        raise ValueError(
+            f"Too few rows: a split leaves at most 1 sample to fit on, and {needy[0]!r} needs 2 to "
+            "estimate variances. Use at least 3 rows and enough folds, or give known_variance."
+        )
     # Data frames stay as they are, so that pipelines and error messages see the column names.
     return WideData(table.values if table.names is None else X, table), splits
 
@@ -183,21 +167,9 @@ def _read_long(
             "out, and pass the values as one row of X, with their known_variance."
         )
     warn_of_mistakes(table)
-    data = LongData(units, table, keywords)
-    if given.time is None:
-        return data, split_entries(table, cv, groups)
     rows = read_rows(table, given)
-    time, used = np.asarray(rows.time), rows.used
-    if groups is None and (cv is None or isinstance(cv, Integral)):
-        return data, split_by_time(time, used, cv)
-    for split in (splits := split_entries(table, cv, groups)):
-        fitted, held_out = (time[np.isin(used, part)] for part in split)
-        if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
-            raise ValueError(
-                "cv or groups holds out entries that are earlier than some fitted ones, but a fit "
-                "with time can only look ahead. Leave them out, or leave out time."
-            )
-    return data, splits
+    split = split_entries if rows.time is None else partial(split_by_time, rows)
+    return LongData(units, table, keywords, rows), split(table, cv, groups)
 
 
 def _fit_and_score(

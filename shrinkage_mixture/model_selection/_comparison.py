@@ -71,26 +71,24 @@ class Comparison(Stored):
             gap = (f"{self.difference[i]:.3g}", f"{self.standard_error[i]:.3g}") if i else ("", "")
             rows.append((str(name), f"{self.score[i]:.6g}", *gap))
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = [
-            "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip()
-            for name, *cells in rows
-        ]
+        lines = ["  ".join([x.ljust(first), *map(str.rjust, cells, widths)]) for x, *cells in rows]
         splits = f"{self.n_splits:,} split{'s' * (self.n_splits != 1)}"
         units = f"{self.n_units:,} unit{'s' * (self.n_units != 1)}"
         lines += [
             f"Score: {self.scoring} (higher is better), on {splits} of {units}.",
             f"Standard errors are of the differences from the best, paired by {self.paired_by}.",
         ]
-        return "\n".join(lines)
+        return "\n".join(map(str.rstrip, lines))
 
 
-def rank(names: list[str], parts: list[list[Any]], scoring: Any, n_units: int) -> Comparison:
-    """Rank the estimators, from each one's results on each split."""
-    n_splits = len(parts[0])
-    if by_unit := isinstance(parts[0][0], ScoreParts):
-        terms, (shares, *_) = np.mean(parts, axis=1).swapaxes(0, 1)
+def rank(names: list[str], results: list[Any], scoring: Any, n_units: int) -> Comparison:
+    """Rank the estimators, from the first one's result on each split, then the second's, in turn."""
+    n_splits = len(results) // len(names)
+    parts = np.reshape(results, (len(names), n_splits, *np.shape(results[0])))
+    if by_unit := isinstance(results[0], ScoreParts):
+        terms, (shares, *_) = parts.mean(axis=1).swapaxes(0, 1)
     else:
-        terms, shares = np.array(parts) / n_splits, np.full(n_splits, 1 / n_splits)
+        terms, shares = parts / n_splits, np.full(n_splits, 1 / n_splits)
     score = terms.sum(axis=1)
     best, *others = order = np.argsort(-score, kind="stable")
     # An infinite score is reported as it is, with a standard error of NaN.

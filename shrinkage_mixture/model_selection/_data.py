@@ -1,14 +1,13 @@
 """Wide and long data behind one interface: fit on a part, and score on another."""
 
 import inspect
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import UnitEstimator
 from .._input import LongTable, Table, like_frame, take_rows
-from .._regression import read_conditions, read_rows
+from .._regression import Rows
 from .._runtime import Floats, divide
 from ..metrics import Measure, ScoreParts, log_density, score_by_unit
 from ._estimators import order_of_units, with_known_variance
@@ -34,10 +33,7 @@ class WideData(NamedTuple):
         """Score each unit, in the order of the table's columns."""
         parts = score_by_unit(measure, fitted, *self.part(test))
         if len(parts.terms) != self.table.shape[1]:
-            raise ValueError(
-                "A pipeline changed the number of columns, so the scores cannot be paired by "
-                "unit. Select the columns before calling compare."
-            )
+            raise ValueError("A pipeline changed the number of columns. Select them beforehand.")
         if (order := order_of_units(fitted, self.table)) is None:
             return parts
         return ScoreParts(*(values[np.argsort(order)] for values in parts))
@@ -55,33 +51,26 @@ class LongData(NamedTuple):
     units: Any
     table: LongTable
     keywords: dict[str, Any]
+    rows: Rows
 
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone to every unit, even to those of which the part holds nothing."""
         if not isinstance(estimator, UnitEstimator):
-            raise TypeError(
-                f"With units, compare needs estimators that have their own fit_long, but {name!r} "
-                f"is a {type(estimator).__name__}."
-            )
+            raise TypeError(f"With units, estimators need their own fit_long. {name!r} has none.")
         estimator = with_known_variance(name, estimator, self.table.known_variance)
         return estimator.fit_long(self._values(train), self.units, **self._taken_by(estimator))
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the labels."""
-        table = replace(self.table, values=self._values(test), known_variance=None)
-        rows = read_rows(table, read_conditions(**self.keywords))
-        expected, variance = fitted.mean_[rows.unit], fitted.var_[rows.unit]
+        rows = self.rows.take(np.flatnonzero(~np.isnan(self._values(test))[self.rows.used]))
+        expected, variance = fitted.mean_[rows.unit], (own := fitted.var_[rows.unit])
         if taken := self._taken_by(fitted):
-            found = fitted._predict_rows(table.codes, **taken)
-            expected, variance = (
-                found.expected[rows.used],
-                (found.variance + found.noise)[rows.used],
-            )
+            found = np.array(fitted._predict_rows(self.table.codes, **taken))[:, rows.used]
+            expected, variance = found[0], found[1] + found[2]
         squares = (rows.value - expected) ** 2
         if measure is not log_density:
             return measure(fitted, rows.by_unit(rows.weight), rows.by_unit(rows.weight * squares))
         # A density counts each entry once, with the variance that this estimator gives it.
-        own = fitted.var_[rows.unit]
         ratio = np.where(own > 0, divide(variance, own), 1.0)
         terms, shares = measure(fitted, rows.by_unit(), rows.by_unit(squares / ratio))
         return ScoreParts(terms - rows.by_unit(np.log(ratio)) / (2 * len(rows)), shares)

@@ -52,16 +52,14 @@ def order_of_units(fitted: Any, table: Table) -> Ints | None:
 def _names_after(steps: list[Any], names: Any) -> Any:
     """Follow names through some steps, less the prefixes that a ``ColumnTransformer`` adds."""
     known = set(names)
-
-    def original(name: str) -> str:
-        while name not in known and "__" in name:
-            name = name.split("__", 1)[1]
-        return name
-
     for step in steps:
-        own = getattr(step, "feature_names_in_", names)
-        names = step.get_feature_names_out(own)
-    return np.array([original(str(name)) for name in names], dtype=object)
+        names = step.get_feature_names_out(getattr(step, "feature_names_in_", names))
+    return np.array([_without_prefixes(str(name), known) for name in names], dtype=object)
+
+
+def _without_prefixes(name: str, known: set[str]) -> str:
+    is_bare = name in known or "__" not in name
+    return name if is_bare else _without_prefixes(name.split("__", 1)[1], known)
 
 
 def _variance_parameters(estimator: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Which observations are held out, in each split."""
 
 from contextlib import suppress
+from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +11,8 @@ from sklearn.model_selection import GroupKFold, check_cv
 from sklearn.utils import check_scalar
 
 from .._input import LongTable, Rows, Table, check_paired, read_labels
-from .._runtime import Floats, Ints
+from .._regression import Rows as LongRows
+from .._runtime import Ints
 
 _FOLDS = 5
 # Whole rows are held out unless more than this share of the cells would have to change fold for
@@ -27,47 +29,44 @@ Split = tuple[Part, Part]
 
 def split_table(table: Table, cv: Any, groups: Any) -> list[Split]:
     """Split by rows, unless default folds of rows would not share out each unit's cells."""
-    is_default = groups is None and (cv is None or isinstance(cv, Integral))
-    if is_default and cv is None:
-        cv = min(table.shape[0], _FOLDS)
-    splits = _by_splitter(table.rows, cv, groups)
+    is_default = _is_default(cv, groups)
+    folds = min(table.shape[0], _FOLDS) if is_default and cv is None else cv
+    splits = _by_splitter(table.rows, folds, groups)
     observed = ~np.isnan(table.cells())
     if table.known_variance is not None:
         observed &= ~np.isnan(table.known_variance)
     counts = np.array([observed[test].sum(axis=0) for _, test in splits])
     if not is_default or _are_shared_out(counts, observed.size):
         return [split for split, count in zip(splits, counts, strict=True) if count.any()]
-    folds = np.full(table.shape, -1, dtype=np.int32)
-    folds.T[observed.T] = _deal(np.nonzero(observed.T)[0], len(splits))
-    return [(folds != k, folds == k) for k in range(folds.max() + 1)]
+    return [(a.T, b.T) for a, b in _deal(observed.T, np.nonzero(observed.T)[0], len(splits))]
 
 
 def split_entries(table: LongTable, cv: Any, groups: Any) -> list[Split]:
     """Share out each unit's observations, unless a splitter or groups say otherwise."""
     observed = ~np.isnan(table.values)
-    if groups is not None or not (cv is None or isinstance(cv, Integral)):
+    if not _is_default(cv, groups):
         splits = _by_splitter(Rows("X", len(observed), table.row_index), cv, groups, table.codes)
         return [(train, test) for train, test in splits if observed[test].any()]
     n_folds = _FOLDS if cv is None else check_scalar(cv, "cv", Integral, min_val=2)
-    folds = np.full(len(observed), -1, dtype=np.int32)
-    folds[observed] = _deal(table.codes[observed], n_folds)
-    return [(folds != k, folds == k) for k in range(folds.max() + 1)]
+    return _deal(observed, table.codes[observed], n_folds)
 
 
-def split_by_time(time: Floats, entries: Ints, cv: Any) -> list[Split]:
+def split_by_time(rows: LongRows, table: LongTable, cv: Any, groups: Any) -> list[Split]:
     """Hold out successive stretches of the latest entries. Those of one time stay together."""
+    time, entries = np.asarray(rows.time), rows.used
+    if not _is_default(cv, groups):
+        for split in (splits := split_entries(table, cv, groups)):
+            fitted, held_out = (time[np.isin(entries, part)] for part in split)
+            if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
+                raise ValueError("With time, cv cannot hold out entries earlier than some fitted.")
+        return splits
     n_splits = 1 if cv is None else check_scalar(cv, "cv", Integral, min_val=1)
     if len(times := np.unique(time)) < 3:
-        raise ValueError(
-            f"time has {len(times)} distinct values, but compare needs two to fit on and one more "
-            "to hold out."
-        )
+        raise ValueError(f"time has {len(times)} distinct values, but compare needs at least 3.")
     shares = np.linspace(max(1 - n_splits / _FOLDS, 0.5), 1, n_splits, endpoint=False)
     starts = np.unique(np.maximum(np.quantile(time, shares, method="higher"), times[2]))
-    return [
-        (entries[time < start], entries[(start <= time) & (time < end)])
-        for start, end in zip(starts, [*starts[1:], np.inf], strict=True)
-    ]
+    stretches = pairwise([*starts, np.inf])
+    return [(entries[time < a], entries[(a <= time) & (time < b)]) for a, b in stretches]
 
 
 def rows_wanted(cv: Any) -> int:
@@ -82,25 +81,25 @@ def rows_wanted(cv: Any) -> int:
     return least
 
 
+def _is_default(cv: Any, groups: Any) -> bool:
+    """Whether the user has at most said how many folds there are."""
+    return groups is None and isinstance(cv, Integral | None)
+
+
 def _by_splitter(data: Rows, cv: Any, groups: Any, y: Ints | None = None) -> list[Split]:
     rows = np.arange(data.size)
     if groups is not None:
         (groups, levels), _, columns = read_labels(groups, "groups")
-        if len(groups) != data.size or (groups < 0).any():
-            raise ValueError(
-                f"groups needs a label for each of the {data.size} rows of X, but it has "
-                f"{np.count_nonzero(groups >= 0)}."
-            )
+        if (n := np.count_nonzero(groups >= 0)) != data.size:
+            raise ValueError(f"groups must name each of the {data.size} rows of X, but it has {n}.")
         check_paired(data, *columns)
         if cv is None or isinstance(cv, Integral):
             cv = GroupKFold(min(len(levels), _FOLDS) if cv is None else cv)
     pairs = [(rows[train], rows[test]) for train, test in check_cv(cv).split(rows, y, groups)]
+    # To score a fitted row would reward the estimator that shrinks least.
     for number, (train, test) in enumerate(pairs):
         if (shared := np.intersect1d(train, test)).size:
-            raise ValueError(
-                f"The parts of split {number} overlap: row {shared[0]} is both fitted and scored, "
-                "which rewards the estimator that shrinks least. Give cv parts that share no row."
-            )
+            raise ValueError(f"The parts of split {number} overlap: row {shared[0]} is in both.")
     return pairs
 
 
@@ -114,9 +113,10 @@ def _are_shared_out(counts: NDArray[Any], n_cells: int) -> bool:
     return bool(surplus <= _MOST_UNEVEN * sizes.sum() and sizes.max() <= 2 * sizes.min())
 
 
-def _deal(units: Ints, n_folds: int) -> Ints:
+def _deal(observed: Part, units: Ints, n_folds: int) -> list[Split]:
     """Assign each unit's observations to the folds in turn, in random order."""
     shuffled = np.random.default_rng(0).permutation(len(units))
-    folds = np.empty(len(units), dtype=np.int64)
-    folds[shuffled[np.argsort(units[shuffled], kind="stable")]] = np.arange(len(units)) % n_folds
-    return folds
+    turns = np.argsort(shuffled[np.argsort(units[shuffled], kind="stable")])
+    folds = np.full(observed.shape, -1, dtype=np.int32)
+    folds[observed] = turns % n_folds
+    return [(folds != k, folds == k) for k in range(folds.max() + 1)]

@@ -56,7 +56,7 @@ class TableModel:
         values, weights = problem.values[rows], problem.weights[rows]
         self.units, name, labels = None, "(unit)", Factor(0 * rows, np.array(["(all)"], object))
         if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
-            self.units, name = units, columns[units].name
+            self.units, name = units, str(columns[units].name)
             labels = Factor(own.codes[rows], own.levels).without_unused()
         terms = [term for j in others for term in terms_of(columns, j, rows, weights, labels.codes)]
         self.confounders = [term for term, is_units_own in terms if not is_units_own]
@@ -77,8 +77,9 @@ class TableModel:
         kept = fit.mean_ - (fit.prior_mean_ - fit.prior_mean_.mean() if self.covariates else 0.0)
         if terms or self.time:
             values = values - self.predict(columns, rows)[0] + kept[labels.codes]
-        values, codes = (np.repeat(x, weights.astype(np.int64)) for x in (values, labels.codes))
-        self.shrinker = clone(problem.plain).fit_long(values, {name: Factor(codes, labels.levels)})
+        again = np.repeat(np.arange(len(rows)), weights.astype(np.int64))
+        labels = Factor(labels.codes[again], labels.levels)
+        self.shrinker = clone(problem.plain).fit_long(values[again], {name: labels})
         self.correction = self.shrinker.mean_ - kept
 
     def predict(self, columns: list[Column], rows: Any, adjust: bool = True) -> tuple[Floats, ...]:

@@ -39,7 +39,8 @@ class Term(NamedTuple):
         """Return the term of a column of numbers or dates, whose gaps are filled by its mean."""
         term = cls(position, columns[position].name, columns[position].kind)
         seen = ~np.isnan(values := term.read(columns, rows))
-        return term._replace(fill=np.average(values[seen], 0, weights[seen]) if seen.any() else 0.0)
+        mean = np.average(values[seen], weights=weights[seen]) if seen.any() else 0.0
+        return term._replace(fill=float(mean))
 
     def read(self, columns: list[Column], rows: Ints) -> Any:
         """Return the term's values in some rows, as a `Factor` or as floats."""
