@@ -14,18 +14,13 @@ from ._input import Summary, read_long, read_summary, read_table
 from ._storage import is_old_fit, refit_message
 from .posterior import (
     Blend,
-    Estimate,
     LearnedPrior,
     Placement,
     Posterior,
     Report,
-    center_and_spread,
-    describe_movement,
+    build_report,
     describe_noise,
-    describe_population,
     describe_units,
-    describe_zeros,
-    posterior_means,
 )
 
 
@@ -49,8 +44,6 @@ class BayesianShrinker(BaseShrinker):
     prior_: LearnedPrior
     # None if the variances were estimated, NaN if each unit had its own, or else the one value.
     _known_variance_: float | None
-    # The centre and the spread that an earlier release reported for its fit.
-    _population_: tuple[Estimate, Estimate] | None = None
 
     def _check_params(self) -> None:
         check_scalar(self.approximate, "approximate", (bool, np.bool_))
@@ -60,14 +53,16 @@ class BayesianShrinker(BaseShrinker):
         self, blend: Blend, summary: Summary, placement: Placement | None = None
     ) -> dict[str, Any]:
         """Return the fitted attributes that follow from a learned prior."""
-        mean, variance = posterior_means(blend, summary, placement, self.n_jobs)
+        posterior = Posterior(
+            blend, replace(summary, skewness=None, kurtosis=None), placement, self.n_jobs
+        )
+        mean, variance = posterior._applied().ask(lambda *laws: np.array([x.mean() for x in laws]))
         single = self.known_variance is not None and np.ndim(self.known_variance) == 0
         known_variance = float(self.known_variance) if single else np.nan
-        kept = replace(summary, skewness=None, kurtosis=None)
         return {
             "mean_": mean,
             "var_": variance,
-            "posterior_": Posterior(blend, kept, placement, self.n_jobs),
+            "posterior_": posterior,
             "prior_": LearnedPrior(blend, placement),
             "_known_variance_": known_variance if summary.known else None,
         }
@@ -116,23 +111,13 @@ class BayesianShrinker(BaseShrinker):
         if is_old_fit(self):
             raise ValueError(refit_message(self, "report()"))
         summary, notes = self.posterior_._summary, self._notes()
-        seen = summary.take(summary.observed)
-        mean, error = self.mean_[summary.observed], np.sqrt(self.var_[summary.observed] / seen.n)
-        estimate = seen.mean
-        if (move := self.posterior_._move) is not None and move.drift:
-            estimate = (move.shift + move.factor * summary.mean)[summary.observed]
-        population = self._population_ or center_and_spread(
-            estimate, error, mean, self.posterior_.of_mean.std()[summary.observed]
-        )
         sections = {
             "Data": describe_units(self.posterior_._shown or summary),
             "Noise": [*describe_noise(summary, self.var_), *notes.noise],
-            "Means": [*describe_population(*population), *describe_zeros(self.prior_)],
             "Prior": notes.learned,
-            "Shrinkage": describe_movement(estimate, mean, error),
         }
         cautions = self._input_cautions_ + notes.cautions
-        return Report(type(self).__name__, sections | (notes.sections or {}), cautions, population)
+        return build_report(self, self.var_, sections | (notes.sections or {}), cautions)
 
     def posterior_for(
         self, X: ArrayLike, known_variance: Any = None, *, unit_covariates: Any = None

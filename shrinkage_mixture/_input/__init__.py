@@ -33,8 +33,10 @@ from ._mistakes import warn_of_total as warn_of_total
 from ._numbers import as_array as as_array
 from ._placeholders import PlaceholderRule as PlaceholderRule
 from ._placeholders import fit_placeholder_rule as fit_placeholder_rule
+from ._summary import LARGEST_DF as LARGEST_DF
 from ._summary import Summary as Summary
 from ._summary import spread_out as spread_out
+from ._summary import spread_within as spread_within
 from ._table import Table as Table
 from ._table import read_table as read_table
 from ._text import warn_of_lookalikes as warn_of_lookalikes

@@ -139,6 +139,10 @@ def spread_out(total: int, size: int) -> Ints:
     """
     if total <= size:
         return np.arange(total)
-    edges = np.arange(size + 1) * total // size
-    within = np.arange(size) * (5**0.5 - 1) / 2 % 1.0
+    return spread_within(np.arange(size + 1) * total // size)
+
+
+def spread_within(edges: Ints) -> Ints:
+    """Choose one position between each edge and the next, as `spread_out` does."""
+    within = np.arange(len(edges) - 1) * (5**0.5 - 1) / 2 % 1.0
     return edges[:-1] + (within * np.diff(edges)).astype(np.int64)

@@ -4,7 +4,17 @@ Importing a module claims its storage tags, which no new fit holds. The formulas
 frozen, faults included, so that those fits keep their answers.
 """
 
-from . import _mixture_draws, _moment_prior, _point_null, _rates, _regression, _stack  # noqa: F401
+from . import (  # noqa: F401
+    _count_prior,
+    _mixture_draws,
+    _moment_prior,
+    _point_null,
+    _rates,
+    _regression,
+    _stack,
+    _stacked_prior,
+    _zero_mixture,
+)
 from ._estimators import upgrade
 
 __all__ = ["upgrade"]

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import LACKING
-from ._reports import OfEffects, OfMeans
+from .._storage import LACKING, storable
 
 # What a fit of format 1 did not record.
 _LATER_ATTRIBUTES = {
@@ -19,14 +18,15 @@ def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, An
     kinds = [base.__name__ for base in cls.__mro__]
     if version == 1:
         attributes = attributes | _added_by_format_2(kinds, attributes)
-    elif "BayesianShrinker" in kinds:
-        attributes = attributes | {"_population_": OfMeans(attributes["posterior_"]._summary)}
-    elif "ContrastShrinker" in kinds and "posterior_" in attributes:
-        found = attributes["_findings_"]
-        used = [attributes[x][found.teaching] for x in ("sample_effect_", "standard_error_", "df_")]
-        effect, error, df = used
-        attributes = attributes | {"_population_": OfEffects(effect, error, df, found.common_error)}
+    elif "RateShrinker" in kinds and hasattr(attributes["_fit_"], "findings"):
+        attributes = attributes | {"_population_": tuple(attributes["_fit_"].findings[:2])}
     return attributes
+
+
+@storable("old_population_of_means")
+@storable("old_population_of_effects")
+def _population(**fields: Any) -> None:
+    """Leave the report's centre and spread to today's code, which works from the posterior."""
 
 
 def _added_by_format_2(kinds: list[str], attributes: dict[str, Any]) -> dict[str, Any]:

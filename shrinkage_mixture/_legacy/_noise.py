@@ -3,20 +3,14 @@
 import numpy as np
 
 from .._input import Summary
-from .._noise import NoiseModel, Variances
 from .._runtime import Floats
-
-# Gamma noise has this excess kurtosis for each unit of squared skewness.
-_KURTOSIS_PER_SKEW = 1.5
-# The degrees of freedom of a single observation's error.
-_LONE_DF = 4.0
+from ._noise_model import NoiseModel
+from ._variances import Variances
 
 
 def tail_df(noise: NoiseModel, summary: Summary, variances: Variances) -> Floats:
     """Return the df of a t for the mean's error, from σ²'s uncertainty or the noise's kurtosis."""
-    with np.errstate(divide="ignore"):
-        own = 4.0 + 6.0 * noise.count(summary) / (_KURTOSIS_PER_SKEW * noise.skewness**2)
-    return np.minimum(2.0 * variances.shape, np.where(summary.df > 0, own, _LONE_DF))
+    return noise.tail_df(summary, 2.0 * variances.shape)
 
 
 def moderated_t(noise: NoiseModel, summary: Summary) -> tuple[Floats, Floats]:

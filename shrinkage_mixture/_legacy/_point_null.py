@@ -6,12 +6,13 @@ import numpy as np
 from scipy.special import betaln, poch, stdtr
 
 from .._input import Summary
-from .._noise import NoiseModel, Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import Components
 from ._mixture_draws import exp
 from ._noise import inverse_gammas, moderated_t, tail_df
+from ._noise_model import NoiseModel
+from ._variances import Variances
 
 # With this many degrees of freedom an error is normal. A component has at least the second number.
 _NORMAL_DF, _LEAST_DF = 1e8, 5.0

@@ -4,20 +4,19 @@ A conjugate distribution is written here by its mean and its strength, a + b for
 otherwise b. Today's posterior applies these priors through the members that `RatePrior` has.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 
-from .._likelihoods import Conjugates, Family
-from .._priors import likelihood_table, posterior_weights
-from .._regression import Covariates, read_covariates
+from .._input import Summary
+from .._regression import Covariates
 from .._runtime import Floats
 from .._storage import storable
-from ..posterior import Mixture
-from ..rates import Counts, Dispersion, Evidence, Findings, OfRate, RatePosterior
+from ..posterior import Conjugates, Family, Mixture, Placement
+from ._count_prior import CountFit, Evidence, posterior_weights, rate_posterior
 from ._regression import MeanModel
 
 # Bounds on a component's variance, and on how far its link moves.
@@ -78,7 +77,7 @@ class SampledPrior:
     sizes: Floats
     stray_odds: float
 
-    n_outliers = 1
+    centre_variance = 0.0
 
     @cached_property
     def weights(self) -> Floats:
@@ -87,17 +86,14 @@ class SampledPrior:
         own = (draw == np.arange(len(self.parts))[:, None]) * self.parts[draw, part, 0]
         return np.column_stack([np.full(len(own), self.stray_odds), own])
 
-    def table(self, evidence: Evidence) -> tuple[Floats, Floats, Floats]:
-        """Return the log likelihoods, and the posteriors' a and b, as (components, units)."""
-        return self._table(evidence, *evidence.counts())
-
-    def posteriors(self, evidence: Evidence) -> Conjugates:
+    def posteriors(self, summary: Summary, placement: Placement) -> Conjugates:
         """Return the units' posteriors, averaged over the draws."""
-        return self._mixtures(*self.table(evidence))
+        evidence = Evidence.of(summary, placement)
+        return self._mixtures(*self._table(evidence, *evidence.counts()))
 
-    def priors(self, evidence: Evidence) -> Conjugates:
+    def priors(self, summary: Summary, placement: Placement) -> Conjugates:
         """Return the average of the units' priors, as one unit's."""
-        nothing = 0.0 * evidence.size
+        evidence, nothing = Evidence.of(summary, placement), 0.0 * summary.n
         arrays = self._mixtures(*self._table(evidence, nothing, nothing))[1:]
         weight, a, b = (each.T.reshape(-1, 1) for each in arrays)
         return _merge(self.family, weight / weight.sum(), a, b)
@@ -121,7 +117,7 @@ class SampledPrior:
         return log_likelihood, a, b
 
     def _mixtures(self, log_likelihood: Floats, a: Floats, b: Floats) -> Conjugates:
-        weight = posterior_weights(likelihood_table(log_likelihood)[0], self.weights)
+        weight = posterior_weights(log_likelihood, self.weights)
         # Merging depends on the order, in which the outlier component follows the first draw.
         order = np.insert(np.arange(1, len(a)), np.count_nonzero(self.parts[0, :, 0]), 0)
         return _merge(self.family, weight[order], a[order], b[order])
@@ -201,8 +197,8 @@ def _outlier(
     arguments = *family.conjugate(_OUTLIER_LINKS + offset, np.ones(1)), events, size
     log_weight = np.log(softmax(-_OUTLIER_DECAY * np.abs(_OUTLIER_LINKS)))
     terms = family.log_marginal(*arguments) + log_weight
-    mean, std = Conjugates(family, softmax(terms, axis=0), *family.updated(*arguments)).moments()
-    return logsumexp(terms, axis=0), *_from_moments(family, mean, std**2)
+    found = Conjugates(family, softmax(terms, axis=0), *family.updated(*arguments))
+    return logsumexp(terms, axis=0), *_from_moments(family, found.mean(), found.std() ** 2)
 
 
 def _from_moments(family: Family, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -250,10 +246,12 @@ class SizedRegression:
     unsized: MeanModel | None
     spread: float
     size_name: str
+    size_link: Any = None
+    family: Any = None
 
-    def place(self, prior: SampledPrior, evidence: Evidence, covariates: Covariates) -> Evidence:
+    def place(self, evidence: Evidence, covariates: Covariates) -> Evidence:
         """Move the evidence of new units from the typical rate to their predictions."""
-        link, seen = prior.size_link, evidence.size > 0
+        link, seen = self.size_link, evidence.size > 0
         log_size = np.where(seen, link.log_size(evidence.size), link.mean)
         sized = self.sized.predict(covariates.with_number(self.size_name, log_size))
         centre, variance = sized.offset, sized.offset_variance
@@ -264,34 +262,15 @@ class SizedRegression:
             variance = np.where(seen, variance, other.offset_variance + gained)
         variance = np.minimum(variance, _MOST_OFFSET_VARIANCE)
         bounds = evidence.offset - _FARTHEST_OFFSET, evidence.offset + _FARTHEST_OFFSET
-        centre = centre + 0.5 * variance * prior.family.curvature(np.clip(centre, *bounds))
+        centre = centre + 0.5 * variance * self.family.curvature(np.clip(centre, *bounds))
         scale = (sized.spread / self.spread) ** 2
         return Evidence(*evidence[:3], np.clip(centre, *bounds), scale, variance)
 
 
 @storable("rate_fit")
-@dataclass(frozen=True, eq=False)
-class SampledFit:
-    """All that is needed to answer for new units."""
-
-    prior: SampledPrior
-    dispersion: Dispersion
-    level: float
-    regression: SizedRegression | None
-    typical: Evidence
-    findings: Findings
-
-    def evidence_for(self, counts: Counts, unit_covariates: Any) -> Evidence:
-        """Return what the posteriors of new units depend on."""
-        summary, ones = counts.summary, np.ones(len(counts.events))
-        excess = self.dispersion.of_units(summary)
-        evidence = Evidence(counts.events, summary.n, excess, self.level * ones, ones, 0.0 * ones)
-        if self.regression is not None:
-            covariates = read_covariates(unit_covariates, summary)
-            return self.regression.place(self.prior, evidence, covariates)
-        if unit_covariates is not None:
-            raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
-        return evidence
+def _fit(prior: SampledPrior, regression: Any, typical: Evidence, **fields: Any) -> CountFit:
+    placing = regression and replace(regression, size_link=prior.size_link, family=prior.family)
+    return CountFit(prior, regression=placing, **fields)
 
 
 @storable("rate_evidence")
@@ -300,5 +279,5 @@ def _evidence(doubt: Floats, **fields: Floats) -> Evidence:
 
 
 @storable("of_rate")
-def _of_rate(_prior: Any, _evidence: Evidence, _summary: Any, _n_jobs: Any) -> OfRate:
-    return OfRate(RatePosterior(_prior, _evidence, _summary, _n_jobs))
+def _of_rate(**fields: Any) -> Any:
+    return rate_posterior(**fields).of_mean

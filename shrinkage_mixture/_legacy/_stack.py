@@ -6,11 +6,12 @@ import numpy as np
 from scipy.special import expit
 
 from .._input import Summary
-from .._noise import NoiseModel, Variances
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import Components, FittedPrior, slice_variances
 from ._noise import tail_df
+from ._noise_model import NoiseModel
+from ._variances import Variances
 
 # The cap on the degrees of freedom of variances that came without rows.
 _MOST_DF = 12.0

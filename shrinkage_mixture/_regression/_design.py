@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input import Column, Summary, import_pandas, read_column
-from .._likelihoods import Family
 from .._runtime import Floats, divide
 from .._storage import storable
+from ..posterior import Family
 from ._columns import check_brought, check_form, describe_number, read_numbers
 from ._confounders import Confounder
 from ._drift import renewal

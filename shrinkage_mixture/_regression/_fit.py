@@ -8,8 +8,8 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from .._input import spread_out
-from .._likelihoods import Family
 from .._runtime import Floats
+from ..posterior import Family
 from ._cautions import caution_about_columns
 from ._columns import form_of, place_of
 from ._confounders import learn_confounder

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Summary
-from .._likelihoods import Family
 from .._runtime import Floats, warn
-from ..posterior import Posterior
+from ..posterior import Family, Posterior
 from ._cautions import caution_about_rare_levels, find_mistakes
 from ._columns import Covariates, read_covariates
 from ._design import Design

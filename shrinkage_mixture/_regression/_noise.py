@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._likelihoods import Family
-from .._noise import fit_variance_prior
+from .._model import fit_variance_prior
 from .._runtime import Floats, divide
+from ..posterior import Family
 from ._limits import TINY
 from ._model import Working
 from ._rows import Rows

@@ -6,11 +6,10 @@ import numpy as np
 from scipy.special import chdtr, kl_div
 
 from .._input import Summary
-from .._likelihoods import Family
-from .._noise import fit_variance_prior
+from .._model import fit_variance_prior
 from .._runtime import Floats, warn
 from .._storage import storable
-from ..posterior import Placement
+from ..posterior import Family, Placement
 from ._averaging import Expectation, Regression, fit_regression
 from ._columns import Covariates
 from ._encoding import Encoding, Features, learn_encoding
@@ -71,7 +70,6 @@ class CovariateModel:
 def place(
     covariates: Covariates,
     summary: Summary,
-    known: bool = False,
     point_null: bool = False,
     check_leaks: bool = True,
 ) -> tuple[CovariateModel, Placement, Floats]:

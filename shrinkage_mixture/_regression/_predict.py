@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Summary
-from .._likelihoods import Family
 from .._runtime import Floats, Ints, divide
-from ..posterior import Posterior
+from ..posterior import Family, Posterior
 from ._columns import check_brought, read_covariates, read_numbers
 from ._design import Design
 from ._long import MET

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Summary
-from .._likelihoods import Family
 from .._runtime import Floats, divide
 from .._storage import storable
+from ..posterior import Family
 from ._design import Design
 from ._drift import Smoother, States
 from ._limits import TOLERANCE, iterate

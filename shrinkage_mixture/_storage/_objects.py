@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, SupportsIndex
 from ._packing import LEGACY, is_storable, pack, unpack
 
 # Raise this when what is stored changes in a way that earlier releases would misread.
-FORMAT = 3
+FORMAT = 4
 _VERSION_KEY = "_format_version"
 # The attribute under which a fit of format 1 lists what it lacks. A new fit drops it.
 LACKING = "_lacking_"

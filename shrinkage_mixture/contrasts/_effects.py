@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._input import Summary, Table
-from .._priors import fit_point_null
+from .._model import Settings, fit_means
 from .._regression import Covariates, place
 from .._runtime import Floats, Mask
-from ..posterior import Blend, LearnedPrior, Placement, Posterior, Scaling
+from ..posterior import LearnedPrior, Placement, Posterior
 from ._analysis import Analysis
 from ._findings import Notes
 from ._variances import TAIL
@@ -56,10 +56,7 @@ def _fit_prior(
     """Learn the prior from the ``used`` units, whose variances are moderated already."""
     placed = placement or Placement.neutral(len(used))
     placed = replace(placed, spread=placed.spread * wider)
-    scale = float(np.sqrt(np.median(summary.variance[used])))
-    odds: Any = placement and placement.null_log_odds[used]
-    prior = fit_point_null(
-        placed.standardize(summary).take(used).standardized(0, scale), None, odds
+    blend = fit_means(
+        summary.take(used), placed.take(used), Settings(point_null=True, normal_noise=True)
     )
-    blend = Blend.of_one(Scaling(0.0, scale, 0.0, False), prior, point_null=True)
     return Posterior(blend, summary, placed, n_jobs), LearnedPrior(blend, placement)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from .._noise import fit_variance_prior
+from .._model import fit_variance_prior
 from .._runtime import Floats
 
 # This share of the variances is winsorised at each end, where outliers and near ties lie.

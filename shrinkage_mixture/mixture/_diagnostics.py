@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from .._runtime import Floats
-from ..posterior import block_slices
+from ..posterior import block_size
 from ._fitted import MixtureDraws
 from ._model import LEVEL, WEIGHT
 from ._schedule import Schedule
@@ -43,8 +43,8 @@ def diagnose(trace: Floats, units: Units) -> Diagnosis:
         rhat[where], ess[where] = split_rhat(halves), effective_size(halves)
         return halves
 
-    for block in block_slices(size, [draws]):
-        some = units.take(block)
+    for start in range(0, size, step := block_size([draws])):
+        some = units.take(block := slice(start, start + step))
         components, log_density = draws.tabulate(some)
         log_likelihood += np.einsum("sj,j->s", log_density, some.members)
         halves = follow(components.weight * components.shift, block)

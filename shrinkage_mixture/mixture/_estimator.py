@@ -11,7 +11,7 @@ from .._base import check_option
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary
 from .._runtime import Floats, Ints, Seed, as_generator, warn
-from ..posterior import Blend, Scaling, grand_scaling, robust_scaling
+from ..posterior import Blend, Posterior, Scaling, grand_scaling, robust_scaling
 from ._diagnostics import caution_about_chains, diagnose
 from ._fitted import MixtureDraws, outlier_components
 from ._misfit import caution_about_noise
@@ -254,5 +254,7 @@ def _best_draw(trace: Floats, log_likelihood: Floats, n_units: int) -> Floats:
 
 def _label(draw: Floats, scaling: Scaling, summary: Summary) -> Ints:
     ordered = MixtureDraws.from_trace(draw[None, np.argsort(-draw[:, WEIGHT])])
-    blocks = Blend.of_one(scaling, ordered).blocks(summary)
+    blend = Blend.of_one(scaling, ordered)
+    parts = Posterior(blend, summary)._applied().cut(blend.block_size)
+    blocks = (blend.block(part.summary, None) for _, part in parts)
     return np.concatenate([block.parts[0].weight.argmax(axis=0) for block in blocks])

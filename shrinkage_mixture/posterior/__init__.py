@@ -2,17 +2,23 @@
 
 from .._storage import publish as _publish
 from ._blocks import Blend as Blend
-from ._blocks import block_slices as block_slices
+from ._blocks import block_size as block_size
 from ._center_and_spread import center_and_spread as center_and_spread
 from ._components import Components as Components
 from ._components import FittedPrior as FittedPrior
+from ._conjugate import Conjugates as Conjugates
+from ._count_family import BINOMIAL as BINOMIAL
+from ._count_family import POISSON as POISSON
+from ._count_family import Family as Family
 from ._learned import LearnedPrior
 from ._marginal import Marginal
 from ._mixture import Mixture as Mixture
-from ._passes import posterior_means as posterior_means
 from ._placement import Placement as Placement
 from ._posterior import Posterior
+from ._rates import LearnedRates as LearnedRates
+from ._rates import RateBlend as RateBlend
 from ._report import Estimate, Report
+from ._reporting import build_report as build_report
 from ._sampling import draw_from as draw_from
 from ._scaling import Scaling as Scaling
 from ._scaling import grand_scaling as grand_scaling

@@ -1,12 +1,8 @@
 """The marginal posteriors that a blend of priors gives."""
 
-from functools import partial
-
 from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
-from ._blocks import Blend
-from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
 from ._move import Move
 from ._passes import Applied
@@ -17,11 +13,16 @@ class _Blended(Marginal):
     _placement: Placement | None = None
     _n_jobs: int | None = None
     _move: Move | None = None
+    _law = 0
 
     def __init__(self, applied: Applied) -> None:
-        self._blend: Blend = applied.blend
+        self._blend = applied.blend
         self._summary: Summary = applied.summary
         self._placement, self._n_jobs, self._move = applied[2:]
+
+    def __repr__(self) -> str:
+        quantity = (self._blend.quantity, "variances")[self._law]
+        return f"<posterior of the {quantity} of {len(self._summary)} units>"
 
     def mean(self) -> Floats:
         return self._ask("mean")
@@ -37,7 +38,7 @@ class _Blended(Marginal):
 
     def _ask(self, method: str, *arguments: Floats) -> Floats:
         applied = Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
-        return applied.ask(partial(_call, self._quantity, method), *arguments)
+        return applied.ask(lambda *laws: getattr(laws[self._law], method)(*laws[2:]), *arguments)
 
 
 @storable("of_mean")
@@ -49,10 +50,4 @@ class OfMean(_Blended):
 class OfVariance(_Blended):
     """The posterior of σ². A known variance is a point mass."""
 
-    _quantity = "variances"
-
-
-def _call(
-    quantity: str, method: str, of_mean: MeanLaw, of_variance: VarianceLaw, *arguments: Floats
-) -> Floats:
-    return getattr(of_mean if quantity == "means" else of_variance, method)(*arguments)
+    _law = 1

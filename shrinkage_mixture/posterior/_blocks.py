@@ -1,18 +1,24 @@
 """Apply priors to units, one block at a time, so that nothing of size draws × q is kept."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from .._input import Summary
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 from ._components import Components, FittedPrior
+from ._laws import MeanLaw, VarianceLaw
 from ._move import Move
 from ._placement import Placement
+from ._sampling import sample_means
 from ._scaling import Scaling
+
+if TYPE_CHECKING:
+    from ._passes import Applied
 
 _BLOCK_COMPONENTS = 2**16
 _LEAST_BLOCK = 32
@@ -28,7 +34,6 @@ NO_POINT_NULL = (
 class Block(NamedTuple):
     """Some units' posteriors: μ is ``origin + scale·shift``, and σ² is in ``noise_scale``²."""
 
-    units: slice
     origin: Floats  # 0 wherever a component is an exact zero
     scale: Floats
     noise_scale: Floats
@@ -69,6 +74,8 @@ class Blend:
     variance_weights: Floats
     point_null: bool = False
 
+    quantity = "means"
+
     @classmethod
     def of_one(cls, scaling: Scaling, prior: FittedPrior, point_null: bool = False) -> "Blend":
         """Wrap a single prior."""
@@ -83,14 +90,25 @@ class Blend:
             variance_weights=self.variance_weights[keep],
         )
 
-    def blocks(self, summary: Summary, placement: Placement | None = None) -> Iterator[Block]:
-        """Yield the posteriors of all the units, in order."""
-        for units in block_slices(len(summary), self.priors):
-            raw = summary.take(units)
-            place = Placement.neutral(len(raw)) if placement is None else placement.take(units)
-            yield self._block(raw, place, units)
+    @property
+    def block_size(self) -> int:
+        """The number of units whose components fit in a processor's cache."""
+        return block_size(self.priors)
 
-    def _block(self, raw: Summary, place: Placement, units: slice) -> Block:
+    def laws(
+        self, raw: Summary, place: Placement | None, move: Move | None
+    ) -> tuple[MeanLaw, VarianceLaw]:
+        """Return the distributions of some units' means, and of their variances."""
+        block = self.block(raw, place, move)
+        return MeanLaw(block, self), VarianceLaw(block, self)
+
+    def sample(self, applied: "Applied", size: int, rng: Generator) -> tuple[Floats, Floats]:
+        """Return joint draws of the means and the variances, as (size, units)."""
+        return sample_means(self, applied, size, rng)
+
+    def block(self, raw: Summary, place: Placement | None, move: Move | None = None) -> Block:
+        """Return the posteriors of some units."""
+        place = place or Placement.neutral(len(raw))
         scaled, usable = self.scaling.apply(place.standardize(raw))
         exact, unobserved = self.scaling.exact(raw), ~raw.observed
         alone = ~(usable | unobserved | exact)
@@ -110,11 +128,12 @@ class Blend:
             variance=np.where(usable, scaled.variance, 1.0),
             df=np.where(usable, scaled.df, np.inf if raw.known else 1.0),
         )
-        parts = []
+        parts, added = [], place.added_variance(self.scaling.scale)
         for prior in self.priors:
-            components = prior.components(scaled)
+            components = prior.components(scaled, *[added] * bool(added.any()))
             if unobserved.any():
                 components = _overwrite(components, unobserved, prior.unobserved_components())
+                components.squared_scale[:, unobserved] += added[unobserved]
             if self.point_null:
                 # Measured from 0, an exact zero stays exact in the data's units.
                 shift = np.where(components.squared_scale == 0, 0.0, components.shift + scaled.mean)
@@ -124,14 +143,8 @@ class Blend:
             parts.append(_overwrite(components, alone, _own_components(components, raw, alone)))
         if self.point_null:
             origin = np.where(usable, 0.0, origin)
-        return Block(units, origin, scale, noise_scale, exact, fixed_variance, parts)
-
-
-def block_slices(n_units: int, priors: Sequence[FittedPrior]) -> Iterator[slice]:
-    """Cut the units into blocks whose components fit in a processor's cache."""
-    step = block_size(priors)
-    for start in range(0, n_units, step):
-        yield slice(start, min(start + step, n_units))
+        block = Block(origin, scale, noise_scale, exact, fixed_variance, parts)
+        return block if move is None else block.moved(move)
 
 
 def block_size(priors: Sequence[FittedPrior]) -> int:
@@ -142,7 +155,7 @@ def block_size(priors: Sequence[FittedPrior]) -> int:
 def _overwrite(components: Components, units: Mask, new: Sequence[Floats | float]) -> Components:
     if not units.any():
         return components
-    fields = np.array(components)
+    fields = [np.array(field) for field in components]
     for field, value in zip(fields, new, strict=True):
         field[:, units] = value
     return Components(*fields)

@@ -1,10 +1,10 @@
 """The one form in which every prior hands over the units' posteriors."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._input import Summary
 from .._runtime import Floats, Ints
 
 
@@ -14,6 +14,7 @@ class Components(NamedTuple):
     Within a component, μ less the sample mean is Student's t, and σ² is inverse gamma. If
     ``df`` is twice ``shape``, μ given σ² is normal, and otherwise the two are independent.
     Under a point null, a component whose ``squared_scale`` is 0 says that μ is exactly 0.
+    ``shape`` and ``rate`` may have one row, which all the components then share.
     """
 
     weight: Floats  # each column sums to 1
@@ -61,8 +62,9 @@ class FittedPrior(Protocol):
     def starts(self) -> Ints:
         """Where each draw's components start, and lastly the number of components."""
 
-    def components(self, summary: Summary) -> Components:
-        """Return the posteriors of units that are all observed."""
+    @property
+    def components(self) -> Callable[..., Components]:
+        """From a summary of observed units, and any variances of their centres, to posteriors."""
 
     def unobserved_components(self) -> Components:
         """Return the prior itself, as one column whose shift is measured from 0."""

@@ -3,14 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._runtime import Floats
-from ._blocks import Blend, Block
 from ._components import Components
 from ._families import LogInverseGammas, Students
 from ._mixture import Mixture
+
+if TYPE_CHECKING:
+    from ._blocks import Blend, Block
 
 
 class Law(ABC):
@@ -21,7 +24,7 @@ class Law(ABC):
 
     _student: bool
 
-    def __init__(self, block: Block, weights: Floats, point: Floats) -> None:
+    def __init__(self, block: "Block", weights: Floats, point: Floats) -> None:
         self._block = block
         self._parts = [
             (w, components) for w, components in zip(weights, block.parts, strict=True) if w > 0
@@ -47,12 +50,6 @@ class Law(ABC):
         if not self._free.any():
             return np.broadcast_to(self._point, p.shape)
         return np.where(self._free, self._quantile(p, side), self._point)
-
-    def interval(self, tail: Floats) -> tuple[Floats, Floats]:
-        """Return the interval that leaves out ``tail``, one number for each unit, on each side."""
-        side = np.repeat([[1.0], [-1.0]], len(tail), axis=1)
-        low, high = self.quantile(np.stack([tail, tail]), side)
-        return np.minimum(low, high), high
 
     def _tail(self, x: Floats, side: Floats) -> Floats:
         with np.errstate(over="ignore", divide="ignore"):
@@ -90,7 +87,7 @@ class MeanLaw(Law):
 
     _student = True
 
-    def __init__(self, block: Block, blend: Blend) -> None:
+    def __init__(self, block: "Block", blend: "Blend") -> None:
         super().__init__(block, blend.mean_weights, np.where(block.exact, block.origin, np.nan))
         self._point_null = blend.point_null
         # After a move, the null hypothesis is still about the shrunken mean.
@@ -161,8 +158,12 @@ class VarianceLaw(Law):
 
     _student = False
 
-    def __init__(self, block: Block, blend: Blend) -> None:
+    def __init__(self, block: "Block", blend: "Blend") -> None:
         super().__init__(block, blend.variance_weights, block.fixed_variance)
+        self._parts = [
+            (w, a._replace(weight=np.ones_like(a.rate)) if len(a.rate) == 1 else a)
+            for w, a in self._parts
+        ]
 
     def mean(self) -> Floats:
         if not self._free.any():

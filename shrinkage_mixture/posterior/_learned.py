@@ -16,12 +16,13 @@ from .._runtime import Floats, Seed, as_generator
 from .._storage import Stored, storable
 from ._blocks import NO_POINT_NULL, Blend
 from ._components import Components
+from ._passes import Applied
 from ._placement import Placement
 from ._sampling import draw_from
 from ._slices import with_links
 
 # With more units than this, the average over their placements is over so many of them.
-_MOST_PLACES = 256
+MOST_PLACES = 256
 # A density over placements adds up this many of the pairs of a component and a placement.
 _MOST_PAIRS = 8192
 # Points × components in one step of a density.
@@ -54,9 +55,9 @@ class LearnedPrior(Stored):
     _support = (-np.inf, np.inf)
 
     def __init__(self, blend: Blend, placement: Placement | None = None) -> None:
-        if placement is not None and len(placement) > _MOST_PLACES:
+        if placement is not None and len(placement) > MOST_PLACES:
             order = np.lexsort((placement.null_log_odds, placement.spread, placement.centre))
-            placement = placement.take(order[spread_out(len(order), _MOST_PLACES)])
+            placement = placement.take(order[spread_out(len(order), MOST_PLACES)])
         self._blend, self._placement = blend, placement
 
     def pdf(self, mean: ArrayLike, variance: ArrayLike) -> Floats:
@@ -125,13 +126,15 @@ class LearnedPrior(Stored):
         none, missing = np.zeros(size), np.full(size, np.nan)
         blend = self._blend.restricted(self._blend.mean_weights > 0)
         blend, columns = replace(blend, priors=tuple(map(with_links, blend.priors))), []
-        for block in blend.blocks(Summary(none, missing, missing, none, False), self._placement):
+        units = Applied(blend, Summary(none, missing, missing, none, False), self._placement)
+        for _, part in units.cut(blend.block_size):
+            block = blend.block(part.summary, part.placement)
             spread, level = block.scale / scaling.scale, (block.noise_scale / scaling.scale) ** 2
             centre = (block.origin - scaling.location) / scaling.scale
             for weight, a in zip(blend.mean_weights, block.parts, strict=True):
                 of_mean = centre + spread * a.shift, spread**2 * a.squared_scale, a.df
                 fields = weight / size * a.weight, *of_mean, a.shape, level * a.rate
-                columns.append(np.reshape(fields, (len(fields), -1, 1)))
+                columns.append(np.reshape(np.broadcast_arrays(*fields), (len(fields), -1, 1)))
         components = Components(*np.concatenate(columns, axis=1))
         keep = (components.weight[:, 0] > 0) & (zeros | (components.squared_scale[:, 0] > 0))
         return Components(*(field[keep] for field in components))

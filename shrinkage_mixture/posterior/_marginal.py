@@ -27,7 +27,6 @@ class Marginal(Stored, ABC):
 
     # A subclass holds the units' summary, and supplies the four abstract methods.
     _summary: Summary
-    _quantity = "means"
 
     @abstractmethod
     def mean(self) -> Floats:
@@ -111,6 +110,3 @@ class Marginal(Stored, ABC):
         # Solve in the smaller tail, where the probability has all its digits.
         sides = np.where(p > 0.5, -side, side).reshape(shape)
         return self._invert(np.minimum(p, 1.0 - p).reshape(shape), sides).reshape(p.shape)
-
-    def __repr__(self) -> str:
-        return f"<posterior of the {self._quantity} of {len(self._summary)} units>"

@@ -1,14 +1,12 @@
-"""One pass over all the units' posteriors, in threads if they are asked for."""
+"""One pass over all the units' posteriors, a block at a time, in threads if they are asked for."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints, workers
-from ._blocks import Blend, Block, block_size
-from ._laws import MeanLaw, VarianceLaw
 from ._move import Move
 from ._placement import Placement
 
@@ -20,9 +18,9 @@ Question = Callable[..., Floats]
 
 
 class Applied(NamedTuple):
-    """A blend, and the units that it is applied to."""
+    """A `Blend` or a `RateBlend`, and the units that it is applied to."""
 
-    blend: Blend
+    blend: Any
     summary: Summary
     placement: Placement | None = None
     n_jobs: int | None = None
@@ -31,16 +29,17 @@ class Applied(NamedTuple):
     def ask(self, question: Question, *arguments: Floats) -> Floats:
         """Put a question to every block. Units are the last axis of arguments and answer."""
         # Tasks hold whole blocks, so the blocks do not depend on the number of threads.
-        step = _BLOCKS_PER_TASK * block_size(self.blend.priors)
-        cuts = [slice(start, start + step) for start in range(0, len(self.summary), step)]
-        tasks = ((self.take(cut), question, *(a[..., cut] for a in arguments)) for cut in cuts)
-        with workers(self.n_jobs if len(cuts) > 1 else 1) as starmap:
+        step = _BLOCKS_PER_TASK * self.blend.block_size
+        tasks = (
+            (part, question, *(a[..., cut] for a in arguments)) for cut, part in self.cut(step)
+        )
+        with workers(self.n_jobs if len(self.summary) > step else 1) as starmap:
             return np.concatenate(starmap(_answer, tasks), axis=-1)
 
-    def blocks(self) -> Iterator[Block]:
-        """Yield the posteriors of all the units, in order."""
-        for block in self.blend.blocks(self.summary, self.placement):
-            yield block if self.move is None else block.moved(self.move.take(block.units))
+    def cut(self, step: int) -> Iterator[tuple[slice, "Applied"]]:
+        """Yield the units in order, so many at a time."""
+        for start in range(0, len(self.summary), step):
+            yield (units := slice(start, start + step)), self.take(units)
 
     def take(self, units: slice | Ints) -> "Applied":
         """Select some units."""
@@ -51,19 +50,7 @@ class Applied(NamedTuple):
 
 def _answer(applied: Applied, question: Question, *arguments: Floats) -> Floats:
     answers = []
-    for block in applied.blocks():
-        laws = MeanLaw(block, applied.blend), VarianceLaw(block, applied.blend)
-        answers.append(question(*laws, *(a[..., block.units] for a in arguments)))
+    for units, (blend, summary, placement, _, move) in applied.cut(applied.blend.block_size):
+        laws = blend.laws(summary, placement, move)
+        answers.append(question(*laws, *(a[..., units] for a in arguments)))
     return np.concatenate(answers, axis=-1)
-
-
-def posterior_means(
-    blend: Blend, summary: Summary, placement: Placement | None = None, n_jobs: int | None = None
-) -> tuple[Floats, Floats]:
-    """Return the posterior means of μ and of σ², in one pass."""
-    mean, variance = Applied(blend, summary, placement, n_jobs).ask(_means)
-    return mean, variance
-
-
-def _means(of_mean: MeanLaw, of_variance: VarianceLaw) -> Floats:
-    return np.stack([of_mean.mean(), of_variance.mean()])

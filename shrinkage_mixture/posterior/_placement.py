@@ -50,7 +50,12 @@ class Placement:
 
     def take(self, units: slice | Ints | Mask) -> Self:
         """Select some units."""
-        return type(self)(*(None if x is None else x[units] for x in vars(self).values()))
+        return replace(self, **{k: x[units] for k, x in vars(self).items() if x is not None})
+
+    def added_variance(self, scale: float) -> Floats:
+        """Return the variance of e, for a prior that describes θ in units of ``scale``."""
+        variance = 0.0 if self.centre_variance is None else self.centre_variance
+        return variance / (self.spread * scale) / (self.spread * scale)
 
     def standardize(self, summary: Summary) -> Summary:
         """Return what the data say about θ and ω. Its ``n`` no longer counts observations."""

@@ -15,15 +15,11 @@ from .._storage import Stored, storable
 from ._blended import OfMean, OfVariance
 from ._blocks import NO_POINT_NULL, Blend
 from ._decisions import average_within, s_values, top_places, top_probabilities
-from ._laws import MeanLaw, VarianceLaw
 from ._marginal import Marginal
 from ._move import Move
 from ._passes import Applied
 from ._placement import Placement
-from ._sampling import sample_units
-
-_MEAN_COLUMNS = ["mean", "mean_std", "mean_low", "mean_high", "sign_error_rate"]
-_VARIANCE_COLUMNS = ["variance", "variance_low", "variance_high"]
+from ._rates import NO_VARIANCE, RateBlend
 
 
 @storable("posterior")
@@ -42,8 +38,6 @@ class Posterior(Stored):
     ((100,), (1000, 100))
     """
 
-    # A posterior of another kind is a subclass that holds ``_summary``, and overrides the two
-    # marginals and the private methods from ``_has_point_null`` on.
     _placement: Placement | None = None
     _n_jobs: int | None = None
     _move: Move | None = None
@@ -52,7 +46,7 @@ class Posterior(Stored):
 
     def __init__(
         self,
-        blend: Blend,
+        blend: Blend | RateBlend,
         summary: Summary,
         placement: Placement | None = None,
         n_jobs: int | None = None,
@@ -69,6 +63,8 @@ class Posterior(Stored):
     @property
     def of_variance(self) -> Marginal:
         """The distribution of each unit's variance, that of one observation."""
+        if self._blend.quantity == "rates":
+            raise AttributeError(NO_VARIANCE.format("of_variance", "of_mean"))
         return OfVariance(self._applied())
 
     def sign_error_rate(self) -> Floats:
@@ -77,7 +73,12 @@ class Posterior(Stored):
         It is the chance of being wrong when you claim the more likely sign. An exact zero has
         neither sign, so with a point null the rate can exceed ½.
         """
-        return self._sign_error_rate()
+        if self._blend.quantity == "rates":
+            raise ValueError(
+                "A rate is never negative, so its sign is not in doubt. For the chance that it "
+                "exceeds some level, use posterior_.of_mean.sf(level)."
+            )
+        return self._applied().ask(lambda of_mean, _: of_mean.sign_error_rate())
 
     def s_value(self) -> Floats:
         """Return the expected share of wrong signs among all units whose sign is at least as sure.
@@ -89,9 +90,9 @@ class Posterior(Stored):
 
     def null_probability(self) -> Floats:
         """Return P(μ = 0) for each unit. It needs a fit with ``point_null=True``."""
-        if not self._has_point_null():
+        if not self._blend.point_null:
             raise ValueError(NO_POINT_NULL)
-        return self._applied().ask(_null_probability)
+        return self._applied().ask(lambda of_mean, _: of_mean.null_probability())
 
     def top_probability(
         self, k: int, *, groups: Any = None, largest: bool = True, random_state: Seed = None
@@ -211,44 +212,38 @@ class Posterior(Stored):
         moved._move = Move(fields[0], fields[1], fields[2], drift)
         return moved
 
-    def _has_point_null(self) -> bool:
-        return self._blend.point_null
-
-    def _sign_error_rate(self) -> Floats:
-        return self._applied().ask(_sign_error_rate)
-
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
-        return sample_units(self._applied(), size, rng)
+        return self._blend.sample(self._applied(), size, rng)
 
     def _columns(self, confidence: float, variances: bool = True) -> dict[str, Floats]:
         """Return the table's columns, from one pass over the units."""
         tail = 0.5 * (1.0 - self.of_mean._checked(confidence, "confidence"))
         if tail.ndim != 1:
             raise ValueError(f"confidence must be one number; got shape {np.shape(confidence)}.")
-        null, *rows = self._applied().ask(partial(_table, variances), tail)
-        raw = self._summary if self._shown is None else self._shown
-        columns = {"n": raw.n, "sample_mean": raw.mean}
-        names = _MEAN_COLUMNS + _VARIANCE_COLUMNS if variances else _MEAN_COLUMNS
-        columns.update(zip(names, rows, strict=True))
-        columns["s_value"] = s_values(columns["sign_error_rate"])
-        return columns | {"null_probability": null} if self._has_point_null() else columns
+        signed, raw = self._blend.quantity == "means", self._shown or self._summary
+        names = ["mean", "mean_std", "mean_low", "mean_high"]
+        names += ["null_probability", "sign_error_rate"] * signed
+        names += ["variance", "variance_low", "variance_high"] * (signed and variances)
+        rows = self._applied().ask(partial(_table, names), tail)
+        columns = {"n": raw.n, "sample_mean": raw.mean, **dict(zip(names, rows, strict=True))}
+        if signed:
+            null, columns["s_value"] = (
+                columns.pop("null_probability"),
+                s_values(columns["sign_error_rate"]),
+            )
+            columns |= {"null_probability": null} if self._blend.point_null else {}
+        return columns
 
     def _take(self, units: Ints) -> "Posterior":
         """Select some units, so that nothing is computed for the others."""
         return Posterior(*self._applied().take(units))
 
 
-def _sign_error_rate(of_mean: MeanLaw, _: VarianceLaw) -> Floats:
-    return of_mean.sign_error_rate()
-
-
-def _null_probability(of_mean: MeanLaw, _: VarianceLaw) -> Floats:
-    return of_mean.null_probability()
-
-
-def _table(variances: bool, of_mean: MeanLaw, of_variance: VarianceLaw, tail: Floats) -> Floats:
-    rows = [of_mean.null_probability(), of_mean.mean(), of_mean.std(), *of_mean.interval(tail)]
-    rows.append(of_mean.sign_error_rate())
-    if variances:
-        rows += [of_variance.mean(), *of_variance.interval(tail)]
+def _table(names: list[str], of_mean: Any, of_variance: Any, tail: Floats) -> Floats:
+    ends = np.stack([tail, tail]), np.repeat([[1.0], [-1.0]], len(tail), axis=1)
+    rows = [of_mean.mean(), of_mean.std(), *np.sort(of_mean.quantile(*ends), axis=0)]
+    if "sign_error_rate" in names:
+        rows += [of_mean.null_probability(), of_mean.sign_error_rate()]
+    if "variance" in names:
+        rows += [of_variance.mean(), *np.sort(of_variance.quantile(*ends), axis=0)]
     return np.stack(rows)

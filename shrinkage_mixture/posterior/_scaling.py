@@ -30,6 +30,8 @@ class Scaling:
     by_df
         Whether each unit's degrees of freedom say if a variance of 0 is exact or a tie. In
         fits of storage format 1, only rows could be tied.
+    tied_below, tied_df
+        An estimated variance below the first is a tie too. The second is that of four rows.
     """
 
     location: float
@@ -37,6 +39,12 @@ class Scaling:
     tied_squares: float
     noiseless: bool
     by_df: bool = False
+    tied_below: float = 0.0
+    tied_df: float = 3.0
+
+    def tie(self, df: Floats) -> Floats:
+        """Return the standardised variance that stands in for 0: a small sum of squares."""
+        return self.tied_squares / np.maximum(df, self.tied_df)
 
     def known(self, summary: Summary) -> Mask:
         """Return the units whose variance is known."""
@@ -53,8 +61,7 @@ class Scaling:
         with np.errstate(over="ignore"):
             scaled = summary.standardized(self.location, self.scale)
         if (tied := self.tied(summary)).any():
-            # Ties come from rounding. They say that the sum of squares is small, not 0.
-            scaled.variance[tied] = self.tied_squares / np.maximum(summary.df[tied], 3.0)
+            scaled.variance[tied] = self.tie(summary.df[tied])
         beyond = (scaled.variance > _REACH**2) | (scaled.variance < _REACH**-2)
         return scaled, (np.abs(scaled.mean) < _REACH) & ~beyond & ~self.exact(summary)
 
@@ -62,7 +69,7 @@ class Scaling:
         """Return the units whose variance of 0 only says that it is small."""
         if not self.by_df:
             return (summary.variance == 0) & summary.ties
-        return _tied(summary, self.scale)
+        return _tied(summary, self.scale) | ~summary.is_known & (summary.variance < self.tied_below)
 
 
 def _tied(summary: Summary, scale: float = 0.0) -> Mask:

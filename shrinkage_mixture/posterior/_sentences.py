@@ -16,7 +16,7 @@ _LEAST_WEIGHT = 0.005
 def describe_units(summary: Summary) -> list[str]:
     """Say how many units and observations there are."""
     n = summary.n[summary.observed]
-    if summary.known and (n == 1).all():
+    if (n == 1).all() and summary.df.any():
         sentences = [f"{_count(len(summary), 'unit')}, each with one estimate."]
     elif n.min() == n.max():
         each = " each" if len(summary) > 1 else ""

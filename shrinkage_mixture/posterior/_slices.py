@@ -28,9 +28,9 @@ class Slices(NamedTuple):
     rate: Floats
 
 
-def slice_variances(shape: Floats, rate: Floats) -> Slices:
+def slice_variances(shape: Floats, rate: Floats, each: int | None = None) -> Slices:
     """Cut inverse gammas at evenly spaced quantiles, which are staggered from one to the next."""
-    each = max(_SLICES // len(shape), _LEAST_SLICES)
+    each = each or max(_SLICES // len(shape), _LEAST_SLICES)
     stagger = (0.5 + _GOLDEN * np.arange(len(shape))) % 1.0
     p = ((np.arange(each) + stagger[:, None]) / each).ravel()
     shape, rate = shape.repeat(each), rate.repeat(each)
@@ -47,7 +47,7 @@ class _Unobserved(NamedTuple):
     def starts(self) -> Ints:
         return np.array([0, len(self.column.weight)])
 
-    def components(self, summary: Summary) -> Components:
+    def components(self, summary: Summary, *added: Floats) -> Components:
         return Components(*(field.repeat(len(summary), axis=1) for field in self.column))
 
     def unobserved_components(self) -> Components:

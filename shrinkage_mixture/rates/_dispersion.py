@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from .._input import Summary
 from .._runtime import Floats
 from .._storage import storable
+from ._counts import Counts
 
 
 @storable("rate_dispersion")
@@ -24,8 +25,11 @@ class Dispersion:
     alpha: float = 0.0
     between: float = 0.0
 
-    def of_units(self, summary: Summary) -> Floats:
-        """Return each unit's excess. Its own counts weigh as much as they are credible."""
+    def excess_of(self, counts: Counts) -> Floats:
+        """Return each unit's excess, unless it is given. Its counts weigh by their credibility."""
+        if counts.excess is not None:
+            return counts.excess
+        summary = counts.summary
         excess, telling = np.full(len(summary), self.excess), _telling(summary)
         ratio, within = self._ratios(summary.take(telling))
         excess[telling] *= 1.0 + np.maximum(ratio - 1.0, 0.0) * self.between / (

@@ -1,7 +1,7 @@
 """The scikit-learn estimator for proportions and counts."""
 
 from copy import copy
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._base import UnitEstimator, check_option, check_running
 from .._input import Observations, Summary, read_long, read_table, warn_of_mistakes, warn_of_total
-from .._likelihoods import BINOMIAL, POISSON
 from .._regression import (
     Conditions,
     Design,
@@ -25,14 +24,25 @@ from .._regression import (
     read_rows,
     refuse_without_rows,
 )
-from .._runtime import Floats, Ints, Seed, as_generator
-from ..posterior import LearnedPrior, Posterior, Report
+from .._runtime import Floats, Ints, Seed
+from ..posterior import (
+    BINOMIAL,
+    POISSON,
+    LearnedPrior,
+    LearnedRates,
+    Placement,
+    Posterior,
+    RateBlend,
+    Report,
+    build_report,
+)
 from ._counts import Counts, as_counts, count_observations, read_counts, size_word
-from ._fit import RateFit, fit_rates
+from ._findings import caution_about_few_events, caution_about_outliers, describe_counts
+from ._fit import RateFit, fit_counts
 from ._long import effective_counts, read_count_rows
-from ._posterior import LearnedRates, RatePosterior
-from ._prior import by_blocks
-from ._report import write_report
+
+# The components of so many units fit in a processor's cache.
+_BLOCK = 4096
 
 
 class RateShrinker(UnitEstimator):
@@ -102,12 +112,13 @@ class RateShrinker(UnitEstimator):
 
     _quantity = "rate"
 
-    posterior_: RatePosterior
+    posterior_: Posterior
     prior_: LearnedPrior
     prior_mean_: Floats
     family_: str
     adjustments_: dict[Any, Any]
     _fit_: RateFit
+    _cautions_: tuple[str, ...] = ()
     _design_: Design | None = None
     _outlook_: Any = None
 
@@ -290,19 +301,21 @@ class RateShrinker(UnitEstimator):
                 "No unit has any observation. At least one needs a count that is not missing, "
                 f"and some {size_word(binomial)}."
             )
-        rng = as_generator(self.random_state)
-        fit, evidence = fit_rates(counts, binomial, covariates, links, rng)
-        posterior = RatePosterior(fit.prior, evidence, counts.summary, self.n_jobs)
-        mean, shape = posterior.of_mean.mean(), (len(fit.prior.components), len(evidence.size))
-        expected = by_blocks(lambda j: fit.prior.priors(evidence.take(j)).moments()[0], *shape)
+        fit, placement = fit_counts(counts, binomial, covariates, links)
+        posterior = Posterior(RateBlend(fit.prior, _BLOCK), counts.summary, placement, self.n_jobs)
+        mean, outlying = posterior._applied().ask(
+            lambda law, _: np.array([law.mean(), law.weight[-1]])
+        )
+        parts: Any = (part[1:3] for _, part in posterior._applied().cut(_BLOCK))
         return {
             "mean_": mean,
-            "var_": evidence.excess * fit.prior.family.variance(mean),
-            "prior_mean_": expected,
+            "var_": placement.level * fit.prior.family.variance(mean),
+            "prior_mean_": np.concatenate([fit.prior.priors(*part).mean() for part in parts]),
             "posterior_": posterior,
-            "prior_": LearnedRates(fit.prior, evidence),
+            "prior_": LearnedRates(fit.prior, counts.summary, placement),
             "family_": "binomial" if binomial else "poisson",
             "_fit_": fit,
+            "_cautions_": caution_about_outliers(outlying, counts.summary),
         }
 
     def to_frame(self, confidence: float = 0.95) -> Any:
@@ -334,11 +347,19 @@ class RateShrinker(UnitEstimator):
             and the standard deviation of the true rates, each as ``(estimate, low, high)``.
         """
         check_is_fitted(self)
-        report = write_report(
-            self.posterior_, self.mean_, self._fit_.findings, describe_design(self._design_)
+        posterior, family = self.posterior_, self._fit_.prior.family
+        raw, excess = (
+            posterior._shown or posterior._summary,
+            cast(Placement, posterior._placement).level,
         )
-        report.cautions = self._input_cautions_ + report.cautions
-        return report
+        sections = describe_counts(raw, family, excess, self.mean_) | {
+            "Prior": self._fit_.sentences
+        }
+        cautions = self._input_cautions_ + caution_about_few_events(raw, family) + self._cautions_
+        variance = excess * family.variance(self.mean_)
+        return build_report(
+            self, variance, sections | describe_design(self._design_), cautions, "rates"
+        )
 
     def posterior_for_counts(
         self,
@@ -445,8 +466,8 @@ class RateShrinker(UnitEstimator):
         return reduced.levels(self._posterior_for(effective_counts(reduced), reduced.covariates))
 
     def _posterior_for(self, counts: Counts, unit_covariates: Any) -> Posterior:
-        evidence = self._fit_.evidence_for(counts, unit_covariates)
-        return RatePosterior(self._fit_.prior, evidence, counts.summary, self.n_jobs)
+        placement = self._fit_.placement_for(counts, unit_covariates)
+        return Posterior(self.posterior_._blend, counts.summary, placement, self.n_jobs)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

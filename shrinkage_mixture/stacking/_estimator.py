@@ -1,6 +1,6 @@
 """The scikit-learn estimator for the stack."""
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary, read_long, warn_of_mistakes
+from .._model import MeanPrior, Settings, fit_means, without_rounding
 from .._regression import (
     CovariateModel,
     Design,
@@ -24,10 +25,14 @@ from .._regression import (
     read_measurements,
     refuse_without_rows,
 )
-from .._runtime import Floats, Ints, Seed, as_generator, warn
+from .._runtime import Floats, Ints, Seed, warn
 from ..posterior import Placement, Posterior, describe_weights
-from ._findings import caution_about_exact_units, describe_skewness
-from ._stack import Settings, fit_stack
+from ._findings import (
+    caution_about_exact_units,
+    caution_about_skewed_summaries,
+    describe_skewness,
+    weights_of,
+)
 
 
 class StackedShrinker(BayesianShrinker):
@@ -284,33 +289,30 @@ class StackedShrinker(BayesianShrinker):
         self, summary: Summary, links: bool = True, covariates: Any = None
     ) -> dict[str, Any]:
         covariates = self.unit_covariates if covariates is None else covariates
-        rng, known = as_generator(self.random_state), self.known_variance is not None
-        settings = Settings(rng, self.approximate, known, bool(self.point_null), links=links)
-        cautions = caution_about_exact_units(summary, settings.declared_known)
-        for caution in cautions:
-            warn(caution)
+        known, null = self.known_variance is not None, bool(self.point_null)
+        cautions, placement = caution_about_exact_units(summary, known), None
         fitted: dict[str, Any] = {}
-        placement = None
-        if covariates is None:
-            stack = fit_stack(summary, settings)
-        else:
-            covariates = read_covariates(covariates, summary)
+        units, tied_below = without_rounding(summary)
+        if covariates is not None:
             # Links are off under drift, whose part in the errors is too rough to show a leak.
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
-                covariates, summary, settings.declared_known, settings.point_null, check_leaks=links
+                read_covariates(covariates, summary), units, point_null=null, check_leaks=links
             )
-            settings = settings._replace(null_log_odds=placement.null_log_odds)
-            stack = fit_stack(placement.standardize(summary), settings)
-        for_means, for_variances = np.transpose([*stack.weights.values()])
-        return {
-            **fitted,
-            **self._apply(stack.blend, summary, placement),
-            "candidates_": tuple(stack.weights),
-            "mean_weights_": for_means,
-            "variance_weights_": for_variances,
-            "_noise_notes_": describe_skewness(stack.noise, summary),
-            "_cautions_": cautions,
-        }
+        blend = fit_means(
+            units, placement, Settings(null, known, links, self.approximate, tied_below)
+        )
+        prior = cast(MeanPrior, blend.priors[0])
+        for caution in (cautions := cautions + caution_about_skewed_summaries(prior)):
+            warn(caution)
+        return (
+            fitted
+            | self._apply(blend, summary, placement)
+            | {
+                **weights_of(prior),
+                "_noise_notes_": describe_skewness(prior, summary),
+                "_cautions_": cautions,
+            }
+        )
 
     def _placement_for(self, summary: Summary, unit_covariates: Any) -> Placement | None:
         if self._placing_ is None:
@@ -319,8 +321,6 @@ class StackedShrinker(BayesianShrinker):
 
     def _notes(self) -> Notes:
         learned = describe_weights(self.candidates_, self.mean_weights_)
-        if self._known_variance_ is None:
-            learned += describe_weights(self.candidates_, self.variance_weights_, "variances")
         cautions = self._cautions_
         if self._placing_ is not None:
             learned += self._placing_.notes()

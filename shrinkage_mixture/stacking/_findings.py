@@ -1,25 +1,52 @@
 """What the stack has to say about the noise, in its report and as warnings."""
 
+from typing import Any
+
 import numpy as np
 
 from .._input import Summary
-from .._noise import NoiseModel
+from .._model import MeanPrior, candidate_weights
 
-# A skewness is worth a sentence from this size on, if it is three standard deviations from 0.
-_NOTABLE = 0.3
+# A skewness is worth a sentence from this size on.
+_NOTABLE = 0.5
+# The chance of a strong skewness that draws a caution.
+_PLAUSIBLE = 0.3
 
 
-def describe_skewness(noise: NoiseModel, summary: Summary) -> tuple[str, ...]:
+def weights_of(prior: MeanPrior) -> dict[str, Any]:
+    """Return the candidates' names, and their weights in the means and in the variances."""
+    weights = candidate_weights([averaged for _, averaged in prior.accounts])
+    shares, names = np.array([*weights.values()]), tuple(weights)
+    for_means = for_variances = shares
+    if prior.linear is not None:
+        names, share = (*names, "linear"), prior.linear.share
+        for_means, for_variances = (np.append((1 - x) * shares, x) for x in (share, 0.5))
+    return {"candidates_": names, "mean_weights_": for_means, "variance_weights_": for_variances}
+
+
+def describe_skewness(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say whether the estimates and their standard errors were found to err together."""
-    if abs(noise.skewness) < max(_NOTABLE, 3.0 * noise.skewness_doubt**0.5):
+    skewness = sum(each.weight * each.average("skewness") for _, each in prior.accounts)
+    if abs(skewness) < _NOTABLE:
         return ()
     if summary.known:
         return (
             "The standard errors follow the estimates, which is taken for noise that they share. "
             "If they are exact, pass their squares as known_variance and call fit.",
         )
-    side = "right" if noise.skewness > 0 else "left"
+    side = "right" if skewness > 0 else "left"
     return (f"The noise is skewed to the {side}, and that is allowed for.",)
+
+
+def caution_about_skewed_summaries(prior: MeanPrior) -> tuple[str, ...]:
+    """Say so if very skewed noise, which summaries cannot measure, may explain the data."""
+    if prior.strong_skewness < _PLAUSIBLE:
+        return ()
+    return (
+        "The standard errors follow the estimates as they would if the observations were very "
+        "skewed, as revenue is. Summaries cannot tell that from a true link, so the intervals may "
+        "be too narrow. Pass the rows to fit_long, or counts to RateShrinker.",
+    )
 
 
 def caution_about_exact_units(summary: Summary, declared_known: bool) -> tuple[str, ...]:

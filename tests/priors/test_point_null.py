@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from shrinkage_mixture._priors import fit_point_null
 
 from shrinkage_mixture import StackedShrinker
 from shrinkage_mixture._input import Summary
-from shrinkage_mixture._priors import fit_point_null
 from shrinkage_mixture.posterior import Blend, Posterior, Scaling
 
 

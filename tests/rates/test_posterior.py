@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-
 from shrinkage_mixture._likelihoods import Conjugates, Family
-from shrinkage_mixture.rates._counts import as_counts
 from shrinkage_mixture.rates._posterior import LearnedRates, RatePosterior
 from shrinkage_mixture.rates._prior import Evidence, RatePrior, Sizes
+
+from shrinkage_mixture.rates._counts import as_counts
 
 from . import exact
 

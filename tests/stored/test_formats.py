@@ -47,7 +47,12 @@ def test_stored_objects_give_their_own_answers(version, name):
     # An old fit that is saved again is in the present format, and must lose nothing by that.
     item = pickle.loads(pickle.dumps(item))
     expected = dict(records(version)[name][1])
-    if "forecast.of_mean.mean" in expected:  # Today's code works out the report of drifting units.
+    # Today's code works out these reports, from the fit's own posterior. Rates stored theirs.
+    is_rates, drifts = hasattr(item, "family_"), "forecast.of_mean.mean" in expected
+    if "report.figures" in expected and not is_rates and (version[0] == "2" or drifts):
+        found, stored = answers(item)["report.figures"][:, 0], expected["report.figures"]
+        assert not (np.abs(found - stored[:, 0]) > np.ptp(stored, axis=1)).any()
+    if "report.figures" in expected and (drifts or (version[0] == "2" and not is_rates)):
         del expected["report.figures"]
     assert_same_answers(answers(item), expected, rtol=1e-5)
     if hasattr(item, "get_params"):

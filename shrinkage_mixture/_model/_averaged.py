@@ -1,0 +1,77 @@
+"""A fitted prior: weighted draws of the candidates' parameters."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import Floats
+from .._storage import storable
+from ._hyperpriors import SHAPES
+from ._likelihood import Likelihood
+from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior, Weighted
+
+
+@storable("weighted_draws")
+class Candidate(NamedTuple):
+    """Rows of parameters. The weights sum to the candidate's posterior probability."""
+
+    name: str
+    linked: bool
+    rows: Floats
+    weights: Floats
+
+
+@storable("averaged_prior")
+@dataclass(frozen=True, eq=False)
+class AveragedPrior:
+    """The candidates that have weight under one likelihood.
+
+    ``centre_variance`` is the posterior variance of the prior's centre, which all units share.
+    """
+
+    frame: MixtureFrame
+    candidates: tuple[Candidate, ...]
+    centre_variance: float
+
+    @property
+    def weight(self) -> float:
+        """The posterior probability of all of them together."""
+        return sum(candidate.weights.sum() for candidate in self.candidates)
+
+    @property
+    def zeros(self) -> list[bool]:
+        """Which of the components of `posterior` are exact zeros."""
+        sizes = [(each.rows.shape[1] - len(SHARED)) // 4 for each in self.candidates]
+        return [self.frame.point_null and not k for size in sizes for k in range(size)] + [False]
+
+    def average(self, name: str) -> float:
+        """Return the posterior mean of a shared parameter."""
+        column = SHARED.index(name) - len(SHARED)
+        return float(sum(x.weights @ x.rows[:, column] for x in self.candidates) / self.weight)
+
+    def posterior(self, likelihood: Likelihood) -> list[Weighted]:
+        """Return each candidate's components given the data, and lastly the outlier component."""
+        units = UnitsUnderPrior(self.frame, likelihood)
+        found = (units.posterior(each.rows, each.weights, each.linked) for each in self.candidates)
+        parts, factors = zip(*found, strict=True)
+        return [*parts, units.outliers(np.sum(factors, axis=0))]
+
+    def prior(self, likelihood: Likelihood) -> list[Weighted]:
+        """Return the same components without the data. An unobserved unit is never an outlier."""
+        units, parts = UnitsUnderPrior(self.frame, likelihood), []
+        for each in self.candidates:
+            weight, *moments = units.prior(each.rows, each.linked)
+            weight = weight * each.weights[:, None, None, None] * likelihood.nodes.weight
+            parts.append(Weighted(weight, *moments))
+        return [*parts, Weighted(0.0 * weight[:, :1], *(x[:, -1:] for x in moments))]
+
+
+def candidate_weights(priors: list[AveragedPrior]) -> dict[str, float]:
+    """Return the posterior probability of every shape, without slopes and with them."""
+    frame = priors[0].frame
+    endings = ("", "_linked")[: 1 + bool(frame.noise.std or frame.size.std)]
+    weights = {shape.name + ending: 0.0 for shape in SHAPES for ending in endings}
+    for candidate in (each for prior in priors for each in prior.candidates):
+        weights[candidate.name + "_linked" * candidate.linked] += candidate.weights.sum()
+    return weights

@@ -1,0 +1,95 @@
+"""The linear credibility rule (Bühlmann and Straub, 1970), which needs only moments."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._input import Summary
+from .._runtime import Floats
+from .._storage import storable
+from ._shape import excess_kurtoses
+
+
+@storable("credibility_rule")
+@dataclass(frozen=True)
+class LinearRule:
+    """The best linear predictions of μ from the sample mean, and of σ² from the sample variance.
+
+    Attributes
+    ----------
+    centre, between, centre_variance
+        The mean and the variance of μ over the units, and the squared error of that mean.
+    pooled, spread, fourth
+        The mean and the variance of σ² over the units, and the noise's fourth cumulant.
+    count, share
+        The median number of observations, and the rule's weight for a unit with no more.
+    limit
+        It is wrong for a precise or a far unit. So it moves a mean by at most this many standard
+        errors, and a log variance by so many posterior deviations (Efron and Morris, 1972).
+    """
+
+    centre: float
+    between: float
+    centre_variance: float
+    pooled: float
+    spread: float
+    fourth: float
+    count: float
+    share: float = 0.0
+    limit: float = 3.0
+
+    def variance(self, summary: Summary) -> Floats:
+        """Return the best linear prediction of σ² from S²."""
+        df = summary.df
+        sampling = self.fourth * df / (df + 1.0) + 2.0 * (self.spread + self.pooled**2)
+        credibility = df * self.spread / (df * self.spread + sampling)
+        return self.pooled + credibility * (np.nan_to_num(summary.variance) - self.pooled)
+
+    def noise(self, summary: Summary) -> Floats:
+        """Under skewed noise, a small sample variance is no sign of precision."""
+        return np.maximum(self.variance(summary), self.pooled) / summary.n
+
+    def mean(self, summary: Summary, added: Any, model: Floats, variance: Floats) -> Floats:
+        """Return its weight over ``share``, its prediction of μ, and that one's squared error.
+
+        ``model`` and ``variance`` are the model's estimates of μ and σ², which limit it.
+        """
+        noise, between = self.noise(summary), self.between + added
+        pull, limit = noise / (between + noise), self.limit * np.sqrt(variance / summary.n)
+        mean = np.clip(
+            summary.mean - pull * (summary.mean - self.centre), model - limit, model + limit
+        )
+        error = np.minimum(pull * between + pull**2 * self.centre_variance, limit**2)
+        return np.array([np.minimum(1.0, self.count / (summary.df + 1.0)), mean, error])
+
+
+def fit_linear(units: Summary, kurtosis: float, added: Floats) -> LinearRule:
+    """Estimate the moments from at least two units, all of which have a sample variance."""
+    x, variance, df, unbias = units.mean, units.variance, units.df, len(units) / (len(units) - 1.0)
+    count, pooled = df + 1.0, np.average(variance, weights=df)
+    fourth = kurtosis * np.average(variance**2 / (1.0 + 2.0 / df + kurtosis / count), weights=df)
+    if units.kurtosis is not None and (seen := df > 2).sum() > 2:
+        cumulants = np.nan_to_num(excess_kurtoses(units)) * variance**2
+        fourth = max(fourth, np.average(cumulants[seen], weights=count[seen]))
+    terms = unbias * (variance - pooled) ** 2 - fourth / count - 2.0 * pooled**2 / df
+    rule = LinearRule(
+        0.0, 0.0, 0.0, pooled, _positive(terms / (1.0 + 2.0 / df), df), fourth, np.median(count)
+    )
+    noise = rule.noise(units) + added
+    squares = unbias * (x - np.average(x, weights=1.0 / noise)) ** 2
+    between = _positive(squares - variance / units.n - added, 1.0 / noise)
+    weight = 1.0 / (between + noise)
+    return replace(
+        rule,
+        centre=np.average(x, weights=weight),
+        between=between,
+        centre_variance=1.0 / weight.sum(),
+    )
+
+
+def _positive(terms: Floats, weights: Floats) -> float:
+    """Return a weighted moment estimate of a variance, kept above zero by its standard error."""
+    value = np.average(terms, weights=weights)
+    error = np.linalg.norm(weights * (terms - value)) / weights.sum()
+    return 0.5 * (max(value, 0.0) + np.hypot(max(value, 0.0), 0.5 * error))
