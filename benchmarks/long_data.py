@@ -3,13 +3,15 @@
 crossed    Held-out error and time on real tables, beside lmer and glmer. It needs lme4.
 shapes     Error in clustered and heavy-tailed means, beside lmer. It needs lme4.
 coverage   Intervals on random problems with confounders or drift.
-useless    What useless columns and a useless time cost.
+sweep      Awkward random designs beside lmer and glmer, and needless keywords. It needs lme4.
 baseball   Next season's batting average, beside Marcel.
 panels     Forecasts of real panels, beside fits that ignore time.
+speed      Many levels beside lmer, and many numbers. It needs lme4.
 size       The time and memory of ten million rows.
 """
 
 import time
+import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import pairwise
@@ -25,6 +27,7 @@ from shrinkage_mixture import RateShrinker, StackedShrinker
 
 from .machinery import design_problems, long_tables, manual, report
 from .machinery.averages import Figure
+from .machinery.awkward_designs import Awkward, awkward, mixed_models
 from .machinery.design_problems import MATCHINGS, Problem, as_counts, confounded, drifting
 from .machinery.options import Options, Parser
 from .machinery.sample import Floats
@@ -147,25 +150,75 @@ def coverage(options: Options) -> None:
     _show("Problems", {"Means": 0.95, "Under 90%": None, "Worst": None, "Rates": 0.95}, rows)
 
 
-def useless(options: Options) -> None:
-    """Add three columns of noise to panels that do not drift, or pass their time."""
-    errors = []
-    for seed in range(1000 * options.seed, 1000 * options.seed + 3 * options.replications):
-        problem, rng = drifting(seed, drift=False), np.random.default_rng(seed)
-        size = len(problem.value)
-        columns = {f"{n} levels": pd.Categorical(rng.integers(n, size=size)) for n in (5, 200)}
-        columns["number"] = rng.normal(size=size)
-        fits = (
-            StackedShrinker(random_state=0).fit_long(problem.value, problem.unit, **keywords)
-            for keywords in ({}, {"adjust_for": columns}, problem.keywords)
-        )
-        errors.append([np.mean((fit.mean_ - problem.truth) ** 2) for fit in fits])
-    plain, *others = np.transpose(errors)
-    labels = "Three columns of noise", "Time, without drift"
-    rows = {
-        k: (Figure.of(e / plain), np.max(e / plain)) for k, e in zip(labels, others, strict=True)
+def fit_awkward(problem: Awkward, **more: Any) -> Any:
+    """Fit a problem with its own keywords, and any others."""
+    table, keywords = problem.table, {"adjust_for": problem.confounders} | more
+    keywords |= {name: table[name] for name in ("weights", "trials", "exposure") if name in table}
+    if {"trials", "exposure"} & set(table):
+        return RateShrinker(random_state=0).fit_counts(table.value, units=table.unit, **keywords)
+    return StackedShrinker(random_state=0).fit_long(table.value, table.unit, **keywords)
+
+
+def judge(problem: Awkward, peer: Floats) -> dict[str, float]:
+    """Return the error over the peer's, the coverage, and what a needless keyword costs."""
+    truth = problem.standardized(problem.level, problem.offset)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        fit = fit_awkward(problem)
+        padded = fit_awkward(problem, **problem.needless)
+    # Weights change the mix that the means refer to.
+    weights = {name: value for name, value in problem.needless.items() if name == "weights"}
+    mix = problem._replace(table=problem.table.assign(**weights))
+    own = np.mean((fit.mean_ - truth) ** 2)
+    return {
+        "ratio": own / np.mean((peer - truth) ** 2),
+        "covered": np.mean(np.abs(fit.posterior_.of_mean.cdf(truth) - 0.5) <= 0.475),
+        "cautioned": any("adjust_for" in caution for caution in fit.report().cautions),
+        "needless": np.mean((padded.mean_ - mix.standardized(mix.level, mix.offset)) ** 2) / own,
+        "warned": bool(caught),
     }
-    _show("Useless input", {"Error": "low", "Worst": None}, rows)
+
+
+def sweep(options: Options) -> None:
+    """Draw 150 problems of means and as many of rates, unless there are fewer replications."""
+    columns = {}
+    for label in ("Means", "Rates") if long_tables.LME4.available() else ():
+        seeds = 1000 * options.seed + np.arange(
+            2 if options.quick else 25 * options.replications // 2
+        )
+        problems = [awkward(seed, label == "Rates") for seed in seeds]
+        found = pd.DataFrame(map(judge, problems, mixed_models(problems)))
+        covered = found.covered.where(~found.cautioned, 1.0)
+        columns[label] = {
+            "Error over lme4's, on average": Figure.of(found.ratio),
+            "Error over lme4's, at worst": found.ratio.max(),
+            "Problems that cover under 90% without a caution": Figure.of(covered < 0.9),
+            "Most units that one of those misses": 1.0 - covered.min(),
+            "Problems with a caution about a column": Figure.of(found.cautioned),
+            "Error with a needless keyword, on average": Figure.of(found.needless),
+            "Error with a needless keyword, at worst": found.needless.max(),
+            "Problems with a warning": Figure.of(found.warned),
+        }
+    rows = {row: [found[row] for found in columns.values()] for row in columns.get("Means", ())}
+    _show("Awkward designs", dict.fromkeys(columns, "low"), rows, noise=0.5)
+
+
+def speed(options: Options) -> None:
+    """Time 15,000 rows of 1,400 units, with a factor of 8,600 levels or with many numbers."""
+    rng, size, rows = np.random.default_rng(options.seed), 1500 if options.quick else 15_000, {}
+    unit, level = rng.integers(size * 7 // 75, size=size), rng.integers(size * 4 // 5, size=size)
+    value = rng.normal(size=size)[unit] + rng.normal(size=size)
+    table = pd.DataFrame({"value": value + rng.normal(size=size)[level], "unit": unit})
+    if long_tables.LME4.available():
+        table["level"] = pd.Categorical(level)
+        own, peer = (f(table)[0] for f in (predict, long_tables.mixed_model))
+        rows["8,600 levels, over `lmer`"] = own, own / peer
+    numbers, seconds = rng.normal(size=(size, 200)) + 0.3 * rng.normal(size=(size, 200))[unit], []
+    for width in (20, 200):
+        table = pd.DataFrame(numbers[:, :width]).assign(unit=unit)
+        seconds.append(predict(table.assign(value=value + numbers[:, :width].mean(axis=1)))[0])
+    rows["200 numbers, over 20"] = seconds[1], seconds[1] / seconds[0]
+    _show("Wide tables", {"Seconds": "low", "Ratio": "low"}, rows, noise=0.5)
 
 
 def _forecast(past: pd.DataFrame, when: float | None) -> pd.Series:
@@ -230,7 +283,8 @@ def size(options: Options) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study and print its tables."""
-    parts = {f.__name__: f for f in (crossed, shapes, coverage, useless, baseball, panels, size)}
+    studies = crossed, shapes, coverage, sweep, baseball, panels, speed, size
+    parts = {f.__name__: f for f in studies}
     parser = Parser(__doc__, ["stack"], 12, "random problems of each kind")
     parser.add_parts(list(parts))
     parser.add_data(long_tables.BATTING, long_tables.PITCHING)

@@ -4,51 +4,35 @@ Both rest on one reader of columns (`_columns`) and one solver of mixed models (
 starts in `_long`, and the covariates start in `_placing`.
 """
 
-from ._averaging import Expectation, Regression
-from ._columns import Covariate, Covariates, read_covariates
-from ._confounders import Confounder, learn_confounder
-from ._design import Design, Trend
-from ._encoding import Encoding, Features
-from ._importance import describe_columns, describe_matter
-from ._least_squares import LeastSquares
-from ._long import Reduction, apply_design, fit_design, forecast, refuse_without_rows
-from ._multipliers import Multiplier, fit_level
-from ._placing import CovariateModel, place, place_rates
-from ._predict import Prediction, predict_rows
-from ._rows import Conditions, Rows, read_conditions, read_measurements, read_rows
-from ._sentences import describe_design
-
-__all__ = [
-    "Conditions",
-    "Confounder",
-    "Covariate",
-    "CovariateModel",
-    "Covariates",
-    "Design",
-    "Encoding",
-    "Expectation",
-    "Features",
-    "LeastSquares",
-    "Multiplier",
-    "Prediction",
-    "Reduction",
-    "Regression",
-    "Rows",
-    "Trend",
-    "apply_design",
-    "describe_columns",
-    "describe_design",
-    "describe_matter",
-    "fit_design",
-    "fit_level",
-    "forecast",
-    "learn_confounder",
-    "place",
-    "place_rates",
-    "predict_rows",
-    "read_conditions",
-    "read_covariates",
-    "read_measurements",
-    "read_rows",
-    "refuse_without_rows",
-]
+from ._averaging import Expectation as Expectation
+from ._averaging import Regression as Regression
+from ._columns import Covariate as Covariate
+from ._columns import Covariates as Covariates
+from ._columns import read_covariates as read_covariates
+from ._confounders import Confounder as Confounder
+from ._confounders import learn_confounder as learn_confounder
+from ._design import Design as Design
+from ._design import Trend as Trend
+from ._encoding import Encoding as Encoding
+from ._encoding import Features as Features
+from ._importance import describe_columns as describe_columns
+from ._importance import describe_matter as describe_matter
+from ._least_squares import LeastSquares as LeastSquares
+from ._long import Reduction as Reduction
+from ._long import apply_design as apply_design
+from ._long import fit_design as fit_design
+from ._long import forecast as forecast
+from ._long import refuse_without_rows as refuse_without_rows
+from ._multipliers import Multiplier as Multiplier
+from ._multipliers import fit_level as fit_level
+from ._placing import CovariateModel as CovariateModel
+from ._placing import place as place
+from ._placing import place_rates as place_rates
+from ._predict import Prediction as Prediction
+from ._predict import predict_rows as predict_rows
+from ._rows import Conditions as Conditions
+from ._rows import Rows as Rows
+from ._rows import read_conditions as read_conditions
+from ._rows import read_measurements as read_measurements
+from ._rows import read_rows as read_rows
+from ._sentences import describe_design as describe_design

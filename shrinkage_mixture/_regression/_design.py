@@ -108,6 +108,8 @@ class Design:
         Not None if a unit's average offset predicts its mean, and so is one more covariate.
     own_variation
         The share of a typical measurement's variance that no amount of weight averages away.
+    coupling
+        The variance of a unit's drift follows this power of the variance of its noise.
     """
 
     family: Family | None
@@ -127,6 +129,7 @@ class Design:
     noise_models: tuple[Any, ...] = ()
     between: Any = None
     own_variation: float = 0.0
+    coupling: float = 0.0
 
     errors_include_own: ClassVar[bool] = False
 
@@ -174,19 +177,20 @@ class Design:
         assert self.trend is not None
         return renewal(wait, self.variances["timescale"], np.ptp(self.trend.periods))
 
-    def ahead(self, wait: Any) -> tuple[Any, Any, Any]:
+    def ahead(self, wait: Any, scale: Any = 1.0) -> tuple[Any, Any, Any]:
         """Return the share of the drift that a wait leaves, and the mean and variance of a change.
 
         That includes the changes that were too uncertain to estimate, about the span's average.
+        ``scale`` multiplies the variance of each unit's drift.
         """
         if self.trend is None:
             return 1.0, 0.0, 0.0
         span, parts = np.ptp(self.trend.periods), ("drift", "shock", "walk", "line")
         drift, shock, walk, line = (self.variances.get(f"unproven {name}", 0.0) for name in parts)
         (change, variance), average = self.trend.ahead(wait), span / 3.0 + wait
-        variance += self.variances["drift"] * self.renewal(wait) + drift * self.renewal(average)
+        own = self.variances["drift"] * self.renewal(wait) + drift * self.renewal(average)
         variance += shock + walk * average / span + line * (0.5 + wait / span) ** 2
-        return np.exp(-wait / self.variances["timescale"]), change, variance
+        return np.exp(-wait / self.variances["timescale"]), change, variance + scale * own
 
     def link_of(self, level: Floats) -> tuple[Floats, Floats]:
         """Return the link of a level's rate over the table's mix, and its derivative."""

@@ -67,18 +67,19 @@ class States(NamedTuple):
         gap = np.maximum(self.gap, np.sqrt(np.finfo(float).eps) * self.span)
         return self.follows * np.exp(-gap / timescale), renewal(gap, timescale, self.span)
 
-    def covariance(self, values: Floats, timescale: float) -> Floats:
-        """Multiply by the covariance of a drift whose variance at the table's end is 1."""
+    def covariance(self, values: Floats, drift: Floats, timescale: float) -> Floats:
+        """Multiply by the covariance of a drift, given each unit's variance at the table's end."""
         kept, new = self.steps(timescale)
         later = _accumulate(np.roll(kept, -1), values, "T")
-        return _accumulate(np.roll(kept, -1), new[:, None] * later, "N")
+        return _accumulate(np.roll(kept, -1), (drift[self.unit] * new)[:, None] * later, "N")
 
 
 class Smoother:
     """The units' levels given their lasting parts, for observations of some precisions.
 
     Given its lasting part a, a state's level has the mean ``drift(sums) + lasting_share * a``,
-    where ``sums`` adds up the state's observations times their precisions.
+    where ``sums`` adds up the state's observations times their precisions. The variance of the
+    drift may differ between units.
 
     Attributes
     ----------
@@ -90,13 +91,13 @@ class Smoother:
         What the drift adds to that of the observations' covariance.
     """
 
-    def __init__(self, states: States, precision: Floats, drift: float, timescale: float) -> None:
+    def __init__(self, states: States, precision: Floats, drift: Any, timescale: float) -> None:
         total = np.bincount(states.of_row, precision, len(states.unit))
         self.states, self._factor, self.log_determinant = states, None, 0.0
         self.lasting_share, self.variance = np.ones(len(total)), np.zeros(len(total))
-        if drift > 0:
+        if np.any(drift):
             kept, new = states.steps(timescale)
-            own = 1.0 / (drift * new)
+            own = 1.0 / (np.broadcast_to(drift, len(states.last))[states.unit] * new)
             band = [total + own + np.roll(kept**2 * own, -1), -np.roll(kept * own, -1)]
             self._factor = cholesky_banded(np.array(band), lower=True, check_finite=False)
             (diagonal, below), row_sums = self._factor, (1.0 - kept) * own

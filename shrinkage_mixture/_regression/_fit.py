@@ -8,22 +8,22 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from .._input import spread_out
-from .._runtime import Floats
+from .._runtime import Floats, divide
 from ..posterior import Family
 from ._cautions import caution_about_columns
 from ._columns import form_of, place_of
 from ._confounders import learn_confounder
 from ._design import Design, Trend
 from ._limits import EVIDENCE, NEGLIGIBLE, PLENTY, TINY, iterate
-from ._model import Variances
+from ._model import DRIFT, Variances
 from ._noise import CountNoise, MeasurementNoise
 from ._reml import fit_variances, has_settled
 from ._rows import Conditions, Rows
 from ._solver import Solution
 from ._terms import Terms, find_periods
 
-# So many rows determine a few variances well enough.
-_MOST_ROWS = 2**17
+# So many rows determine a few variances well enough. Those of time need four times as many.
+_MOST_ROWS = 2**15
 # The shape of the prior of most variances. It keeps them off 0, and where the data cannot tell one
 # from the noise, it is that variance's size beside the noise.
 _SHAPE = 0.1
@@ -58,7 +58,7 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
 
 def fit_effects(
     design: Design, rows: Rows, given: Conditions
-) -> tuple[Design, Rows, dict[int, Any], list[str]]:
+) -> tuple[Design, Rows, dict[int, Any], tuple[str, ...]]:
     """Return the whole design, the rows with their periods, each factor's offsets, and cautions.
 
     A factor's offsets are its pairs of a unit and a level, with the mean and the variance of the
@@ -84,12 +84,9 @@ def fit_effects(
         design = replace(design, trend=_trend(fit, periods, given.time))
     weighted, factors = fit.precision * fit.residual, {}
     for j, pairs, variance in zip(terms.groupings, model.pairs, fit.beliefs.left_out, strict=True):
-        factors[j] = (
-            pairs,
-            design.effects[j][pairs.level] - variance * pairs.total(weighted),
-            variance,
-        )
-    cautions = list(caution_about_columns(design, rows, fit.precision, weighted, terms.hidden))
+        mean = design.effects[j][pairs.level] - variance * pairs.total(weighted)
+        factors[j] = pairs, mean, variance
+    cautions = tuple(caution_about_columns(design, rows, fit.precision, weighted, terms.hidden))
     if design.family is not None and design.confounders:
         design = _with_mix(design, design.family, rows, fit.working.response - fit.residual)
     return design, rows, factors, cautions
@@ -101,12 +98,13 @@ def _noise(rows: Rows, family: Family | None) -> Noise:
 
 def _subsample(rows: Rows) -> tuple[Rows, Any]:
     """Keep some whole units, and some of their rows if the units are few and large."""
-    if len(rows) <= _MOST_ROWS:
+    most = _MOST_ROWS * (1 if rows.time is None else 4)
+    if len(rows) <= most:
         return rows, slice(None)
     chosen = np.zeros(rows.n_units, dtype=bool)
-    chosen[spread_out(len(chosen), max(len(chosen) * _MOST_ROWS // len(rows), PLENTY))] = True
+    chosen[spread_out(len(chosen), max(len(chosen) * most // len(rows), PLENTY))] = True
     kept = np.flatnonzero(chosen[rows.unit])
-    rows = rows.take(kept[spread_out(len(kept), _MOST_ROWS)])
+    rows = rows.take(kept[spread_out(len(kept), most)])
     return replace(rows, unit=np.cumsum(chosen)[rows.unit] - 1, n_units=int(chosen.sum())), chosen
 
 
@@ -114,17 +112,15 @@ def _variances(model: Any, noise: Noise) -> Variances:
     """Estimate the variances, and discount those of the parts that a table may well lack.
 
     Chance alone gives those positive estimates, which would cost a table without them much of its
-    precision. So each is multiplied by the probability that it exists. What is taken away from the
-    drift and the trend still widens the intervals.
+    precision. So each is multiplied by the probability that it exists. What is taken away still
+    widens the intervals.
     """
     rows, working = noise.rows, noise.working()
     keys = [*(grouping.key for grouping in model.groupings), *model.keys]
     keys += [*working.parts] * bool(rows.by_unit(rows.count).max() > 1)
-    keys += ["drift", "timescale"] * (rows.time is not None)
-    fixed = _FIXED | {"noise": 1.0}
-    start = {key: {"noise": 1.0, "timescale": 0.5}.get(key, _SHAPE) for key in keys}
-    start = {key: value for key, value in start.items() if key and key not in _FIXED}
-    shapes = np.array([*start.values()])
+    keys += DRIFT * (rows.time is not None)
+    start = {key: _shape_of(key) for key in keys if key and key not in _FIXED}
+    shapes, fixed = np.array([*start.values()]), _FIXED | {"noise": 1.0}
     mode = fit_variances(model, working, start, noise.refresh, shapes, fixed=fixed)
     variances = dict(mode.solution.variances)
     optional = [["drift"], ["shock", "walk", "line"], ["between"]]
@@ -136,14 +132,22 @@ def _variances(model: Any, noise: Noise) -> Variances:
     return variances
 
 
+def _shape_of(key: str) -> float:
+    """Return the shape of a variance's prior. What the data hardly reveal must stay uncertain."""
+    wide = key.startswith(("patterns", "between ")) or key in DRIFT[1:]
+    return 1.0 if key == "noise" else 0.5 if wide else _SHAPE
+
+
 def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> Design:
     """Measure the effects and their errors from the table's mix, and from the latest period."""
-    model, total, width = fit.model, 0.0, len(fit.mean)
+    model, total, errors = fit.model, 0.0, fit.root
+    if unproven := fit.variances.get("unproven between"):  # This is the bias that it would cause.
+        doubted = errors[[key == "between" for key in model.keys]] / fit.variances["between"]
+        errors = np.hstack([errors, errors @ doubted.T * unproven**0.5])
+    errors = errors * errors.shape[1] ** 0.5
     # Column 0 holds a mean, and the others its errors.
-    slopes, between, *smooth = model.by_basis(np.column_stack([fit.mean, width**0.5 * fit.root]))
-    levels = model.by_grouping(
-        np.column_stack([fit.effects, -(width**0.5) * fit.slopes @ fit.root])
-    )
+    slopes, between, *smooth = model.by_basis(np.column_stack([fit.mean, errors]))
+    levels = model.by_grouping(np.column_stack([fit.effects, -fit.slopes @ errors]))
     parts = dict(zip(terms.numbers, (terms.to_slopes @ slopes)[:, None], strict=True))
     own = dict(zip(terms.groupings, model.by_grouping(fit.effect_variances)[1:], strict=True))
     # Rates are standardised to the table's events, so a level that has none adds no error.
@@ -153,13 +157,14 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
         origin, of_errors = (np.bincount(rows.columns[j], m, size) @ part / m.sum() for m in masses)
         origin = part[-1] if j == len(design.confounders) else np.append(origin[0], of_errors[1:])
         parts[j], total = part - origin, total + origin[0]
-    variances = fit.variances | {"timescale": model.timescale(fit.variances)}
+    variances = fit.variances | {"timescale": model.drift(fit.variances)[1]}
     variation = variances.get("variation", 0.0) * (design.family is None)
     expected = (terms.between.vectors @ between[:, 0])[rows.by_unit() > 0]
     return replace(
         design,
         variances=variances | {"noise": variances["noise"] + variation},
         own_variation=variation / (variances["noise"] + variation),
+        coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0) * bool(design.noise_models)),
         centre=float(expected.mean() + total),
         spread=float(expected.var() + variances["lasting"]),
         effects=tuple(parts[j][:, 0].copy() for j in sorted(parts)),
@@ -183,7 +188,8 @@ def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Des
     """
 
     def binned(values: Floats) -> tuple[Floats, Floats]:
-        shares, sums = (np.histogram(values, _BINS, weights=rows.mass * x)[0] for x in (1, values))
+        bins = divide(_BINS * (values - values.min()), np.ptp(values)).astype(np.int64)
+        shares, sums = (np.bincount(bins, rows.mass * x) for x in (1.0, values))
         return shares[shares > 0] / shares.sum(), sums[shares > 0] / shares[shares > 0]
 
     offsets = rows.total_effect(design.effects[: len(design.confounders)])
@@ -191,8 +197,9 @@ def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Des
     pooled = np.average(family.rate(fitted), weights=rows.mass)
     links = levels[:, None] + values
     ends = family.link(pooled) - [links.max() + 1.0, links.min() - 1.0]
-    with np.errstate(over="ignore"):
-        shift = brentq(
-            lambda c: np.tanh(weights @ family.rate(links + c) @ shares / pooled - 1), *ends
-        )
-    return replace(design, mix=(shares, values + shift))
+
+    def excess(shift: float) -> float:
+        with np.errstate(over="ignore"):
+            return np.tanh(weights @ family.rate(links + shift) @ shares / pooled - 1.0)
+
+    return replace(design, mix=(shares, values + brentq(excess, *ends)))

@@ -24,22 +24,26 @@ class History(NamedTuple):
         the standard deviation ``moments[2]``.
     habits
         For each factor, the effect to expect of a new level that each unit meets.
+    scale
+        The factor on the variance of each unit's drift.
     """
 
     position: Floats
     moments: Floats
     habits: dict[int, Floats]
+    scale: Floats
 
     @classmethod
     def of(cls, design: Design, fitted: WithinUnits, habits: dict[int, Floats]) -> "History":
         """Keep the smoothed drift."""
         smoother, states = fitted.smoother, fitted.smoother.states
         if design.trend is None:
-            return cls(np.empty(0), np.empty(0), habits)
+            return cls(np.empty(0), np.empty(0), habits, np.empty(0))
         moments = smoother.drift(fitted.sums), smoother.lasting_share - 1.0, smoother.variance**0.5
         unseen = [[0.0], [0.0], [design.variances["drift"] ** 0.5]]
         position = np.append(2 * states.unit + states.time / states.span, 2 * len(states.last) + 1)
-        return cls(position, np.hstack([moments, unseen]).astype(np.float32), habits)
+        scale = np.append(fitted.scale * np.ones(len(states.last)), 1.0)
+        return cls(position, np.hstack([moments, unseen]).astype(np.float32), habits, scale)
 
     @staticmethod
     def habits_of(design: Design, rows: Rows, factors: dict[int, Any]) -> dict[int, Floats]:
@@ -65,8 +69,8 @@ class History(NamedTuple):
         gaps = span * np.array([since, self.position[after] - position])
         kept, new = np.exp(-gaps / design.variances["timescale"]), design.renewal(gaps)
         weights = kept * new[::-1] / (total := new[1] + kept[1] ** 2 * new[0])
-        moments = (
-            weights[0] * follows * self.moments[:, after - 1] + weights[1] * self.moments[:, after]
-        )
-        moments[2] = np.sqrt(moments[2] ** 2 + design.variances["drift"] * new[0] * new[1] / total)
+        moments = weights[0] * follows * self.moments[:, after - 1]
+        moments += weights[1] * self.moments[:, after]
+        unseen = self.scale[units] * design.variances["drift"] * new[0] * new[1] / total
+        moments[2] = np.sqrt(moments[2] ** 2 + unseen)
         return moments

@@ -49,9 +49,8 @@ class Reduction(NamedTuple):
         """Turn the posterior of the lasting parts into that of the latest levels."""
         design, (shift, variance, factor) = self.design, self.latest.move(self.design)
         move = shift + self.latest.unit * design.ahead(self.wait)[1], variance, factor
-        levels = (
-            lasting._moved(*move, drift=bool(design.trend)) if design.effects else copy(lasting)
-        )
+        levels = lasting._moved(*move, drift=bool(design.trend)) if design.effects else lasting
+        levels = copy(levels)
         levels._shown = replace(self.raw, skewness=None, kurtosis=None)
         return levels
 
@@ -61,9 +60,8 @@ class Reduction(NamedTuple):
         added = {"_design_": design, "_outlook_": self.latest, "_history_": self.history}
         added |= {"_lasting_": shrunk["posterior_"], "posterior_": posterior}
         added |= {"mean_": posterior.of_mean.mean()} if design.trend else {}
-        return (
-            shrunk | added | ({"adjustments_": design.adjustments()} if design.confounders else {})
-        )
+        added |= {"adjustments_": design.adjustments()} if design.confounders else {}
+        return shrunk | added
 
 
 def fit_design(
@@ -80,12 +78,9 @@ def fit_design(
     summary, latest, fitted = reduce_units(design, rows, offsets)
     met = rows.unit_mean(offsets.mean)
     design = replace(design, between=_predicts(design, rows, met, fitted) or None)
-    covariates = _covariates(design, unit_covariates, raw, met)
-    cautions = [*mistakes, *cautions, *caution_about_rare_levels(design, offsets)]
-    history = History.of(design, fitted, habits)
-    return Reduction(
-        design, raw, _as_stated(summary, raw), covariates, latest, 0.0, history, tuple(cautions)
-    )
+    units = raw, _as_stated(summary, raw), _covariates(design, unit_covariates, raw, met), latest
+    cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
+    return Reduction(design, *units, 0.0, History.of(design, fitted, habits), cautions)
 
 
 def apply_design(
@@ -100,9 +95,8 @@ def apply_design(
     rows = design.encode(rows, given)
     offsets, wait = offsets_of_new_rows(design, rows)
     summary, latest, _ = reduce_units(design, rows, offsets, wait)
-    covariates = _covariates(
-        design, unit_covariates, raw, design.predictor(rows, rows.unit_mean(offsets.mean))
-    )
+    met = design.predictor(rows, rows.unit_mean(offsets.mean))
+    covariates = _covariates(design, unit_covariates, raw, met)
     return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait)
 
 
@@ -128,9 +122,8 @@ def _predicts(design: Design, rows: Rows, met: Floats, fitted: WithinUnits) -> b
     plain = rows.unit_mean(rows.total_effect(design.effects))
     moments = np.cov([fitted.estimate, met, plain], aweights=weight, ddof=0)
     (total, of_met, of_plain), count = np.diag(moments), np.count_nonzero(weight)
-    return bool(
-        of_plain > NEGLIGIBLE * total and count * moments[0, 1] ** 2 > EVIDENCE * total * of_met
-    )
+    follows = count * moments[0, 1] ** 2 > EVIDENCE * total * of_met
+    return bool(follows and of_plain > NEGLIGIBLE * total)
 
 
 def _covariates(design: Design, table: Any, raw: Summary, met: Floats) -> Covariates | None:
@@ -146,6 +139,5 @@ def _as_stated(summary: Summary, raw: Summary) -> Summary:
         return summary.with_known_variance(raw.variance if raw.known else None)
     least = np.min(raw.variance, initial=np.inf, where=raw.variance > 0)
     least *= np.median(summary.n[raw.observed] / raw.n[raw.observed])
-    return replace(
-        summary, variance=np.where(tied & (summary.variance < least), 0.0, summary.variance)
-    )
+    tied &= summary.variance < least
+    return replace(summary, variance=np.where(tied, 0.0, summary.variance))

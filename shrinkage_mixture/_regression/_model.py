@@ -14,14 +14,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime import Floats, Ints
-from ._drift import Smoother, States
+from ._drift import States
 from ._sparse import Pairs, summing
 
-# The variances by their keys. "timescale" is among them: see `MixedModel.timescale`.
+# The variances by their keys. Two parameters of the drift are among them: see `MixedModel.drift`.
 Variances = dict[Any, float]
+DRIFT = "drift", "coupling", "timescale"
 
-# X is worked on in blocks of at most this many entries, which take 64 MB.
-_BLOCK = 2**23
+# X is worked on in blocks of at most so many entries, which take 64 MB, and so many columns.
+_BLOCK, _WIDEST = 2**23, 64
 
 
 class Grouping(NamedTuple):
@@ -46,6 +47,7 @@ class Working(NamedTuple):
     response: Floats
     fixed: Floats | float
     parts: dict[str, Floats]
+    relative: Any = 1.0  # each unit's noise variance over the average, which its drift may follow
 
     def variance(self, variances: Variances) -> Floats:
         """Return each row's variance. A part that has no variance is left out."""
@@ -93,7 +95,7 @@ class MixedModel:
 
     def blocks(self, width: int) -> Iterator[slice]:
         """Cut some columns into blocks that fit in memory."""
-        step = max(_BLOCK // len(self.states.of_row), 1)
+        step = np.clip(_BLOCK // len(self.states.of_row), 1, _WIDEST)
         return (slice(start, start + step) for start in range(0, width, step))
 
     def columns(self, block: slice, response: Floats) -> Floats:
@@ -119,11 +121,12 @@ class MixedModel:
                 parts.append(vectors.T @ sums)
         return np.vstack(parts)
 
-    def timescale(self, variances: Variances) -> float:
-        """Return the drift's timescale. Its parameter is its excess over the gap, in spans."""
-        return self.gap + self.states.span * variances.get("timescale", 0.0)
+    def drift(self, variances: Variances, relative: Any = 1.0) -> tuple[Floats, float]:
+        """Return the variance of each unit's drift, and their timescale.
 
-    def smoother(self, precision: Floats, variances: Variances) -> Smoother:
-        """Return the smoother of the units' levels, for rows of some precisions."""
-        drift = variances.get("drift", 0.0)
-        return Smoother(self.states, precision, drift, self.timescale(variances))
+        The variance follows a power of the unit's noise, whose odds are the parameter "coupling".
+        The parameter "timescale" is the excess over the gap, in spans.
+        """
+        size, odds, excess = (variances.get(key, 0.0) for key in DRIFT)
+        each = size * np.ones(len(self.states.last)) * relative ** (odds / (1.0 + odds))
+        return each, self.gap + self.states.span * excess

@@ -48,7 +48,8 @@ def fit_log_level(
     """Regress the log sample variances, less the bias of a log chi-squared."""
     usable = (df > 0) & np.isfinite(df) & (variance >= 0)
     positive = usable & (variance > 0)
-    if not positive.any():
+    # What a design adds to the user's columns predicts the centre, and is not asked for more.
+    if not (encoding.keys and positive.any()):
         return Multiplier(), np.zeros(len(df))
     # A tie says only that the variance is small: as small as the lowest percentile.
     logs = np.log(np.where(positive, variance, np.quantile(variance[positive], NEGLIGIBLE)))
@@ -69,7 +70,7 @@ def fit_log_spread(
     """
     used = np.isfinite(residual) & np.isfinite(noise) & (noise > 0)
     multipliers, logs = [Multiplier(), Multiplier()], np.zeros((2, len(noise)))
-    if not used.any():
+    if not (encoding.keys and used.any()):
         return multipliers, logs
     unit = np.median(noise[used])
     squares = np.minimum(np.abs(residual[used]) / np.sqrt(unit), 1.0 / TINY) ** 2

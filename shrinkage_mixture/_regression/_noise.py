@@ -87,7 +87,7 @@ class MeasurementNoise:
         if rows.known is not None:
             return Working(rows.value, rows.known / rows.weight, {})
         own = {"variation": relative} if np.ptp(rows.weight) > 0 else {}
-        return Working(rows.value, 0.0, {"noise": relative / rows.weight} | own)
+        return Working(rows.value, 0.0, {"noise": relative / rows.weight} | own, self._relative)
 
     def refresh(self, solution: Solution) -> Working:
         """Estimate each unit's variance from a solution's residuals, and moderate it."""

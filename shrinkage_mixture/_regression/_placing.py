@@ -130,7 +130,8 @@ def _working_counts(
     """Return the normal likelihood that touches each count's at its posterior mean."""
     posterior = family.updated(*family.conjugate(centre, variance), events, size)
     link = family.on_link_scale(*posterior)[0]
-    (y, noise, _), expected = linearize(family, events / size, size, link), size * family.rate(link)
+    y, noise, *_ = linearize(family, events / size, size, link)
+    expected = size * family.rate(link)
     # Outliers are judged by the deviance: as a working response, any rare event is one.
     failures = kl_div(size - events, size - expected) if family.binomial else 0.0
     surprise = (link - centre) ** 2 / variance + 2.0 * (kl_div(events, expected) + failures)

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints, divide
+from ._columns import read_covariates, read_numbers
 from ..posterior import Family, Posterior
-from ._columns import check_brought, read_covariates, read_numbers
 from ._design import Design
 from ._long import MET
 from ._rows import Conditions
@@ -37,10 +37,12 @@ def predict_rows(
     Without ``adjust_for`` the rows are at the table's mix, and without ``time`` at its latest time.
     """
     design, unseen = fit._design_, np.flatnonzero(units < 0)
-    lasting = (fit.posterior_ if design is None else fit._lasting_).of_mean
+    asked, position = np.unique(np.maximum(units, 0), return_inverse=True)
+    lasting = (fit.posterior_ if design is None else fit._lasting_)._take(asked).of_mean
     # The noise of counts is kept as a multiple of the family's.
     noise = fit.var_ if family is None else divide(fit.var_, family.variance(fit.mean_))
-    mean, std, noise = np.array([lasting.mean(), lasting.std(), noise])[:, units]
+    typical = np.median(noise)
+    mean, std, noise = np.array([lasting.mean(), lasting.std(), noise[asked]])[:, position]
     if len(unseen):
         table = read_covariates(unit_covariates, _unobserved(len(units)))
         table = table.take(unseen if table.given else unseen[:1])
@@ -48,17 +50,14 @@ def predict_rows(
             table = table.with_number(MET, np.full(table.size, np.nan))
         prior = posterior_of(_unobserved(table.size), table if table.given or table.added else None)
         mean[unseen], std[unseen] = prior.of_mean.mean(), prior.of_mean.std()
-        typical = np.median(divide(fit.var_, family.variance(fit.mean_))) if family else None
         noise[unseen] = typical if family else prior.of_variance.mean()
     variance = std**2
     if design is not None:
         units = np.where(units < 0, len(fit.mean_), units)
         mean, variance = _with_conditions(design, fit._history_, units, given, mean, variance)
         if given.weights is not None:
-            weight = read_numbers(given.weights, slice(None), design.typical_weight)
-            noise = divide(
-                noise / design.typical_weight, design.effective(weight / design.typical_weight)
-            )
+            weight = read_numbers(given.weights, slice(None), usual := design.typical_weight)
+            noise = divide(noise / usual, design.effective(weight / usual))
     return Prediction(mean, variance, noise if family is None else noise * family.variance(mean))
 
 
@@ -78,33 +77,23 @@ def _with_conditions(
         variance = divide(variance, (family.variance(mean) * design.link_of(level)[1]) ** 2)
     columns = dict(enumerate(design.confounders_of(given, slice(None), True) if adjusted else ()))
     unknown = np.zeros(len(units))  # The variance that raises a rate's mean above its median.
-    check_brought("time", trend is not None and given.time is not None, given.time is not None)
     if trend is not None:
-        time = np.full(len(units), trend.periods[-1])
+        time = np.full(len(units), end := trend.periods[-1])
         if given.time is not None:
-            time = read_numbers(given.time, slice(None), trend.periods[-1])
+            time = read_numbers(given.time, slice(None), end)
             columns[len(design.confounders)] = trend.period_of(given.time, time)
-        kept, change, unknown = design.ahead(np.maximum(time - trend.periods[-1], 0.0))
+        kept, change, unknown = design.ahead(np.maximum(time - end, 0.0), history.scale[units])
         shift, slope, std = kept * history.drift(design, units, time)
-        level, variance = (
-            shift + (1.0 + slope) * level + change,
-            (1.0 + slope) ** 2 * variance + std**2,
-        )
-    for j, codes in columns.items():
-        if j in history.habits:
-            is_new = codes == len(design.effects[j]) - 1
-            level, unknown = (
-                level + is_new * history.habits[j][units],
-                unknown + design.effect_variances[j][codes],
-            )
+        level += shift + slope * level + change
+        variance = (1.0 + slope) ** 2 * variance + std**2
+    for j in set(columns) & set(history.habits):
+        level += (columns[j] == len(design.effects[j]) - 1) * history.habits[j][units]
+        unknown += design.effect_variances[j][columns[j]]
     if columns:
-        met = design_matrix(
-            [*columns.values()], [len(design.effects[j]) for j in columns], 1.0 + 0.0 * level
-        )
-        level = level + met @ np.concatenate([design.effects[j] for j in columns])
-        variance = variance + np.mean(
-            (met @ np.vstack([design.errors[j] for j in columns])) ** 2, axis=1
-        )
+        effects = [np.column_stack([design.effects[j], design.errors[j]]) for j in columns]
+        met = design_matrix([*columns.values()], [*map(len, effects)], np.ones(len(units)))
+        offsets = met @ np.vstack(effects)
+        level, variance = level + offsets[:, 0], variance + np.mean(offsets[:, 1:] ** 2, axis=1)
     if family is None:
         return design.location + design.scale * level, design.scale**2 * (variance + unknown)
     link = level if adjusted else design.link_of(level)[0]

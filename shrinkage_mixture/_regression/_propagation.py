@@ -43,14 +43,16 @@ class Beliefs(NamedTuple):
     log_determinant: float
 
 
-def propagate(model: MixedModel, precision: Floats, variances: Variances, start: Any) -> Beliefs:
+def propagate(
+    model: MixedModel, precision: Floats, variances: Variances, drift: Any, start: Any
+) -> Beliefs:
     """Pass variances back and forth, from the `Beliefs` at ``start`` if there are any."""
     units, *others = model.groupings
     left_out = [np.zeros(1)] * len(others) if start is None else list(start.left_out)
     level, logs = list(left_out), np.zeros(len(others))
     if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
-        wander = renewal(model.gap, model.timescale(variances), model.states.span)
-        precision = precision / (1.0 + precision * variances["drift"] * wander)
+        wander = drift[0] * renewal(model.gap, drift[1], model.states.span)
+        precision = precision / (1.0 + precision * wander[units.codes])
 
     def inflation(skipped: int) -> Floats:
         """Return each row's variance with the errors of its levels, over that without."""

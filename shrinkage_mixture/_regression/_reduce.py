@@ -5,7 +5,7 @@ drift adds to that, and the error that units share, are applied to the posterior
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -52,7 +52,7 @@ class LatestLevel:
 
     It is ``shift + factor * a``, with the variance ``own`` from the drift and ``shared`` from the
     effects. ``unit`` is the size, for each unit, of 1 on the model's scale. ``bias`` is added at
-    every time.
+    every time, and ``scale`` multiplies the variance of the drift to come.
     """
 
     shift: Floats
@@ -61,16 +61,14 @@ class LatestLevel:
     shared: Floats
     unit: Floats
     bias: Floats
+    scale: Any = 1.0
 
     def move(self, design: Design, wait: Any = 0.0) -> tuple[Floats, Floats, Floats]:
         """Return the shift, the variance and the factor of the level some time later."""
-        kept, change, variance = design.ahead(wait)
+        kept, change, variance = design.ahead(wait, self.scale)
         total = self.unit**2 * (kept**2 * self.own + self.shared + variance)
-        return (
-            kept * self.shift + self.bias + self.unit * change,
-            total,
-            1.0 - kept * (1.0 - self.factor),
-        )
+        shift = kept * self.shift + self.bias + self.unit * change
+        return shift, total, 1.0 - kept * (1.0 - self.factor)
 
 
 class WithinUnits(NamedTuple):
@@ -80,16 +78,16 @@ class WithinUnits(NamedTuple):
     precision: Floats
     sums: Floats
     estimate: Floats
+    scale: Any
 
     @classmethod
-    def of(
-        cls, design: Design, states: States, response: Floats, variance: Floats
-    ) -> "WithinUnits":
+    def of(cls, design: Design, states: States, y: Floats, noise: Floats, scale: Any = 1.0) -> Self:
         """Estimate the lasting parts from rows of some variances."""
         drift, timescale = (design.variances.get(key, 0.0) for key in ("drift", "timescale"))
-        smoother = Smoother(states, precision := 1.0 / variance, drift, timescale)
-        sums = np.bincount(states.of_row, precision * response, len(states.unit)).astype(float)
-        return cls(smoother, precision, sums, divide(smoother.score @ sums, smoother.information))
+        smoother = Smoother(states, precision := 1.0 / noise, scale * drift, timescale)
+        sums = np.bincount(states.of_row, precision * y, len(states.unit)).astype(float)
+        estimate = divide(smoother.score @ sums, smoother.information)
+        return cls(smoother, precision, sums, estimate, scale)
 
     def levels(self, lasting: Floats) -> Floats:
         """Return each row's level, given the lasting parts."""
@@ -134,7 +132,7 @@ def reduce_units(
         unsure = 1.0 / (1.0 / design.spread + smoother.information)
         added = unit**2 * (own + shared - factor * (1.0 - factor) * unsure)
         bias = -0.5 * added * design.family.curvature(link)
-    return summary, LatestLevel(shift, factor, own, shared, unit, bias), fitted
+    return summary, LatestLevel(shift, factor, own, shared, unit, bias, fitted.scale), fitted
 
 
 def _reduce_measurements(
@@ -142,12 +140,16 @@ def _reduce_measurements(
 ) -> tuple[WithinUnits, Summary]:
     """Estimate each unit's mean and variance. Its moderated variance then reweights its rows."""
     response, count = rows.value - offsets.mean, rows.by_unit(rows.count)
-    level = np.full(rows.n_units, design.variances.get("noise", 1.0))
+    level = np.full(rows.n_units, typical := design.variances.get("noise", 1.0))
     if rows.known is not None:
         level[rows.unit] = rows.known
     for prior in (*(design.noise_models if rows.known is None else ()), None):
         noise = level[rows.unit] / design.effective(rows.weight)
-        fitted = WithinUnits.of(design, states, response, noise / rows.count + offsets.inflated)
+        variance, scale = (
+            noise / rows.count + offsets.inflated,
+            (level / typical) ** design.coupling,
+        )
+        fitted = WithinUnits.of(design, states, response, variance, scale)
         residual = fitted.precision * (response - fitted.levels(fitted.estimate))
         squares = rows.by_unit(residual * (response - fitted.estimate[rows.unit]))
         expected = rows.by_unit(fitted.precision * (noise + offsets.variance)) - 1.0

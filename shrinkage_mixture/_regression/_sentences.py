@@ -9,11 +9,8 @@ def describe_design(design: Design | None) -> dict[str, list[str]]:
     """Return a design's sections of a report. They take the place of any with the same names."""
     if design is None:
         return {}
-    scale = (
-        ""
-        if design.family is None
-        else f" on the {'logit' if design.family.binomial else 'log'} scale"
-    )
+    family = design.family
+    scale = f" on the {'logit' if family.binomial else 'log'} scale" if family else ""
     sections = {"Adjusted": _adjustments(design, scale), "Time": _time(design, scale)}
     if design.own_variation > 0:
         sections["Weights"] = [

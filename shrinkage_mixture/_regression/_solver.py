@@ -16,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 from .._runtime import Floats, divide
 from ._drift import Smoother
 from ._limits import PLENTY, TINY, TOLERANCE, iterate
-from ._model import MixedModel, Variances, Working
+from ._model import DRIFT, MixedModel, Variances, Working
 from ._propagation import Beliefs, propagate
 from ._sparse import design_matrix, summing
 
@@ -45,15 +45,16 @@ class Solution:
     ) -> None:
         self.model, self.working, self.variances = model, working, variances
         self.precision = precision = model.count / working.variance(variances)
-        self.beliefs = propagate(model, precision, variances, start and start.beliefs)
+        drift = model.drift(variances, working.relative)
+        self.beliefs = propagate(model, precision, variances, drift, start and start.beliefs)
         (units, *others), states, y = model.groupings, model.states, working.response
-        self._smoother = self._inflated = model.smoother(precision, variances)
+        self._smoother = self._inflated = Smoother(states, precision, *drift)
         sizes = [other.size for other in others]
         self._level_prior = np.repeat([variances[other.key] for other in others], sizes)[:, None]
         self._to_states = summing(states.of_row, len(states.unit), precision)
         self._z = design_matrix([other.codes for other in others], sizes, np.ones(len(y)))
         if others:
-            self._inflated = model.smoother(precision * self._kept(), variances)
+            self._inflated = Smoother(states, precision * self._kept(), *drift)
             self._cross = self._to_states @ self._z
             self._gram = self._z.T @ self._z.multiply(precision[:, None])
         of_units = self._unit_variance(self._inflated)
@@ -124,9 +125,10 @@ class Solution:
         parts = model.by_grouping(self.effect_variances)
         for (key, _, _), part in zip(model.groupings, parts, strict=True):
             expected[key] += np.sum(1.0 - divide(part, variances.get(key, 0.0)))
-        for key in ("drift", "timescale") if "drift" in variances else ():
-            nearby = variances | {key: variances[key] * (1.0 + TOLERANCE)}
-            near = self._log_determinant(model.smoother(self.precision * self._kept(), nearby))
+        for key, drift in self._nearby_drifts():
+            near = self._log_determinant(
+                Smoother(model.states, self.precision * self._kept(), *drift)
+            )
             expected[key] += (near - self._log_determinant(self._inflated)) / TOLERANCE
         stacked = model.times(self.mean[:, None] * in_key)
         stacked += np.transpose([variates.get(key, 0.0 * weighted) for key in keys])
@@ -156,11 +158,16 @@ class Solution:
                 sums = summing(codes, size) @ weighted
                 yield key, codes, sums, variances[key] * sums
         if "drift" in variances:
-            sums, timescale = summing(states.of_row, len(states.unit)) @ weighted, model.timescale
-            nearby = variances | {"timescale": variances["timescale"] * (1.0 + TOLERANCE)}
-            here, near = (states.covariance(sums, timescale(v)) for v in (variances, nearby))
-            yield "drift", states.of_row, sums, variances["drift"] * here
-            yield "timescale", states.of_row, sums, variances["drift"] * (near - here) / TOLERANCE
+            sums = summing(states.of_row, len(states.unit)) @ weighted
+            here = states.covariance(sums, *model.drift(variances, self.working.relative))
+            for key, drift in self._nearby_drifts():
+                yield key, states.of_row, sums, (states.covariance(sums, *drift) - here) / TOLERANCE
+
+    def _nearby_drifts(self) -> Iterator[tuple[str, tuple[Floats, float]]]:
+        """Raise each parameter of the drift a little in turn, for derivatives by differences."""
+        for key in (key for key in DRIFT if key in self.variances):
+            nearby = self.variances | {key: self.variances[key] * (1.0 + TOLERANCE)}
+            yield key, self.model.drift(nearby, self.working.relative)
 
     def _kept(self) -> Floats:
         """Return the share of each row's precision that its levels' errors leave for its unit."""
@@ -206,7 +213,7 @@ class Solution:
         for _ in iterate("The effects", PLENTY):
             step = diagonal * left
             error = np.einsum("ij,ij->j", left, step)
-            if error.max() < TOLERANCE:
+            if error.max() < TOLERANCE * np.sqrt(len(left)):
                 break
             direction, before = step + divide(error, before) * direction, error
             product = self._gram @ direction + direction / self._level_prior

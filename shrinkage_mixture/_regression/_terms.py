@@ -87,7 +87,8 @@ class Terms:
         share = rows.by_unit(rows.count) / rows.count.sum()
         lengths, axes = _axes(np.sqrt(share)[:, None] * (averages - share @ averages))
         hidden = EVIDENCE * lengths**2 > (1.0 - lengths**2) * np.count_nonzero(share)
-        return sorted({self.numbers[np.abs(x).argmax()] for x in (self.to_slopes @ axes).T[hidden]})
+        correlations = axes.T[hidden] @ np.linalg.pinv(self.to_slopes)
+        return [self.numbers[np.abs(row).argmax()] for row in correlations]
 
 
 def _axes(columns: Floats) -> tuple[Floats, Floats]:
