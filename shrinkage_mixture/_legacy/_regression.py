@@ -15,7 +15,6 @@ from .._regression import (
     Features,
     Multiplier,
     Regression,
-    Rows,
     Trend,
 )
 from .._runtime import Floats
@@ -31,18 +30,13 @@ def _trend(dated: bool, **fields: Any) -> Trend:
 @storable("design")
 @dataclass(frozen=True, eq=False)
 class SimulatedDesign(Design):
-    """A design whose errors were simulated, and which regressed the units on all that they met."""
+    """A design whose errors were simulated whole."""
 
     errors_include_own: ClassVar[bool] = True
 
     def noise_levels(self, prior: Any, summary: Summary) -> Floats:
         """Apply a model of the noise."""
         return prior.variances(summary).mean
-
-    def predictor(self, rows: Rows, average_offset: Floats) -> Floats:
-        """Apply a constant, a slope on the average offset, and further effects for each term."""
-        constant, slope, further = self.between or (0.0, 1.0, ())
-        return constant + slope * average_offset + rows.unit_mean(rows.total_effect(further))
 
 
 @storable("covariate_regression")

@@ -105,7 +105,8 @@ class Design:
     noise_models
         The priors that moderate the units' variances, one for each time that rows are reweighted.
     between
-        Not None if a unit's average offset predicts its mean, and so is one more covariate.
+        If what a unit met predicts its mean: a constant, the slope on the unit's average offset,
+        and further effects for each term, whose average over the unit's rows is added.
     own_variation
         The share of a typical measurement's variance that no amount of weight averages away.
     coupling
@@ -167,10 +168,6 @@ class Design:
         """Return the moderated variances of observed units. A tie says nothing."""
         variance = np.nan_to_num(summary.variance)
         return prior.moderated(np.maximum(variance, TINY), summary.df * (variance > TINY**2))[0]
-
-    def predictor(self, rows: Rows, average_offset: Floats) -> Floats:
-        """Return the covariate that says what each unit met."""
-        return average_offset
 
     def renewal(self, wait: Any) -> Any:
         """Return the variance that the drift gains in some time, over its variance at the end."""

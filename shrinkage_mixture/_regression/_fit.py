@@ -48,6 +48,8 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
                 f"{place_of(column)} is constant within every unit, so its effect cannot be told "
                 "from the units' own. Pass one row of it for each unit as unit_covariates."
             )
+    if rows.time is not None:
+        columns.append(np.searchsorted(find_periods(rows.time), rows.time))
     location, scale, weight = 0.0, 1.0, 1.0
     if family is None:
         location, weight = (np.average(x, weights=rows.count) for x in (rows.value, rows.weight))
@@ -57,17 +59,13 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
 
 
 def fit_effects(
-    design: Design, rows: Rows, given: Conditions
-) -> tuple[Design, Rows, dict[int, Any], tuple[str, ...]]:
-    """Return the whole design, the rows with their periods, each factor's offsets, and cautions.
+    design: Design, rows: Rows, terms: Terms, given: Conditions
+) -> tuple[Design, dict[int, Any], tuple[str, ...]]:
+    """Return the whole design, each factor's offsets, and cautions.
 
     A factor's offsets are its pairs of a unit and a level, with the mean and the variance of the
     level's effect as the other units alone estimate it. So no unit's data count twice.
     """
-    periods = np.zeros(1) if rows.time is None else find_periods(rows.time)
-    if rows.time is not None:
-        rows = replace(rows, columns=(*rows.columns, np.searchsorted(periods, rows.time)))
-    terms = Terms(rows, design.confounders, periods)
     sample, units = _subsample(rows)
     model, noise = terms.model(sample, units), _noise(sample, design.family)
     variances, priors = _variances(model, noise), noise.priors
@@ -81,7 +79,7 @@ def fit_effects(
 
     design = _with_effects(replace(design, noise_models=priors), rows, terms, fit)
     if given.time is not None:
-        design = replace(design, trend=_trend(fit, periods, given.time))
+        design = replace(design, trend=_trend(fit, terms.periods, given.time))
     weighted, factors = fit.precision * fit.residual, {}
     for j, pairs, variance in zip(terms.groupings, model.pairs, fit.beliefs.left_out, strict=True):
         mean = design.effects[j][pairs.level] - variance * pairs.total(weighted)
@@ -89,7 +87,7 @@ def fit_effects(
     cautions = tuple(caution_about_columns(design, rows, fit.precision, weighted, terms.hidden))
     if design.family is not None and design.confounders:
         design = _with_mix(design, design.family, rows, fit.working.response - fit.residual)
-    return design, rows, factors, cautions
+    return design, factors, cautions
 
 
 def _noise(rows: Rows, family: Family | None) -> Noise:

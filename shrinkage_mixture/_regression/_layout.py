@@ -67,7 +67,7 @@ class Layout:
         """X, with a row for each unit. The key of each column is its term."""
         parts = {term: term.columns(self.features) for term in self._in_x}
         keys = (None, *(term for term, part in parts.items() for _ in part))
-        return Basis(keys, np.vstack([np.ones(self.size), *parts.values()]).T)
+        return Basis(keys, np.vstack([np.ones(self.size), *parts.values()]).T.copy())
 
     @cached_property
     def model(self) -> MixedModel:

@@ -8,15 +8,16 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, warn
+from ._between import regress_between
 from ..posterior import Family, Posterior
 from ._cautions import caution_about_rare_levels, find_mistakes
 from ._columns import Covariates, read_covariates
 from ._design import Design
 from ._fit import fit_effects, learn_design
 from ._history import History
-from ._limits import EVIDENCE, NEGLIGIBLE
-from ._reduce import LatestLevel, Offsets, WithinUnits, offsets_of_new_rows, reduce_units
+from ._reduce import LatestLevel, Offsets, offsets_of_new_rows, reduce_units
 from ._rows import Conditions, Rows
+from ._terms import Terms
 
 MET = "what units met"
 
@@ -71,13 +72,14 @@ def fit_design(
     design, rows = learn_design(rows, given, family)
     for mistake in (mistakes := tuple(find_mistakes(design, rows, given))):
         warn(mistake)
-    design, rows, factors, cautions = fit_effects(design, rows, given)
+    terms = Terms(rows, design.confounders)
+    design, factors, cautions = fit_effects(design, rows, terms, given)
     offsets = Offsets.of(design, rows, factors)
     habits = History.habits_of(design, rows, factors)
     del factors  # They are much of the memory.
     summary, latest, fitted = reduce_units(design, rows, offsets)
-    met = rows.unit_mean(offsets.mean)
-    design = replace(design, between=_predicts(design, rows, met, fitted) or None)
+    between, met = regress_between(design, rows, terms, rows.unit_mean(offsets.mean), fitted)
+    design = replace(design, between=between)
     units = raw, _as_stated(summary, raw), _covariates(design, unit_covariates, raw, met), latest
     cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
     return Reduction(design, *units, 0.0, History.of(design, fitted, habits), cautions)
@@ -95,7 +97,8 @@ def apply_design(
     rows = design.encode(rows, given)
     offsets, wait = offsets_of_new_rows(design, rows)
     summary, latest, _ = reduce_units(design, rows, offsets, wait)
-    met = design.predictor(rows, rows.unit_mean(offsets.mean))
+    constant, slope, further = design.between or (0.0, 0.0, ())
+    met = constant + rows.unit_mean(slope * offsets.mean + rows.total_effect(further))
     covariates = _covariates(design, unit_covariates, raw, met)
     return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait)
 
@@ -112,18 +115,6 @@ def forecast(design: Design | None, latest: Any, posterior: Posterior, time: Any
     if design is None or design.trend is None:
         raise ValueError("The fit had no time, so it cannot forecast. Refit with time=...")
     return posterior._moved(*latest.move(design, design.trend.wait_until(time)), drift=True)
-
-
-def _predicts(design: Design, rows: Rows, met: Floats, fitted: WithinUnits) -> bool:
-    """Whether the units' estimates follow their average offsets by more than chance would."""
-    weight = fitted.smoother.information / (1.0 + design.spread * fitted.smoother.information)
-    # In a balanced table the offsets differ only because each unit was left out of its own, so they
-    # give its estimate away. The plain effects must vary too.
-    plain = rows.unit_mean(rows.total_effect(design.effects))
-    moments = np.cov([fitted.estimate, met, plain], aweights=weight, ddof=0)
-    (total, of_met, of_plain), count = np.diag(moments), np.count_nonzero(weight)
-    follows = count * moments[0, 1] ** 2 > EVIDENCE * total * of_met
-    return bool(follows and of_plain > NEGLIGIBLE * total)
 
 
 def _covariates(design: Design, table: Any, raw: Summary, met: Floats) -> Covariates | None:

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from .._input import spread_out
 from .._model import fit_variance_prior
 from .._runtime import Floats, divide
+from ._limits import PLENTY, TINY
 from ..posterior import Family
-from ._limits import TINY
 from ._model import Working
 from ._rows import Rows
 from ._solver import Solution
@@ -71,6 +72,9 @@ class CountNoise:
 class MeasurementNoise:
     """Each unit's variance over the average one, which weights its rows.
 
+    It is learned only with time or weights, where a few noisy units would otherwise decide how much
+    all drift or vary. Where the noise is skewed, it would pull the effects from means to medians.
+
     With unequal weights, a row's variance is that times σ²/weight + ω². The second part is the
     rows' own variation, which no amount of weight averages away.
     """
@@ -92,12 +96,15 @@ class MeasurementNoise:
     def refresh(self, solution: Solution) -> Working:
         """Estimate each unit's variance from a solution's residuals, and moderate it."""
         rows, variances = self.rows, solution.variances
+        if rows.known is not None or not {"drift", "variation"} & set(variances):
+            return solution.working
         df = self._varies * rows.by_unit(rows.count - solution.precision * solution.fitted_variance)
         variance = divide(rows.by_unit(solution.precision * solution.residual**2), df)
-        if rows.known is None and (usable := variance > 0).any():
+        if len(usable := np.flatnonzero(variance > 0)):
             typical = variances["noise"] + variances.get("variation", 0.0)
             variance = np.maximum(variance * self._relative * typical, TINY)
-            self.priors = (fit_variance_prior(variance[usable], df[usable]),) * 2
-            moderated = self.priors[0].moderated(variance, usable * df)[0]
+            some = usable[spread_out(len(usable), PLENTY)]
+            self.priors = (fit_variance_prior(variance[some], df[some]),) * 2
+            moderated = self.priors[0].moderated(variance, np.maximum(df, 0.0))[0]
             self._relative = moderated / np.average(moderated, weights=rows.by_unit(rows.count))
         return self.working()

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import Floats, divide
-from ._limits import NEGLIGIBLE, TINY, TOLERANCE, iterate
+from ._limits import LONGEST_STEP, NEGLIGIBLE, TINY, TOLERANCE, iterate
 from ._model import MixedModel, Variances, Working
 from ._solver import Solution
 
@@ -76,7 +76,7 @@ def fit_variances(
             break
         damping = 0.5 * damping if gradient @ step < -0.5 * gain else min(2.0 * damping, 1.0)
         step = damping * newton
-        values = scale * ratio * np.clip(1.0 + step, *np.exp([-2.0, 2.0]))
+        values = scale * ratio * np.clip(1.0 + step, *np.exp([-LONGEST_STEP, 2.0]))
         variances = dict(zip(keys, values.tolist(), strict=True))
     assert solution is not None
     height = np.sum(shapes * np.log(ratio) - (shapes + 0.5) * np.log1p(ratio)) + 0.5 * gain

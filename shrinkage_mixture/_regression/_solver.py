@@ -188,9 +188,11 @@ class Solution:
 
     def _residuals(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Take the other groupings' effects and then the units' out of some columns."""
+        if self.model.groupings[0].key is None:
+            return values.copy(), 0.0 * values[:1]
         values = values - self._z @ effects if len(effects) else values
         levels, lasting = self._units(self._to_states @ values)
-        return values - levels[self.model.states.of_row], lasting
+        return values - np.take(levels, self.model.states.of_row, axis=0), lasting
 
     def _products(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Return X′V⁻¹ times some columns, where V is the covariance given β, and lasting parts.
@@ -199,7 +201,7 @@ class Solution:
         """
         weighted, lasting = self._residuals(values, effects)
         weighted *= self.precision[:, None]
-        unsolved = self._z.T @ weighted - effects / self._level_prior
+        unsolved = self._z.T @ weighted - effects / self._level_prior if len(effects) else effects
         return self.model.transposed(weighted) - self._solved[:, :-1].T @ unsolved, lasting
 
     def _levels(self, values: Floats, effects: Floats) -> Floats:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Floats, Ints, divide
+from .._runtime import Floats, divide
 from ._confounders import Confounder
 from ._drift import States
-from ._limits import EVIDENCE, MOST_STEPS, NEGLIGIBLE, PLENTY, TINY
+from ._limits import EVIDENCE, MOST_STEPS, NEGLIGIBLE, PLENTY, ROUNDS, TINY
 from ._model import Basis, Grouping, MixedModel
 from ._rows import Rows
 from ._sparse import design_matrix, summing
@@ -35,33 +35,38 @@ class Terms:
     groupings
         For each factor and for the periods, by position: its key, its size, and the keys and the
         vectors of its smooth part.
-    between
-        The units' averages of the numbers and of the patterns, after a constant.
+    averages, between
+        The units' averages of the numbers and of each factor's patterns, by position; and a
+        constant followed by the directions that those span.
     hidden
         The positions of the numbers whose slopes are hardly seen within units.
     """
 
-    def __init__(self, rows: Rows, confounders: tuple[Confounder, ...], periods: Floats) -> None:
+    def __init__(self, rows: Rows, confounders: tuple[Confounder, ...]) -> None:
+        periods = np.zeros(1) if rows.time is None else find_periods(rows.time)
         self.periods, self.groupings = periods, dict[int, tuple[Hashable, int, Basis]]()
         self.numbers = [j for j, confounder in enumerate(confounders) if confounder.levels is None]
         root = np.sqrt(rows.count / rows.count.sum())[:, None] if self.numbers else 1.0
         lengths, axes = _axes(root * self._numbers(rows))
         self.to_slopes = axes / lengths
-        mass = rows.by_unit(rows.mass)
-        means = summing(rows.unit, rows.n_units, rows.mass / mass[rows.unit])
-        averages = {"between": means @ self._numbers(rows) @ self.to_slopes}
+        sums = summing(rows.unit, rows.n_units, rows.mass).tocsr()
+        mass = rows.by_unit(rows.mass)[:, None]
+        means = divide(sums @ self._numbers(rows), mass)
+        self.averages = dict(zip(self.numbers, means.T[:, :, None], strict=True))
+        averages = {"between": means @ self.to_slopes}
         self.hidden = self._hidden(rows, averages["between"])
         for j, confounder in enumerate(confounders):
             if confounder.levels is not None:
-                vectors = _patterns(rows, rows.columns[j], confounder.size)
+                met = sums @ design_matrix([rows.columns[j]], [confounder.size], np.ones(len(rows)))
+                vectors = _patterns(met)
                 basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
                 self.groupings[j] = f"factor {j}", confounder.size, basis
-                averages[f"between {j}"] = means @ vectors[rows.columns[j]]
+                self.averages[j] = averages[f"between {j}"] = divide(met @ vectors, mass)
         if rows.time is not None:
             # Shocks cannot be told from noise unless times are repeated.
             key = "shock" if 2 * len(np.unique(rows.time)) <= rows.count.sum() else "no shock"
             self.groupings[len(confounders)] = key, len(periods), _trend(periods)
-        parts = {key: _directions(part, mass > 0) for key, part in averages.items()}
+        parts = {key: _directions(part, mass[:, 0] > 0) for key, part in averages.items()}
         keys = (None, *(key for key, part in parts.items() for _ in part.T))
         self.between = Basis(keys, np.column_stack([np.ones(rows.n_units), *parts.values()]))
 
@@ -107,18 +112,18 @@ def _directions(averages: Floats, seen: Any) -> Floats:
     return directions / np.abs(directions).max(axis=0)
 
 
-def _patterns(rows: Rows, codes: Ints, size: int) -> Floats:
+def _patterns(met: Any) -> Floats:
     """Find the patterns of level effects that are nearly constant within every unit.
 
     Comparisons within units say little about such a pattern, as when two groups of raters share few
     units. Independent effects would average out over it, and so would be sure that it is absent.
     The patterns are those that a random walk between units and levels forgets more slowly than it
-    would if they met at random. They are weighted by that time.
+    would if they met at random. They are weighted by that time. ``met`` holds the weight of each
+    unit's rows at each level.
     """
-    met = summing(rows.unit, rows.n_units, rows.mass).tocsr()
-    met = met @ design_matrix([codes], [size], np.ones(len(rows)))
+    n_units, size = met.shape
     shared = (np.bincount(met.indices, minlength=size) > 1)[:, None]
-    total, of_unit = met.T @ np.ones((rows.n_units, 1)), met @ shared.astype(float)
+    total, of_unit = met.T @ np.ones((n_units, 1)), met @ shared.astype(float)
     root, to_unit = divide(shared, np.sqrt(total)), divide(np.ones(1), of_unit)
     constant = divide(root * total, np.sqrt(np.sum(shared * total)))
     # The largest eigenvalue of a random graph with these numbers of units, levels and pairs.
@@ -127,18 +132,20 @@ def _patterns(rows: Rows, codes: Ints, size: int) -> Floats:
     least, rng = chance + (1.0 - chance) / EVIDENCE, np.random.default_rng(0)
     for width in (1, min(_PATTERNS, size)):  # One vector shows whether there is any pattern.
         walked = rng.normal(size=(size, width))
-        for count in range(MOST_STEPS):  # Subspace iteration. Any slow vectors will do.
-            vectors = np.linalg.qr(walked)[0]
+        for step in range(MOST_STEPS):  # Subspace iteration. Any slow vectors will do.
+            vectors = walked if step % ROUNDS else np.linalg.qr(walked)[0]
             by_level = met.T @ (to_unit * (met @ (root * vectors)))
             walked = root * by_level - constant @ (constant.T @ vectors)
-            values, rotation = np.linalg.eigh(vectors.T @ walked)
-            error = np.linalg.norm((walked - vectors @ (vectors.T @ walked)) @ rotation, axis=0)
-            if count > 1 and (8.0 * error < np.maximum(least - values, NEGLIGIBLE)).all():
-                break
-        if not (slow := values > least).any():
-            return np.empty((size, 0))
-    patterns = divide(by_level @ rotation[:, slow], total)
-    lifetime = 1.0 / (1.0 - values[slow] + NEGLIGIBLE)
+            if step and not step % ROUNDS:
+                values, rotation = np.linalg.eigh(overlap := vectors.T @ walked)
+                error = np.linalg.norm((walked - vectors @ overlap) @ rotation, axis=0)
+                patterns = divide(by_level @ rotation[:, values > least], total)
+                if (error < np.maximum(np.abs(least - values) / 8.0, NEGLIGIBLE)).all():
+                    break
+            walked -= 0.5 * chance * vectors  # The quick vectors then fade twice as fast.
+        if not patterns.size:
+            return patterns
+    lifetime = 1.0 / (1.0 - values[values > least] + NEGLIGIBLE)
     return 2.0 * patterns / np.abs(patterns).max(axis=0) * np.sqrt(lifetime / lifetime.sum())
 
 
