@@ -94,7 +94,7 @@ def test_batches_and_stored_fits_agree(fit):
     stored = pickle.dumps(fit)
     part = pickle.loads(stored).posterior_for(new.X[:, :7], unit_covariates=new.table[:7])
     assert_allclose(part.of_mean.interval(), np.array(whole)[:, :7], rtol=1e-6)
-    assert b"_covariates." not in stored
+    assert b"_regression." not in stored
 
 
 def test_a_refit_without_covariates_forgets_them(world):

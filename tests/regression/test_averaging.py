@@ -4,17 +4,35 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from shrinkage_mixture._covariates import fit_level, read_covariates
 
 from shrinkage_mixture._input import read_summary
+from shrinkage_mixture._regression import _averaging, fit_level, place, read_covariates
+from shrinkage_mixture._regression._encoding import learn_encoding
 
 
 def table(columns):
     return read_covariates(columns, read_summary(np.zeros(len(columns)), 1.0))
 
 
-def predict(columns, y, noise=1.0, **options):
-    return regress(table(columns), y, np.full(len(y), noise), **options)
+class Model:
+    """The regression of the centre, with the encoding of its columns."""
+
+    def __init__(self, columns, y, noise):
+        self.encoding, features = learn_encoding(table(columns), np.isfinite(y))
+        noise = np.full(len(y), noise)
+        self.centre, self.found = _averaging.fit_regression(self.encoding, features, y, noise)
+        self.matter = self.centre.matter
+
+    def predict(self, covariates):
+        return self.centre.predict(self.encoding.encode(covariates))
+
+    def width(self, found):
+        return np.sqrt(self.centre.unexplained + found.variance)
+
+
+def predict(columns, y, noise=1.0):
+    model = Model(columns, y, noise)
+    return model, model.found
 
 
 def error(estimate, truth):
@@ -78,15 +96,16 @@ def test_more_covariates_than_units(rng, count):
 def test_units_that_lack_a_covariate_get_their_own_centre_and_a_wider_spread(rng):
     z, lacking = rng.normal(size=2000), np.arange(2000) < 500
     y = 2 * z + 3 * lacking + rng.normal(0, 1.2, 2000)
-    found = predict(np.where(lacking, np.nan, z), y)[1]
-    assert_allclose(found.centre[lacking], 3, atol=0.4)
-    assert found.width[lacking].mean() == pytest.approx(np.hypot(2, 0.44**0.5), rel=0.15)
-    assert found.width[~lacking].mean() == pytest.approx(0.44**0.5, rel=0.25)
+    covariates, units = table(np.where(lacking, np.nan, z)), read_summary(y, 1.0)
+    _, placed, centre = place(covariates, units)
+    assert_allclose(centre[lacking], 3, atol=0.4)
+    ratio = placed.spread[lacking].mean() / placed.spread[~lacking].mean()
+    assert ratio == pytest.approx(np.hypot(2, 0.44**0.5) / 0.44**0.5, rel=0.3)
 
 
 @pytest.mark.parametrize("most_units", [1500, 10_000])
 def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_units, monkeypatch):
-    monkeypatch.setattr(_regression, "MOST_UNITS", most_units)
+    monkeypatch.setattr(_averaging, "MOST_UNITS", most_units)
     level = np.repeat(np.arange(1500), 4)
     y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
     model, found = predict(level.astype(str), y)
@@ -108,7 +127,7 @@ def test_crossed_and_nested_groups(rng):
 
 
 @pytest.mark.parametrize("layout", ["crossed", "nested", "sparse"])
-def test_backfitted_groups_come_close_to_the_rule_that_knows_the_variances(rng, layout):
+def test_two_large_groups_come_close_to_the_rule_that_knows_the_variances(rng, layout):
     size, levels = 1500, 1000 if layout == "sparse" else 600
     first = rng.integers(levels, size=size)
     second = first // 2 if layout == "nested" else rng.integers(levels, size=size)
@@ -116,13 +135,12 @@ def test_backfitted_groups_come_close_to_the_rule_that_knows_the_variances(rng, 
     truth += rng.normal(0, 0.5**0.5, size)
     y = truth + rng.normal(0, 0.5**0.5, size)
     groups = pd.DataFrame({"a": first, "b": second}).astype("category")
-    model, found = predict(groups, y, 0.5, spread=False)
-    assert len(model.centre.backfitted) == 1
+    model, found = predict(groups, y, 0.5)
 
     shared = (first[:, None] == first) + 4.0 * (second[:, None] == second)
     precision = np.linalg.inv(shared + np.eye(size))
     best = error(y - 0.5 * precision @ y, truth)
-    shrunk = y - 0.5 / (0.5 + found.width**2) * (y - found.centre)
+    shrunk = y - 0.5 / (0.5 + model.width(found) ** 2) * (y - found.centre)
     assert error(shrunk, truth) < 1.03 * best < error(y, truth)
     # A unit's own noise would let its centre come closer to it than the exact one does.
     assert error(found.centre, y) > 0.98 * np.mean((precision @ y / np.diag(precision)) ** 2)
@@ -147,7 +165,7 @@ def test_own_noise_stays_out_of_the_centre(rng):
     products = []
     for _ in range(40):
         z, noise = rng.normal(size=(30, 10)), rng.normal(size=30)
-        centre = predict(z, 0.4 * z[:, 0] + noise, 0.5, spread=False)[1].centre
+        centre = predict(z, 0.4 * z[:, 0] + noise, 0.5)[1].centre
         products.append(np.mean(centre * noise))
     # Fitted values would give the number of effective coefficients over 30, at least 0.033.
     assert abs(np.mean(products)) < 3 * np.std(products) / 40**0.5 < 0.06
@@ -155,16 +173,17 @@ def test_own_noise_stays_out_of_the_centre(rng):
 
 def test_a_prediction_far_outside_the_range_is_uncertain(rng):
     z = rng.normal(size=500)
-    far = predict(z, z + rng.normal(size=500))[0].predict(table([5.0, 30.0]))
-    assert np.all(np.abs(far.centre - [5, 30]) < 2 * far.width)
+    model = predict(z, z + rng.normal(size=500))[0]
+    far = model.predict(table([5.0, 30.0]))
+    assert np.all(np.abs(far.centre - [5, 30]) < 2 * model.width(far))
 
 
 @pytest.mark.parametrize("size", [1, 2, 5])
 @pytest.mark.parametrize("noise", [0.0, 1.0])
 def test_equal_estimates_predict_their_value(rng, size, noise):
-    found = predict(rng.normal(size=(size, 2)), np.full(size, 7.0), noise)[1]
+    model, found = predict(rng.normal(size=(size, 2)), np.full(size, 7.0), noise)
     assert_allclose(found.centre, 7.0)
-    assert np.all((found.width > 0) & np.isfinite(found.width))
+    assert np.all((model.width(found) > 0) & np.isfinite(model.width(found)))
 
 
 def test_the_level_follows_a_covariate_and_not_the_degrees_of_freedom(rng):

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import brentq
 from scipy.special import expit
 
 from .helpers import assert_calibrated, coverage, error, rates, stack
@@ -149,13 +150,20 @@ def test_one_row_of_each_unit_is_the_plain_fit(size):
     assert error(rows.mean_, plain.mean_) < 0.01 * np.mean(plain.posterior_.of_mean.std() ** 2)
 
 
+def indirectly_standardised(quality, risk, pooled):
+    def rates_at(shift):
+        return expit(quality[:, None] + risk[::10] + shift).mean(axis=1)
+
+    return rates_at(brentq(lambda shift: rates_at(shift).mean() - pooled, -1, 1))
+
+
 def test_rates_are_standardised_to_the_tables_patients():
     found = []
     for rng in map(np.random.default_rng, range(4)):
         quality, unit = rng.normal(-2, 0.5, 150), np.repeat(np.arange(150), 60)
         risk = 1.2 * rng.normal(size=9000) - (quality[unit] + 2)
         died = rng.random(9000) < expit(quality[unit] + risk)
-        truth = expit(quality[:, None] + risk).mean(axis=1)
+        truth = indirectly_standardised(quality, risk, expit(quality[unit] + risk).mean())
         fit = rates(family="binomial").fit_long(died, unit, adjust_for={"risk": risk})
         found.append(coverage(fit.posterior_, truth))
     assert_calibrated(found, 150)

@@ -59,7 +59,7 @@ both = pytest.mark.parametrize("kind", ["means", "rates"])
 def test_a_stored_fit_with_covariates_gives_the_same_answers(kind):
     fitted = fit(kind, unit_covariates=COVARIATES)
     loaded = pickle.loads(pickle.dumps(fitted))
-    assert b"_designs" not in pickle.dumps(fitted)
+    assert b"_regression" not in pickle.dumps(fitted)
     assert loaded.adjustments_ == fitted.adjustments_
     assert repr(loaded.report()) == repr(fitted.report())
     assert np.corrcoef(fitted.prior_mean_, COVARIATES["size"])[0, 1] > 0.9

@@ -59,14 +59,17 @@ def test_growth_curves_converge_to_a_random_walk():
 
 
 @pytest.mark.filterwarnings("error")
-def test_the_variances_converge_where_units_differ_far_more_than_they_change():
+def test_large_units_may_drift_as_much_more_as_they_are_noisier():
     rng = np.random.default_rng(2)
     size = np.exp(rng.normal(size=(200, 1)))
     level = size * (10 + rng.normal(size=(200, 12)).cumsum(axis=1))[:, :10]
     value = (level + size * rng.normal(size=(200, 10))).ravel()
     unit, time = np.divmod(np.arange(2000), 10)
-    design = stack().fit_long(value, unit, time=time)._design_
-    assert design.scale**2 * design.variances["noise"] == pytest.approx(np.mean(size**2), rel=0.3)
+    fit, large = stack().fit_long(value, unit, time=time), size[:, 0] > np.median(size)
+    # A walk whose steps are as large as the noise leaves an error of 0.62 times that variance.
+    assert np.mean(((fit.mean_ - level[:, 9]) / size[:, 0]) ** 2) < 0.9
+    low, high = fit.posterior_.of_mean.interval()
+    assert np.mean(((low < level[:, 9]) & (level[:, 9] < high))[large]) > 0.85
 
 
 def test_a_shock_is_over_by_the_next_day_even_after_a_weekend():
