@@ -8,8 +8,8 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, warn
-from ._between import regress_between
 from ..posterior import Family, Posterior
+from ._between import regress_between
 from ._cautions import caution_about_rare_levels, find_mistakes
 from ._columns import Covariates, read_covariates
 from ._design import Design

@@ -13,8 +13,8 @@ import numpy as np
 from .._input import spread_out
 from .._model import fit_variance_prior
 from .._runtime import Floats, divide
-from ._limits import PLENTY, TINY
 from ..posterior import Family
+from ._limits import PLENTY, TINY
 from ._model import Working
 from ._rows import Rows
 from ._solver import Solution

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._input import Summary
 from .._runtime import Floats, Ints, divide
-from ._columns import read_covariates, read_numbers
 from ..posterior import Family, Posterior
+from ._columns import read_covariates, read_numbers
 from ._design import Design
 from ._long import MET
 from ._rows import Conditions
