@@ -82,7 +82,7 @@ class Comparison(Stored):
 
 
 def rank(names: list[str], results: list[Any], scoring: Any, n_units: int) -> Comparison:
-    """Rank the estimators, from the first one's result on each split, then the second's, in turn."""
+    """Rank the estimators, from the first one's result on each split, then the next one's."""
     n_splits = len(results) // len(names)
     parts = np.reshape(results, (len(names), n_splits, *np.shape(results[0])))
     if by_unit := isinstance(results[0], ScoreParts):
