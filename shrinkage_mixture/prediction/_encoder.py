@@ -37,8 +37,9 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         `RateShrinker` for classes.
     columns : list of str or int, default=None
         The labels or positions of the columns to encode, whatever their type. By default, all.
-        The others pass through, and each encoding is adjusted for them as in `ShrinkageRegressor`:
-        it is the category's mean had it met the whole table's mix of those columns.
+        If any others are left, they pass through, and each encoding is adjusted for the rest of
+        the table, as in `ShrinkageRegressor`: it is the category's mean had it met the whole
+        table's mix of the other columns, encoded or not.
     target_type : {"auto", "continuous", "binary", "multiclass"}, default="auto"
         With "auto", labels and whole numbers are classes, unless the numbers have over 20 values.
         A binary target is encoded by the rate of its second class. With "multiclass", each encoded
@@ -139,12 +140,12 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         ndarray or data frame of shape (n_rows, n_columns_out)
             As from `transform`.
         """
-        fitted, problems, others = self._learn(X, y, sample_weight)
+        fitted, problems, used = self._learn(X, y, sample_weight)
         folds = self._folds(problems, fitted["classes_"] is not None, params)
         out: dict[int, list[Floats]] = {j: [] for j in fitted["_models_"]}
         for j, models in fitted["_models_"].items():
             for model, problem in zip(models, problems, strict=True):
-                out[j].append(_cross_fit(model, problem, j, others, folds))
+                out[j].append(_cross_fit(model, problem, j, used, folds))
         return self._replace_fit(fitted)._assemble(X, problems[0].columns, out)
 
     def transform(self, X: ArrayLike) -> Any:
@@ -195,7 +196,7 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         return router.add(splitter=self.cv, method_mapping=split)
 
     def _learn(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, list[Problem], list[int]]:
-        """Return the fitted attributes, a problem for each target, and the columns that pass.
+        """Return the fitted attributes, a problem for each target, and the columns to adjust for.
 
         ``_models_`` holds the models of each encoded column, by its position: one for each target.
         """
@@ -204,14 +205,15 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         encoded = sorted({find_column(columns, k, "columns") for k in np.array(keys, object).flat})
         if not encoded:
             raise ValueError("columns is empty. Name at least one, or pass None to encode all.")
-        others = [j for j in range(len(columns)) if j not in encoded]
+        used = list(range(len(columns))) if len(encoded) < len(columns) else []
+        columns = [c.as_labels() if used and j in encoded else c for j, c in enumerate(columns)]
         kind, classes, targets = _read_target(y, self.target_type)
         estimators = self._estimators(is_binary=classes is not None)
         problems = [Problem(columns, values, weights, *estimators) for values in targets]
-        models = {j: [TableModel(problem, j, others) for problem in problems] for j in encoded}
+        models = {j: [TableModel(problem, j, used) for problem in problems] for j in encoded}
         fitted = {"target_type_": kind, "classes_": classes, "_models_": models}
         fitted["shrinkers_"] = [model.shrinker for j in encoded for model in models[j]]
-        return column_attributes(X) | fitted, problems, others
+        return column_attributes(X) | fitted, problems, used
 
     def _folds(self, problems: list[Problem], stratify: bool, params: dict[str, Any]) -> list[Any]:
         """Return the rows to fit on and to encode, in each fold."""
@@ -260,13 +262,13 @@ def _read_target(y: Column, kind: str) -> tuple[str, Any, list[Floats]]:
     return "multiclass", classes, [(codes == c) * 1.0 for c in range(len(classes))]
 
 
-def _cross_fit(model: TableModel, problem: Problem, j: int, others: list[int], folds: Any) -> Any:
+def _cross_fit(model: TableModel, problem: Problem, j: int, used: list[int], folds: Any) -> Any:
     """Encode column j, in each fold's rows, from the targets of the other folds."""
-    if model.units is None and not others:
+    if model.units is None and not used:
         return model.predict(problem.columns, slice(None))[0]
     out, shrinker = np.empty(len(problem.values)), model.shrinker
     # A prior's few parameters leak almost nothing, but the effects of other columns' levels would.
-    keeps_prior = hasattr(shrinker, "posterior_") and not others and (problem.weights == 1).all()
+    keeps_prior = hasattr(shrinker, "posterior_") and not used and (problem.weights == 1).all()
     units = find_units(shrinker.unit_names_, problem.columns[j]) if keeps_prior else out
     for train, test in folds:
         kept = np.bincount(train, minlength=len(out)) > 0
@@ -274,6 +276,6 @@ def _cross_fit(model: TableModel, problem: Problem, j: int, others: list[int], f
             posterior = shrinker.posterior_for_long(np.where(kept, problem.values, np.nan), units)
             out[test] = posterior.of_mean.mean()[units[test]]
         else:
-            refit = TableModel(problem._replace(weights=kept * problem.weights), j, others)
+            refit = TableModel(problem._replace(weights=kept * problem.weights), j, used)
             out[test] = refit.predict(problem.columns, test, adjust=False)[0]
     return out

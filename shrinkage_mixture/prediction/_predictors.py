@@ -39,8 +39,7 @@ class MixedPredictor(SupervisedEstimator):
         units = units if self.units is None else find_column(columns, self.units, "units")
         if time is not None and (time == units or columns[time].kind == "label"):
             raise ValueError(f"{columns[time].place} is the time, so it cannot hold labels.")
-        others = [j for j in range(len(columns)) if j not in (units, time)]
-        model = TableModel(problem, units, others, time)
+        model = TableModel(problem, units, range(len(columns)), time)
         fitted |= {"_model_": model, "shrinker_": model.shrinker}
         return self._replace_fit(attributes | fitted)
 

@@ -1,5 +1,6 @@
 """From a table's columns to one call of ``fit_long``, and from that fit to new rows."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +34,8 @@ class TableModel:
     ----------
     problem
         The data, of which the rows with a positive weight are fitted.
-    units, others, time
-        The positions of the column of units, of those to adjust for, and of any time.
+    units, used, time
+        The positions of the column of units, of all the columns to use, and of any time.
 
     Attributes
     ----------
@@ -50,7 +51,7 @@ class TableModel:
     """
 
     def __init__(
-        self, problem: Problem, units: int | None, others: list[int], time: int | None = None
+        self, problem: Problem, units: int | None, used: Iterable[int], time: int | None = None
     ) -> None:
         columns, rows = problem.columns, np.flatnonzero(problem.weights)
         values, weights = problem.values[rows], problem.weights[rows]
@@ -58,6 +59,7 @@ class TableModel:
         if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
             self.units, name = units, str(columns[units].name)
             labels = Factor(own.codes[rows], own.levels).without_unused()
+        others = (j for j in used if j not in (units, time))
         terms = [term for j in others for term in terms_of(columns, j, rows, weights, labels.codes)]
         self.confounders = [term for term, is_units_own in terms if not is_units_own]
         self.covariates = [term for term, is_units_own in terms if is_units_own]

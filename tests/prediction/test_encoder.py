@@ -85,6 +85,15 @@ def test_encodings_are_adjusted_for_the_columns_that_pass():
     assert error(found[:, 1], own[store] + 2 * X[:, 0].mean()) < 0.1  # Unadjusted, it is 4.
 
 
+def test_encoded_columns_are_then_adjusted_for_each_other():
+    rng = np.random.default_rng(0)
+    (own, kind), film = rng.normal(size=(2, 40)), rng.integers(40, size=1200)
+    rater = (film + rng.integers(8, size=1200)) % 40
+    X, truth = np.c_[film, rater + 0.5, rng.normal(size=1200)], own[film] + 3 * kind[rater]
+    found = ShrinkageEncoder(columns=[0, 1], random_state=0).fit(X, rng.normal(truth, 0.3))
+    assert np.var(found.transform(X)[:, :2].sum(axis=1) - truth) < 0.05  # Unadjusted, it is 2.
+
+
 def test_labels_and_dates_pass_with_their_types():
     X, _, y = pupils(300)
     X = X[["rater", "school", "hours"]].astype({"rater": "category"}).set_axis(X.index[::-1] + 7)
