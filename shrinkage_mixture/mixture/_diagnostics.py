@@ -44,7 +44,7 @@ def diagnose(trace: Floats, units: Units) -> Diagnosis:
         return halves
 
     for start in range(0, size, step := block_size([draws])):
-        some = units.take(block := slice(start, start + step))
+        some = units.take(block := slice(start, min(start + step, size)))
         components, log_density = draws.tabulate(some)
         log_likelihood += np.einsum("sj,j->s", log_density, some.members)
         halves = follow(components.weight * components.shift, block)
