@@ -1,18 +1,23 @@
-"""ContrastShrinker on real data, beside limma, voom, edgeR and PyDESeq2.
+"""ContrastShrinker on real data, beside limma, voom and edgeR.
 
+real                 two real conditions, judged by the peer's calls and by the rows left out
+unequal              the same with 2 rows against 30
+dropped              20 rows against 20, and the same without one row
 null, added          random splits of one condition, and the same with effects in a tenth of units
-missing_null, missing    the same, with a fifth of the cells missing
+unequal_null         random splits into 2 rows and 30
+missing_null, missing    as null and added, with a fifth of the cells missing
 normal               added effects, in independent normal noise
-observed             two real conditions, judged by the rows that were left out
+counts_null, counts_depth_null, counts_added
+                     the like for raw counts; in the second, depths differ up to 1,000-fold
+groups_null, groups  several rows a subject, whose correlation varies between units
 spiked               the Golden Spike and the spiked proteins
-counts_null, counts_depth_null, counts_added, counts_real
-                     the like for raw counts; in the second, one side has up to ten times less depth
-groups_null, groups_varied_null, groups, groups_varied
-                     several rows a subject, whose correlation is common or varies between units
-time                 CPU seconds for a fit and its table; never stored
+time                 CPU seconds and memory for a fit and its table; never stored
+
+The method "limma" is limma-trend for logged values, and voom for counts.
 """
 
 import hashlib
+import tracemalloc
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from itertools import product
@@ -23,17 +28,18 @@ from joblib import Parallel, delayed
 from tqdm import tqdm
 
 from .machinery import manual, report
-from .machinery.averages import average, geometric_mean, ratio, scores
+from .machinery.averages import Figure, average, ratio, scores
 from .machinery.cache import Cache, Case, key
 from .machinery.contrast_data import (
     COUNTS,
+    FEWEST_HELD_OUT,
     MATRICES,
     OBSERVED,
     SOURCES,
     SPIKED,
     Experiment,
     draw,
-    load_observed,
+    load_conditions,
 )
 from .machinery.contrast_methods import METHODS, analyse, available, score
 from .machinery.options import Options, Parser
@@ -42,24 +48,24 @@ from .machinery.peers import Peer
 PAGE = "benchmarks/contrasts.md"
 _LOGGED, _COUNTED = (MATRICES, (3, 5, 10)), (COUNTS, (3, 6, 12))
 _GROUPED = ("normal", "nci60"), (3, 5, 8)
-_COUNT_PEERS = {"voom": 0.2, "edger": 0.2, "pydeseq2": 0.06}
+_UNEQUAL = ("pd_speech", "prostate", "leukaemia", "tissues", "yeast", "kidney"), [2]
 # Each part's matrices and rows a side, and the share of --replications that each method gets.
 PARTS = {
-    "null": (*_LOGGED, {"contrasts": 1, "limma_trend": 1}),
-    "added": (*_LOGGED, {"contrasts": 0.4, "limma_trend": 0.4}),
-    "missing_null": (*_LOGGED, {"contrasts": 0.4, "limma_trend": 0.4}),
-    "missing": (*_LOGGED, {"contrasts": 0.2, "limma_trend": 0.2}),
-    "normal": (["normal"], _LOGGED[1], {"contrasts": 0.2, "limma": 0.2}),
-    "observed": (OBSERVED, (3, 5, 10, 20, 40), {"contrasts": 0.6}),
-    "spiked": (SPIKED, [3], {"contrasts": 0, "limma": 0, "limma_trend": 0}),
-    "counts_null": (*_COUNTED, {"contrasts": 1, "voom": 0.2}),
-    "counts_depth_null": (*_COUNTED, {"contrasts": 1, "voom": 0.2}),
-    "counts_added": (*_COUNTED, {"contrasts": 0.4, **_COUNT_PEERS}),
-    "counts_real": (*_COUNTED, {"contrasts": 0.2, **_COUNT_PEERS}),
-    "groups_null": (*_GROUPED, {"contrasts": 1}),
-    "groups_varied_null": (*_GROUPED, {"contrasts": 1, "limma_correlation": 0.1}),
-    "groups": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.2}),
-    "groups_varied": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.1}),
+    "real": ((*COUNTS, "pasilla", *OBSERVED), (3, 5, 10, 20, 40), {"contrasts": 0.3, "limma": 0.3}),
+    "unequal": (*_UNEQUAL, {"contrasts": 0.5, "limma": 0.5}),
+    "dropped": (("kidney", "cervical", "leukaemia"), [20], {"contrasts": 0.3}),
+    "null": (*_LOGGED, {"contrasts": 1, "limma": 1}),
+    "added": (*_LOGGED, {"contrasts": 0.4, "limma": 0.4}),
+    "unequal_null": (*_UNEQUAL, {"contrasts": 0.5, "limma": 0.5}),
+    "missing_null": (*_LOGGED, {"contrasts": 0.4, "limma": 0.4}),
+    "missing": (*_LOGGED, {"contrasts": 0.1, "limma": 0.1}),
+    "normal": (["normal"], _LOGGED[1], {"contrasts": 0.1, "limma": 0.1}),
+    "counts_null": (*_COUNTED, {"contrasts": 0.6, "limma": 0.3}),
+    "counts_depth_null": (*_COUNTED, {"contrasts": 0.6, "limma": 0.3}),
+    "counts_added": (*_COUNTED, {"contrasts": 0.2, "limma": 0.2, "edger": 0.1}),
+    "groups_null": (*_GROUPED, {"contrasts": 0.5, "limma_correlation": 0.1}),
+    "groups": (*_GROUPED, {"contrasts": 0.1, "limma_correlation": 0.1}),
+    "spiked": (SPIKED, [3], {"contrasts": 0, "limma": 0}),
 }
 # The data that come in R packages.
 SOURCE_OF = {
@@ -67,7 +73,8 @@ SOURCE_OF = {
     "leukaemia": Peer("the leukaemias", "ALL", "on Debian, r-bioc-all"),
     "pickrell": Peer("Pickrell's counts", "Biobase", "on Debian, r-bioc-biobase"),
 }
-_BATCH, _FEWEST_HELD_OUT = 30, 10
+# A ratio of calls says little unless the peer has this many.
+_BATCH, _MANY_CALLS = 30, 50
 
 
 def cases(part: str, method: str, options: Options) -> Iterator[Case]:
@@ -75,10 +82,11 @@ def cases(part: str, method: str, options: Options) -> Iterator[Case]:
     matrices, sizes, shares = PARTS[part]
     count = max(round(shares[method] * options.replications), 1)
     for matrix, n in product(matrices, sizes[:1] if options.quick else sizes):
-        if matrix in options.lacking or (
-            part == "observed"
-            and min(map(len, load_observed(matrix, options.data))) < n + _FEWEST_HELD_OUT
-        ):
+        if matrix in options.lacking:
+            continue
+        # pasilla has no rows to leave out, and is judged by its calls alone.
+        needed = n + FEWEST_HELD_OUT * (matrix != "pasilla")
+        if part == "real" and min(map(len, load_conditions(matrix, options.data))) < needed:
             continue
         for replication in range(count):
             yield {"part": part, "matrix": matrix, "rows": n, "replication": replication}
@@ -90,8 +98,12 @@ def _run_batch(method: str, batch: Sequence[Case], options: Options) -> list[tup
         draw(case, np.random.default_rng([options.seed, digest]), options.data)
         for case, digest in zip(batch, digests, strict=True)
     ]
-    results = zip(batch, analyse(method, experiments), experiments, strict=True)
-    return [(case, score(table, experiment)) for case, table, experiment in results]
+    found = list(map(score, analyse(method, experiments), experiments))
+    if batch[0]["part"] == "dropped":
+        fewer = [data._replace(X=data.X[:-1], y=data.y[:-1]) for data in experiments]
+        for values, without in zip(found, map(score, analyse(method, fewer), fewer), strict=True):
+            values["calls_without"] = without["calls"]
+    return list(zip(batch, found, strict=True))
 
 
 def run(part: str, options: Options, cache: Cache) -> pd.DataFrame:
@@ -120,20 +132,18 @@ def _of(results: pd.DataFrame, name: str, method: str = "contrasts") -> pd.Serie
 def show(part: str, results: pd.DataFrame) -> None:
     """Print each method's scores by matrix and size, and ours over theirs on the same splits."""
     names = {
-        "observed": ["coverage", "error", "calls"],
-        "counts_real": ["error", "calls"],
+        "real": ["calls", "coverage", "error"],
+        "unequal": ["calls"],
+        "dropped": ["calls", "calls_without"],
         "spiked": ["precision", "false_share"],
         "added": ["false_share", "true_calls", "error", "coverage"],
     }.get(part, ["any_call"] if part.endswith("null") else ["false_share", "true_calls"])
     methods = list(results.method.unique())
-    groups = [*results.groupby(["matrix", "rows"], sort=False)]
-    groups += [*results.assign(every="all").groupby(["every", "rows"]), (("all", ""), results)]
+    groups = [*results.groupby(["matrix", "rows"], sort=False), (("all", ""), results)]
     for name in names:
-        others = [(m, name, m) for m in methods[1:] if name in ("true_calls", "error")]
-        if name == "error" and part != "counts_real":
+        others = [(m, name, m) for m in methods[1:] if name.endswith("calls")]
+        if name == "error":
             others = [("unshrunken", "plain_error", "contrasts")]
-        elif name == "error" and "pydeseq2" in methods:
-            others.append(("pydeseq2 unshrunken", "plain_error", "pydeseq2"))
         rows = (
             [*label, *(average(_of(cell, name, method)) for method in methods)]
             + [ratio(_of(cell, name), _of(cell, *other[1:])) for other in others]
@@ -145,63 +155,62 @@ def show(part: str, results: pd.DataFrame) -> None:
 
 def check(part: str, results: pd.DataFrame) -> None:
     """Hold the main figures of a part to the manual."""
-    rates = manual.Table(PAGE, "Error rates")
+    rates, peer = manual.Table(PAGE, "Error rates"), [*PARTS[part][2], None][1]
     if part.endswith("null"):
         rates.check(f"`{part}`", "Ours", average(_of(results, "any_call")))
-    elif part not in ("observed", "counts_real", "spiked"):
+    elif part in ("real", "unequal"):
+        _check_real(part, results)
+    elif part == "dropped":
+        change = np.abs(np.log((results.calls_without + 1) / (results.calls + 1)))
+        print(f"\nOne row changes the calls by a factor of at most {np.exp(change.max()):.2f}.")
+    elif part != "spiked":
         rates.check(f"`{part}`", "Ours", average(_of(results, "false_share")))
-    cells = [cell for _, cell in results.groupby(["matrix", "rows"])]
-    for cell in cells if part == "observed" else []:
-        where = f"`{cell.matrix.iloc[0]}`", f"{cell.rows.iloc[0]} rows"
-        manual.Table(PAGE, "Coverage").check(*where, average(_of(cell, "coverage")), "high")
-        error = ratio(_of(cell, "error"), _of(cell, "plain_error"))
-        manual.Table(PAGE, "Error over the unshrunken").check(*where, error)
-    peer = {"added": "limma_trend", "counts_added": "voom", "groups": "limma_correlation"}.get(part)
-    if peer in set(results.method):
-        larger = [cell for cell in cells if cell.rows.iloc[0] > 3]
-        gains = [ratio(_of(c, "true_calls"), _of(c, "true_calls", peer)) for c in larger]
-        report.table(f"{part}: true calls", ["Peer", "Ratio"], [[peer, geometric_mean(gains)]])
-        table = manual.Table(PAGE, "True discoveries")
-        table.check(f"`{part}`", "5 rows or more", geometric_mean(gains), "high")
+        gain = ratio(_of(results, "true_calls"), _of(results, "true_calls", peer))
+        rates.check(f"`{part}`", "True calls", gain, "high")
+
+
+def _check_real(part: str, results: pd.DataFrame) -> None:
+    table, rows = manual.Table(PAGE, "Real differences"), []
+    for matrix, draws in results.groupby("matrix", sort=False):
+        ours, theirs = _of(draws, "calls"), _of(draws, "calls", "limma")
+        figures = {"Calls" if part == "real" else "2 against 30": ratio(ours, theirs)}
+        if part == "real":
+            figures["Error"] = ratio(_of(draws, "error"), _of(draws, "plain_error"))
+            figures["Coverage"] = average(_of(draws, "coverage"))
+        rows.append([matrix, theirs.max(), *figures.values()])
+        for name, figure in figures.items():
+            if name in ("Error", "Coverage") or theirs.max() >= _MANY_CALLS:
+                table.check(f"`{matrix}`", name, figure, "low" if name == "Error" else "high")
+    report.table(f"{part}: by matrix", ["Matrix", "Peer's most calls", *figures], rows)
+    ours, theirs = _of(results, "calls").align(_of(results, "calls", "limma"), join="inner")
+    kept = (ours / theirs)[theirs >= _MANY_CALLS]
+    row = [len(kept), Figure.of(kept >= 0.7), kept.min()]
+    report.table(f"{part}: draws with many calls", ["Draws", "With 0.7 of them", "Least"], [row])
 
 
 def timings(options: Options) -> None:
-    """Time a fit and its table, on noise with five hidden factors."""
-    rng, shrink = np.random.default_rng(options.seed), 10 if options.quick else 1
-
-    def experiment(n_rows: int, n_units: int, missing: float = 0.0, paired: bool = False):
-        y, truth = np.arange(n_rows) % 2, rng.random(n_units // shrink) < 0.1
-        X = rng.standard_normal((n_rows, 5)) @ rng.normal(0, 0.4, (5, len(truth)))
-        X += rng.standard_normal(X.shape) + np.outer(y, truth)
-        X[rng.random(X.shape) < missing] = np.nan
-        return Experiment(
-            X, y, truth, pairs=(np.arange(n_rows) // 2).astype(str) if paired else None
-        )
-
-    def seconds(method: str, data: Experiment, repeats: int = 2) -> float:
-        return min(table.seconds.max() for table in analyse(method, [data] * repeats))
-
-    rows, table = [], manual.Table(PAGE, "Time")
-    for name, n_rows, *settings in (
-        ("300 rows of 6,000 units", 300, 6000),
-        ("50 pairs of 2,000 units, 5% missing", 100, 2000, 0.05, True),
-        ("500 pairs of 200 units", 1000, 200, 0.0, True),
-    ):
-        few, many = (seconds("contrasts", experiment(n, *settings)) for n in (n_rows, 10 * n_rows))
-        rows.append([name, few, many, many / few])
-        table.check(name, "Ratio", many / few, noise=0.5)
-    report.table("time", ["Table", "Seconds", "With ten times the rows", "Ratio"], rows)
-
-    data = experiment(100, 20_000)
-    data = data._replace(X=rng.poisson(np.exp(rng.normal(4, 2, len(data.truth)) + 0.3 * data.X)))
-    methods = [name for name in ("contrasts", "voom", "pydeseq2") if name in options.methods]
-    rows = [[m, seconds(m, data, 1 + (m != "pydeseq2"))] for m in methods if available(m)]
-    report.table("time for 100 rows of 20,000 counts", ["Method", "Seconds"], rows)
+    """Time a fit and its table, on counts with five hidden factors."""
+    rng, rows, table = np.random.default_rng(options.seed), [], manual.Table(PAGE, "Time")
+    for n_rows in (6, 100) if options.quick else (6, 100, 500):
+        y, truth = np.arange(n_rows) % 2, rng.random(500 if options.quick else 20_000) < 0.1
+        logs = rng.standard_normal((n_rows, 5)) @ rng.normal(0, 0.1, (5, len(truth)))
+        logs += rng.normal(0, 0.3, logs.shape) + np.outer(y, truth) + rng.normal(4, 2, len(truth))
+        data = Experiment(rng.poisson(np.exp(logs)), y, truth)
+        methods = [m for m in ("contrasts", "limma") if m in options.methods and available(m)]
+        seconds = {m: analyse(m, [data])[0].seconds.max() for m in methods}
+        if "contrasts" in seconds:
+            tracemalloc.start()
+            analyse("contrasts", [data])
+            peak = tracemalloc.get_traced_memory()[1] / 1e6
+            tracemalloc.stop()
+            rows.append([n_rows, seconds["contrasts"], seconds.get("limma", np.nan), peak])
+            table.check(str(n_rows), "Megabytes", peak, noise=0.1)
+    report.table("time for 20,000 genes", ["Rows", "Seconds", "voom", "Megabytes"], rows)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the study, and print its tables."""
-    parser = Parser(__doc__, METHODS, 50, "null splits of each matrix and size")
+    parser = Parser(__doc__, METHODS, 20, "null splits of each matrix and size")
     parser.add_parts([*PARTS, "time"])
     parser.add_data(*SOURCES)
     options = parser.read(arguments)

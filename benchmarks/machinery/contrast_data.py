@@ -60,8 +60,9 @@ OBSERVED = (
 )
 
 _TISSUES = ("cerebellum", "colon", "hippocampus", "kidney", "liver")
-_MOST_UNITS, _FEWER_UNITS = 8000, 2000
-MANY_ROWS, FEWEST_HELD_OUT = 30, 5
+# A draw takes at most this many of the units.
+_UNITS = 2000
+_MANY_ROWS, FEWEST_HELD_OUT = 30, 5
 _LEAST_MEAN_COUNT, _FEWEST_READS = 10, 300
 _SHARE_REAL, _SHARE_MISSING = 0.1, 0.2
 
@@ -138,7 +139,6 @@ class Experiment(NamedTuple):
     truth: Floats
     truth_variance: Floats | None = None
     groups: Floats | None = None
-    pairs: Floats | None = None
 
 
 def draw(case: Case, rng: np.random.Generator, folder: Folder) -> Experiment:
@@ -146,34 +146,33 @@ def draw(case: Case, rng: np.random.Generator, folder: Folder) -> Experiment:
     part, name, n, replication = (case[key] for key in ("part", "matrix", "rows", "replication"))
     if part == "spiked":
         return load_spiked(name, folder)
-    if part.startswith("counts") or part in ("real", "unequal", "unequal_null"):
+    if part.startswith("counts") or part in ("real", "dropped", "unequal", "unequal_null"):
         sides = load_conditions(name, folder)
-        units = rng.permutation(sides[0].shape[1])[: None if "null" in part else _FEWER_UNITS]
+        units = rng.permutation(sides[0].shape[1])[:_UNITS]
         first, second = (rng.permutation(side[:, units]) for side in sides)
-        if part == "real":
+        if part in ("real", "dropped"):
             return judged_by_the_rest(first, second, n)
         if part == "unequal":
             # Each condition is the small one in turn.
             many, few = (first, second) if replication % 2 else (second, first)
-            X = np.vstack([many[:MANY_ROWS], few[:n]])
+            X = np.vstack([many[:_MANY_ROWS], few[:n]])
             return Experiment(X, 1 * (np.arange(len(X)) >= len(X) - n), np.ones(len(units)))
         if part == "unequal_null":
-            X = max(first, second, key=len)[: MANY_ROWS + n, :_FEWER_UNITS]
+            X = max(first, second, key=len)[: _MANY_ROWS + n]
             return Experiment(X, 1 * (np.arange(len(X)) < n), np.zeros(X.shape[1]))
-        return _thinned(part, first[: 2 * n, : 2 * _FEWER_UNITS], replication, rng)
+        return _thinned(part, first[: 2 * n], replication, rng)
 
     if name == "normal":
-        sd = np.sqrt(5 / rng.chisquare(5, _MOST_UNITS))
+        sd = np.sqrt(5 / rng.chisquare(5, _UNITS))
         pool = rng.normal(8, 2, len(sd)) + sd * rng.standard_normal((64, len(sd)))
     else:
         pool = _one_condition(name, replication, folder)
-    size = _FEWER_UNITS if part.startswith(("groups", "missing")) else _MOST_UNITS
-    pool = rng.permutation(pool[:, rng.permutation(pool.shape[1])[:size]])
+    pool = rng.permutation(pool[:, rng.permutation(pool.shape[1])[:_UNITS]])
     X, y, groups, sd = pool[: 2 * n], np.repeat([0, 1], n), None, pool.std(axis=0)
     if part.startswith("groups"):
         # A sample mixes its subject's row with a row of its own. A subject has two or three.
         groups = np.repeat(np.arange(2 * n), rng.integers(2, 4, 2 * n))
-        rho = rng.beta(2, 2, len(sd)) if "varied" in part else 0.5
+        rho = rng.beta(2, 2, len(sd))
         centred, y = pool - pool.mean(axis=0), y[groups]
         X = np.sqrt(rho) * centred[groups] + np.sqrt(1 - rho) * centred[2 * n :][: len(y)]
         X += pool.mean(axis=0)

@@ -19,7 +19,7 @@ from scipy.special import chdtri, digamma, exp1
 from sklearn.utils import gen_batches
 
 from .._input import Table, describe
-from .._runtime import Floats, Mask
+from .._runtime import Floats, Ints, Mask
 from ._design import Design, Model
 from ._findings import Notes
 from ._least_squares import BLOCK_SIZE, Cells, fit_units
@@ -50,7 +50,7 @@ class Reads(NamedTuple):
     mean: Floats
     depth: Floats
 
-    def take(self, units: Mask | slice) -> "Reads":
+    def take(self, units: Ints) -> "Reads":
         """Select some units."""
         return Reads(self.harmonic[:, units], self.seen[:, units], self.mean[units], self.depth)
 
@@ -81,7 +81,7 @@ def read_counts(
         sizes = estimate_size_factors(counts[:, tested], seen[:, tested], design)
     sizes = sizes / np.exp(np.log(sizes).mean())
     # At the depth of a nearly empty row, h would be as skewed as the counts themselves.
-    reference = max(sizes.min(), 0.5)
+    reference = max(sizes.min(), np.median(sizes) / 2)
     depth, silent = sizes / reference, model.without_any(counts) & (seen > 0)
     for row, p in zip(counts, np.minimum(1 / depth, 1), strict=True):
         row[:] = _harmonic(row, p)
@@ -91,10 +91,8 @@ def read_counts(
     smallest = 1 / np.max(1 / len(depth) + np.sum(design.basis**2, axis=1))
     rows = _SHARE_OF_ROWS * min(smallest, _MOST_ROWS)
     tested &= counts.sum(axis=0) ** 2 >= rows * np.sum(counts**2, axis=0)
-    notes.data.append(
-        f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}. Units with too "
-        f"few reads: {np.sum(~tested):,}. A unit needs {_FEWEST_READS}, in {np.ceil(rows):g} rows."
-    )
+    notes.data.append(f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}.")
+    notes.data.append(f"Units with too few reads, or reads in too few rows: {np.sum(~tested):,}.")
     if not tested.any():
         raise ValueError(f"Every unit has too few reads, or has them in under {rows:.1f} rows.")
 
@@ -115,8 +113,7 @@ def _typical_dispersion(reads: Reads, tested: Mask, design: Design) -> float:
     logs = reads.linearised(reads.mean, 0.0)
     for _ in range(_SCORING_STEPS):
         fits = fit_units(design, Cells(logs, reads.precision(reads.mean, dispersion)))
-        ratios = fits.variance * fits.df / chdtri(np.maximum(fits.df, 1), 0.5)
-        dispersion *= np.median(ratios)
+        dispersion *= np.median(fits.variance * fits.df / chdtri(np.maximum(fits.df, 1), 0.5))
     return dispersion
 
 
@@ -155,10 +152,8 @@ def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
             f"more in all, but X has {enough.sum()} such feature(s). Pass all units' raw counts."
         )
     if (empty := ~counts[:, enough].any(axis=1)).any():
-        raise ValueError(
-            f"Row {describe(table.row_index, empty.argmax())} of X is empty: it has no counts in "
-            "the units that can be tested, so its depth cannot be measured. Drop that row."
-        )
+        row = describe(table.row_index, empty.argmax())
+        raise ValueError(f"Row {row} of X is empty in all units that can be tested. Drop it.")
     if 2 * np.count_nonzero(counts > np.floor(counts)) > np.count_nonzero(counts):
         notes.cautions.append(
             "Most cells are not whole numbers. Estimated counts are fine, but values that were "

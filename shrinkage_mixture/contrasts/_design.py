@@ -124,9 +124,8 @@ class Model(NamedTuple):
         design = Design(left @ rotation, self.absorbed, np.linalg.norm(contrasts, axis=0))
         if design.residual_df < 1:
             raise ValueError(
-                "The design leaves no residual degrees of freedom: it has a coefficient for each "
-                f"of its {len(left)} rows, so the noise cannot be measured. It needs more "
-                "replicates, or fewer conditions or columns of adjust_for."
+                f"The design leaves no residual degrees of freedom in its {len(left)} rows. The "
+                "labels of y and adjust_for must repeat. A quantity as y needs contrast='slope'."
             )
         return design
 

@@ -8,7 +8,6 @@ from .._input import describe
 from .._runtime import Floats, Mask, warn
 from .._storage import storable
 from ._estimates import RATE, Estimates
-from ._variances import Variances
 
 # What lies within this many standard errors may be chance.
 PLAUSIBLE = 3.0
@@ -43,32 +42,18 @@ class Notes(NamedTuple):
     learned: list[str]
     cautions: list[str]
 
-    def about_variances(self, found: Variances, d: int, stratum: str, columns: Any) -> None:
-        """Say how much the variances borrowed, and what they follow."""
-        trend = ", along a trend in their average level" if found.has_trend else ""
-        self.noise.append(
-            f"The design leaves {d:,} residual degrees of freedom{stratum and ' '}{stratum}. The "
-            f"typical variance borrows {found.borrowed:,.1f} more from the other units{trend}."
-        )
-        if columns:
-            self.noise.append(f"They also follow {list_some(columns)}.")
-
-    def about_rows(
-        self, variances: Floats, margins: Floats, copies: Any, labels: Any, stratum: str
-    ) -> None:
+    def about_rows(self, variances: Floats, margins: Floats, copies: Any, labels: Any) -> None:
         """Name the rows, or groups, that are copies or have twice the usual standard deviation."""
-        kind = "group" if stratum == "between groups" else "row"
         if pairs := [f"{describe(labels, i)} and {describe(labels, j)}" for i, j in copies]:
             self.cautions.append(
-                f"These {kind}s are copies of each other, or nearly: {list_some(pairs)}. Drop any "
+                f"These samples are copies of each other, or nearly: {list_some(pairs)}. Drop any "
                 "that is there by mistake, and give the samples of one subject one label in groups."
             )
             warn(self.cautions[-1])
         noisy = [i for i in np.argsort(-variances) if np.log(variances[i] / 4) > margins[i]]
-        names = [f"{kind} {describe(labels, i)} ({variances[i] ** 0.5:.1f} times)" for i in noisy]
-        if names:
+        if names := [f"{describe(labels, i)} ({variances[i] ** 0.5:.1f} times)" for i in noisy]:
             self.cautions.append(
-                f"Much noisier than the typical {kind}, in standard deviation: {list_some(names)}. "
+                f"Much noisier than the typical sample, in standard deviation: {list_some(names)}. "
                 "Check for a poor, shifted or mislabelled sample."
             )
 
@@ -83,8 +68,7 @@ class Notes(NamedTuple):
         if len(signs) == 1 and lead > _LOPSIDED + PLAUSIBLE / signs.size**0.5:
             self.cautions.append(
                 f"{(1 + lead) / 2:.0%} of the units move in the same direction. If most should not "
-                "differ, normalise the rows first: a shift of a whole condition looks like an "
-                "effect in every unit."
+                "differ, normalise the rows first: a shift of a condition moves every unit."
             )
 
     def about_scale(self, table: Floats, average: Floats, variance: Floats) -> None:
@@ -95,9 +79,8 @@ class Notes(NamedTuple):
         # Whole numbers are not logarithms, so a narrower range is enough.
         if span >= _WIDE_RANGE or (span >= _WIDE_RANGE**0.5 and not (table % 1 > 0).any()):
             self.cautions.append(
-                "The units' averages span a wide range, and their variances grow with them. "
-                'If these are raw counts, pass family="counts". If they are intensities, '
-                "normalise the rows and take logarithms first."
+                "The units' variances grow with their averages, over a wide range. Pass raw counts "
+                'with family="counts". Normalise intensities, and take their logarithms.'
             )
 
 

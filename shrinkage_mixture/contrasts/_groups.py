@@ -53,8 +53,8 @@ def analyse_groups(models: LinearModels, model: Model, groups: Levels, cells: Ce
     )
     of_means = Cells(means, totals / (1 + ratio * totals) / precision.max(), silent)
     strata = (
-        (models._replace(stratum="within groups"), inner, cells),
-        (informed._replace(stratum="between groups", labels=groups.labels), outer, of_means),
+        (models._replace(stratum=" within groups"), inner, cells),
+        (informed._replace(stratum=" between groups", labels=groups.labels), outer, of_means),
     )
     analyses = []
     for (by, stratum, data), part in zip(strata, parts, strict=True):
@@ -90,9 +90,8 @@ def _split(contrasts: Floats, within: Floats, between: Floats) -> list[Floats]:
     lost = solved @ (within + between) - contrasts
     if np.linalg.norm(lost) > RANK_TOLERANCE * np.linalg.norm(contrasts):
         raise ValueError(
-            "groups leave no residual degrees of freedom for the contrast, so its noise cannot be "
-            "measured. If the conditions differ between groups, some need several groups. If they "
-            "differ within groups, several groups need more than one of them."
+            "groups leave no residual degrees of freedom for the contrast. Either some conditions "
+            "need several groups, or several groups need more than one condition."
         )
     shares, turn = eigh(solved @ within @ solved.T, solved @ contrasts.T)
     solved = turn.T / turn.flat[np.abs(turn).argmax()] @ solved

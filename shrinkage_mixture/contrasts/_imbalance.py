@@ -41,9 +41,8 @@ def allow_for_imbalance(
     share = np.clip(false / _TOLERATED - 1, 0, 1) if np.any(careful <= RATE) else 1.0
     if false > 2 * RATE:
         notes.cautions.append(
-            "A few rows carry most of the contrast, and they are noisy or the noise has heavy "
-            f"tails. Up to {false:.0%} of what a plain t test selects may be false. The tests made "
-            f"{share:.0%} of the full allowance for that. More rows in the small condition would help."
+            f"A few rows carry the contrast, so up to {false:.0%} of what a plain t test selects "
+            f"may come from noisy rows or wild cells. The tests allow for {share:.0%} of that risk."
         )
     return allowing(share)
 

@@ -26,18 +26,13 @@ def check_contrast(contrast: Any) -> None:
     """Raise an error unless it is None, "slope", or weights that sum to 0."""
     if contrast is None or (isinstance(contrast, str) and contrast == "slope"):
         return
-    if not isinstance(contrast, Mapping):
-        raise ValueError(
-            "contrast must be None, 'slope', or a dict of weights such as "
-            f"{{'treated': 1, 'control': -1}}; got {contrast!r}."
-        )
-    weights = list(contrast.values())
+    weights = list(contrast.values()) if isinstance(contrast, Mapping) else []
     finite = all(isinstance(weight, Real) and np.isfinite(float(weight)) for weight in weights)
     # Weights such as 1/3 sum to 0 only up to rounding.
     if not finite or abs(sum(weights)) >= RANK_TOLERANCE * sum(map(abs, weights)):
         raise ValueError(
-            "The weights of contrast must be finite numbers that sum to 0, and not all be 0, so "
-            f"that it is a difference between conditions; got {contrast!r}."
+            "contrast must be None, 'slope', or a dict of weights such as {'treated': 1, 'control'"
+            f": -1}}. They must be finite, sum to 0, and not all be 0; got {contrast!r}."
         )
 
 
@@ -46,23 +41,14 @@ def read_question(
 ) -> tuple[Model, Levels | None, str]:
     """Return the model, the rows' groups if any, and a name such as "treated − control"."""
     if y is None:
-        raise ValueError(
-            "ContrastShrinker requires y to be passed, but the target y is None. Give each "
-            "row's condition."
-        )
+        raise ValueError("ContrastShrinker requires y to be passed, but the target y is None.")
     columns, others = _read_rows(y, "y", table), _read_rows(adjust_for, "adjust_for", table)
     if len(columns) != 1:
-        raise ValueError(
-            f"y must be one column, but it has {len(columns)}. Join the columns into one label "
-            "for each row, or pass the others as adjust_for."
-        )
+        raise ValueError("y must be one column. Join its labels, or move some to adjust_for.")
     labels = None if groups is None else read_labels(groups, "groups")
     check_paired(table.rows, *columns, *others, *(labels.columns if labels else ()))
     if len(classes := columns[0].factor().levels) == 1:
-        raise ValueError(
-            f"y has only 1 class, {describe(classes, 0)}, so there is nothing to compare. For the "
-            "means of one condition, use StackedShrinker."
-        )
+        raise ValueError(f"y has only 1 class, {describe(classes, 0)}, and nothing to compare.")
     read = _slope if contrast == "slope" else _conditions
     asked, weights, title = read(columns[0], contrast, notes)
 
@@ -103,10 +89,7 @@ def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
     codes, levels = labels.factor
     _refuse_missing(codes < 0, labels.columns[0])
     if len(levels) == 1:
-        raise ValueError(
-            "groups has the same label in every row, which leaves no degrees of freedom between "
-            "groups. Give each row's subject, or leave groups out."
-        )
+        raise ValueError("groups has the same label in every row. Give each row's subject.")
     notes.data.append(f"The rows form {len(levels):,} groups.")
     n_crossed = len(np.unique(absorbed.codes * len(levels) + codes))
     redundant = len(levels) == len(codes) or n_crossed == len(absorbed.sizes)
@@ -128,28 +111,13 @@ def _read_rows(data: Any, name: str, table: Table) -> list[Column]:
 
 def _refuse_missing(missing: Any, column: Column) -> None:
     if missing.any():
-        raise ValueError(
-            f"{column.place} is missing (NaN) or infinite in row {missing.argmax()}. Fill it in, "
-            "or drop that row."
-        )
+        raise ValueError(f"{column.place} is missing (NaN) or infinite in row {missing.argmax()}.")
 
 
 def _numbers(column: Column) -> Floats:
     values = column.numbers()
     _refuse_missing(~np.isfinite(values), column)
     return values
-
-
-def _levels(column: Column) -> Levels:
-    codes, levels = column.factor()
-    _refuse_missing(codes < 0, column)
-    if len(levels) == len(codes) > 1:
-        raise ValueError(
-            f"{column.place} has a different label in every row, which leaves no residual "
-            "degrees of freedom. Labels must repeat. A quantity goes in as numbers, and as y "
-            "with contrast='slope'."
-        )
-    return Levels(codes, levels)
 
 
 def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
@@ -166,13 +134,12 @@ def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats,
             "y is continuous: it holds fractions, so it needs an explicit contrast. Pass "
             "contrast='slope', or a dict of weights if its values label conditions."
         )
-    conditions = _levels(y)
+    conditions = Levels(*y.factor())
+    _refuse_missing(conditions.codes < 0, y)
     labels, k = [str(level) for level in conditions.labels], len(conditions.labels)
     sizes = [f"{label} ({n:,})" for label, n in zip(labels, conditions.sizes, strict=True)]
     notes.data.append(f"Conditions and their rows: {list_some(sizes)}.")
-    weights = np.eye(k)[1:] - np.eye(k)[0]
-    if contrast is not None:
-        weights = _weights(contrast, conditions.labels)[None]
+    weights = _weights(contrast, conditions.labels) if contrast else np.eye(k)[1:] - np.eye(k)[0]
     if len(weights) == 1:
         return conditions.indicators(), weights, _subtraction(weights[0], labels)
     as_number, values = learn_confounder(Covariate(y, "y"))
@@ -186,14 +153,11 @@ def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats,
 
 def _weights(contrast: Mapping[Any, float], levels: Any) -> Floats:
     keys = np.fromiter(contrast, dtype=object)
-    positions = find_labels(levels, keys)
-    if (positions < 0).any():
+    if ((positions := find_labels(levels, keys)) < 0).any():
+        unknown = describe(keys, positions.argmin())
         known = list_some([describe(levels, i) for i in range(len(levels))])
-        raise ValueError(
-            f"contrast names the condition {describe(keys, positions.argmin())}, which is not in "
-            f"y. The conditions are {known}."
-        )
-    return np.array([*contrast.values()], dtype=float) @ np.eye(len(levels))[positions]
+        raise ValueError(f"contrast names {unknown}, which is not in y. It has {known}.")
+    return np.array([*contrast.values()], dtype=float) @ np.eye(len(levels))[None, positions]
 
 
 def _subtraction(weights: Floats, labels: list[str]) -> str:

@@ -6,7 +6,6 @@ from .._runtime import Floats, Ints
 from ._design import RANK_TOLERANCE, Design
 from ._findings import PLAUSIBLE
 from ._least_squares import Cells
-from ._shared import STEPS
 
 # Among more rows than this, one copy changes little, and the search for it takes quadratic time.
 _MOST_ROWS_COMPARED = 500
@@ -17,27 +16,18 @@ _NEAR_COPIES = 0.1
 def row_variances(design: Design, standard: Floats) -> tuple[Floats, Floats]:
     """Return each row's variance over the median row's, and a margin of error for its logarithm.
 
-    ``standard`` holds standardised residuals. A noisy row also spoils those of its neighbours in
-    the design: with M the residual projection and v the rows' variances, residual i has the
-    variance Σₖ Mᵢₖ²·vₖ. Solve for v, from geometric means, on which outlying units count little.
+    ``standard`` holds standardised residuals. Their geometric means are compared, on which
+    outlying units count little.
     """
     # Smaller residuals are ties, missing cells, or cells that the design fits exactly.
     counted = np.abs(standard) > RANK_TOLERANCE
-    counts = counted.sum(axis=1)
+    counts, free = counted.sum(axis=1), 1 - design.leverage
     logs = np.log(standard**2, out=np.zeros(standard.shape), where=counted).sum(axis=1)
-    squares, measured = np.exp(logs / np.maximum(counts, 1)), counts > 0
-
-    basis, levels, variances = design.basis, design.absorbed, np.ones(len(counts))
-    for _ in range(STEPS):
-        weighted = basis * variances[:, None]
-        crossed = basis @ (weighted.T @ basis) + 2 * levels.means(weighted)[levels.codes]
-        shared = np.sum(crossed * basis, axis=1)
-        shared += (levels.sums(variances) / levels.sizes**2)[levels.codes]
-        expected = variances * (1 - 2 * design.leverage) + shared
-        variances[measured] *= squares[measured] / expected[measured]
-    variances = np.where(measured, variances / np.median(variances[measured]), 1.0)
-    # The logarithm of a squared normal has the variance π²/2. Solving for v doubles its error.
-    return variances, 2 * PLAUSIBLE * np.pi / np.sqrt(2 * np.maximum(counts, 1))
+    variances, measured = np.ones(len(counts)), (counts > 0) & (free > RANK_TOLERANCE)
+    variances[measured] = np.exp(logs[measured] / counts[measured]) / free[measured]
+    variances[measured] /= np.median(variances[measured])
+    # The logarithm of a squared normal has the variance π²/2.
+    return variances, PLAUSIBLE * np.pi / np.sqrt(2 * np.maximum(counts, 1))
 
 
 def copied_rows(cells: Cells, variance: Floats, units: Ints) -> list[tuple[int, int]]:

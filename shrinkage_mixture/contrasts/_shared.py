@@ -6,13 +6,12 @@ the residuals' principal components across the units. That splits its variance v
 is the unit's own, and a shared part s = v − u.
 
 Real effects may follow the same patterns, as when a disease changes the mix of cell types. If
-they do so with the variance s·κ/(1 − κ), a share κ of the prediction is real. The corrected estimate
-is b less 1 − κ times the prediction. Its sampling variance is u + κ²·s, and the real part that was
-taken away with the noise has the variance κ·(1 − κ)·s. At κ = 1 it is the plain estimate.
+they do so with the variance s·κ/(1 − κ), a share κ of the prediction is real. The corrected
+estimate is b less 1 − κ times the prediction. Its sampling variance is u + κ²·s, and the real part
+that went with the noise has the variance κ·(1 − κ)·s. At κ = 1 it is the plain estimate.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, softmax, stdtrit
@@ -38,63 +37,43 @@ _RIDGE = 0.02
 _ROBUST_DF = 4.0
 
 
-class Patterns(NamedTuple):
-    """The covariance between the rows that the units' residuals have in common.
-
-    Attributes
-    ----------
-    variances
-        Its eigenvalues, one for each residual degree of freedom, with a mean of 1.
-    coordinates
-        The residuals in its leading directions, as (patterns, units).
-    squares
-        Each unit's sum of squared residuals after whitening.
-    """
-
-    variances: Floats
-    coordinates: Floats
-    squares: Floats
-
-
 def correct_for_shared_noise(
     plain: Estimates, fits: UnitFits, d: int, moderate: Callable[..., Variances], notes: Notes
 ) -> Estimates:
     """Return the corrected estimates, where the design leaves d degrees of freedom."""
-    patterns, used = _fit_patterns(fits, d), fits.informative
-    whitened = moderate(patterns.squares / np.maximum(fits.df, 1), fits.df)
+    (eigenvalues, coordinates, squares), used = _fit_patterns(fits, d), fits.informative
+    whitened = moderate(squares / np.maximum(fits.df, 1), fits.df)
     base = whitened.variance * np.nan_to_num(fits.unscaled, nan=1.0)
     sd = np.sqrt(base.mean(axis=0))
-    left = sd * _regress(np.nan_to_num(plain.estimate) / sd, patterns.coordinates / sd, used)
+    left = sd * _regress(np.nan_to_num(plain.estimate) / sd, coordinates / sd, used)
     predicted = plain.estimate - left
 
     # These three variances are in multiples of base. Once the other directions have predicted it,
     # a random direction keeps the harmonic mean of the eigenvalues. The median unit may show more.
-    expected = 1 / np.mean(1 / patterns.variances)
+    expected = 1 / np.mean(1 / eigenvalues)
     total = max(np.median((plain.error_variance / base)[:, used]), expected)
     found = max(_null_variance(t, whitened.df[used]) for t in (left / np.sqrt(base))[:, used])
     own = base * np.clip(found, expected, total)
     shared = plain.error_variance - own
 
     size = np.mean((predicted**2 / base)[:, used]) + max(found - expected, 0.0)
-    real = _real_share(size / max(total - expected, total / d), patterns.variances - expected)
-    variance = own + real**2 * shared
+    real = _real_share(size / max(total - expected, total / d), eigenvalues - expected)
     notes.noise.append(
-        f"The strongest pattern that the units share holds {patterns.variances.max() / d:.0%} of "
-        f"the residual variance. Of the differences along such patterns, {1 - real:.0%} was taken "
-        "for noise. That leaves standard errors "
-        f"{np.median((variance / plain.error_variance)[:, used]) ** 0.5:.2f} times the plain ones."
+        f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
+        f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
     unshrunken = plain.unshrunken_variance + real * (1 - real) * np.maximum(shared, 0.0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
-    return Estimates(
-        left + real * predicted, variance, unshrunken, np.minimum(plain.df, whitened.df)
-    )
+    df = np.minimum(plain.df, whitened.df)
+    return Estimates(left + real * predicted, own + real**2 * shared, unshrunken, df)
 
 
-def _fit_patterns(fits: UnitFits, d: int) -> Patterns:
-    """Tyler's (1987) estimator, in which no unit counts for more than another.
+def _fit_patterns(fits: UnitFits, d: int) -> tuple[Floats, Floats, Floats]:
+    """Learn the covariance between the rows by Tyler's (1987) estimator, which weighs units alike.
 
-    The leading principal directions have an eigenvalue each, and all others have one in common.
+    Return its d eigenvalues, with a mean of 1; the residuals' coordinates in its leading
+    directions, as (patterns, units); and each unit's sum of squares after whitening. All the other
+    directions have one eigenvalue in common.
     """
     used, squares = fits.informative, fits.variance * fits.df
     k = min(d, MOST_PATTERNS, used.sum() // _UNITS_PER_PATTERN)
@@ -107,7 +86,7 @@ def _fit_patterns(fits: UnitFits, d: int) -> Patterns:
         variances = np.append(leading, np.full(d - k, others @ weight / max(d - k, 1)))
         variances = (variances / variances.mean() + _RIDGE) / (1 + _RIDGE)
         squares = 1 / variances[:k] @ (turn.T @ coordinates) ** 2 + others / variances[-1]
-    return Patterns(variances, coordinates, squares * (fits.variance > 0))
+    return variances, coordinates, squares * (fits.variance > 0)
 
 
 def _regress(tested: Floats, coordinates: Floats, used: Mask) -> Floats:
@@ -137,13 +116,13 @@ def _null_variance(statistics: Floats, df: Floats) -> float:
 
 
 def _real_share(ratio: float, shared: Floats) -> float:
-    """Return the posterior mean of κ under a uniform prior.
+    """Return the posterior mean of κ under Jeffreys's prior for a share.
 
     ``ratio`` is the variance of the differences along the patterns over what chance would give.
-    Times 1 − κ it is an F, whose degrees of freedom are Satterthwaite's for the patterns' ``shared``
-    variances, and d times that.
+    Times 1 − κ it is an F, whose degrees of freedom are Satterthwaite's for the patterns'
+    ``shared`` variances, and d times that.
     """
     shared, d = np.maximum(shared, RANK_TOLERANCE), len(shared)
-    noise = np.linspace(0, 1, 500)[1:]
+    noise = np.sin(np.linspace(0, np.pi / 2, 500)[1:]) ** 2  # values of 1 − κ, all equally likely
     score = np.log(noise) - (d + 1) * np.log1p(ratio * noise / d)
     return float(1 - softmax(score * shared.sum() ** 2 / (shared @ shared) / 2) @ noise)

@@ -8,7 +8,7 @@ from ._shared import STEPS
 
 # A ratio is judged as if this many reads were added above and below. Otherwise one read in a
 # shallow row would lower its unit's weight, and so the row's depth.
-_STEADYING_READS = 10.0
+_ADDED_READS = 10.0
 # A unit keeps a quarter of its weight when the design explains this many times what chance would.
 _OUTLYING = 4.0
 
@@ -22,9 +22,7 @@ def estimate_size_factors(counts: Floats, seen: Floats, design: Design) -> Float
     sizes, n_terms = counts.sum(axis=1), design.basis.shape[1]
     for _ in range(STEPS):
         means = counts.sum(axis=0) / (sizes @ seen)
-        excess = (counts + _STEADYING_READS) / (
-            np.outer(sizes, means) * seen + _STEADYING_READS
-        ) - 1
+        excess = (counts + _ADDED_READS) / (np.outer(sizes, means) * seen + _ADDED_READS) - 1
         explained = np.mean((design.basis.T @ excess) ** 2, axis=0)
         variance = (np.sum(excess**2, axis=0) - n_terms * explained) / design.residual_df
         # A few rows show a unit's variance only roughly, so the usual one is added to it.

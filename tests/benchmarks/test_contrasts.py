@@ -12,6 +12,7 @@ def test_calls_and_intervals_are_scored():
         {
             "pvalue": [0.001, 0.02, 0.9, np.nan],
             "effect": [2.0, 1.0, 1.0, 0.0],
+            "sample_effect": [2.0] * 4,
             "effect_low": [1.0, 0.5, -2.0, -1.0],
             "effect_high": [3.0, 1.5, 2.0, 1.0],
         }
@@ -25,12 +26,12 @@ def test_calls_and_intervals_are_scored():
 
 
 def test_limma_gets_each_experiment_of_a_batch_with_its_missing_cells():
-    if not PEERS["limma_trend"].available():
+    if not PEERS["limma"].available():
         pytest.skip("needs R and limma")
     case, rng = {"part": "missing", "matrix": "tissue", "replication": 0}, np.random.default_rng(0)
     batch = [draw(case | {"rows": n}, rng, None) for n in (3, 5)]
     batch[0].X[:, 0] = np.nan
-    for experiment, table in zip(batch, analyse("limma_trend", batch), strict=True):
+    for experiment, table in zip(batch, analyse("limma", batch), strict=True):
         means = pd.DataFrame(experiment.X).groupby(experiment.y).mean()
         np.testing.assert_allclose(table.effect, means.loc[1] - means.loc[0], atol=1e-9)
 

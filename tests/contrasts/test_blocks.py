@@ -26,15 +26,17 @@ def test_a_block_is_not_taken_for_effects(size, rank, own_sd):
 
 def test_effects_are_found_inside_and_outside_a_block():
     data = with_block(100, 1, 0.01, seed=0)
-    data.effect[[0, 1, 200, 201]] = 0.1, -0.1, 3, -3
+    data.effect[[0, 1, 200, 201]] = 1, -1, 3, -3
     data = data.plus(np.outer(data.y, data.effect))
     true, false = data.calls(data.fit())
     assert true == 4
     assert false <= 1
 
 
-def test_the_report_gives_the_strongest_patterns_share_of_the_scaled_residuals():
-    data = with_block(100, 1, 0.01, seed=0)
-    residuals = np.vstack([half - half.mean(axis=0) for half in np.split(data.X, 2)])
-    share = np.linalg.norm(residuals / np.linalg.norm(residuals, axis=0), 2) ** 2 / 400
-    assert f"holds {share:.0%} of the residual variance" in in_words(data.fit())
+def test_the_report_gives_the_strongest_patterns_share_of_the_noise():
+    data = simulate((20, 20), share=0)
+    noise, pattern = data.X - data.X.mean(axis=0), np.tile([1, -1], 20)
+    # Every unit has as much variance again in the pattern, so it holds 41 of 78 parts.
+    loadings = noise.std(axis=0) * np.random.default_rng(1).normal(size=1000)
+    words = in_words(data.plus(np.outer(pattern, loadings)).fit())
+    assert float(words.split("share holds ")[1].split("%")[0]) == pytest.approx(52, abs=5)

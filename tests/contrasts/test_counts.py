@@ -134,3 +134,74 @@ def test_values_that_are_not_counts():
     assert not hasattr(
         data.fit(family="counts").set_params(family="normal").fit(*data[:2]), "size_factors_"
     )
+
+
+def test_groups_without_reads_add_no_degrees_of_freedom():
+    rng = np.random.default_rng(0)
+    mean, dispersion = np.tile(rng.lognormal(5, 1.5, 1500), (18, 1)), rng.lognormal(-3, 0.7, 1500)
+    mean[6:, :600] = 0
+    X = rng.poisson(mean * rng.gamma(1 / dispersion, dispersion, mean.shape))
+    fit = ContrastShrinker(family="counts", contrast={"b": 1, "a": -1})
+    fit.fit(X, np.repeat(list("abcdef"), 3))
+    tested = ~np.isnan(fit.pvalues_)
+    assert tested.mean() > 0.95
+    assert_allclose(fit.residual_df_[:600][tested[:600]], 4)
+    assert np.median(fit.residual_df_[600:]) == 12
+    assert_uniform(fit.pvalues_[:600], shortfall=0.25)
+
+
+@pytest.mark.parametrize("leak", [0, 5, 120])
+def test_a_gene_that_is_switched_on_keeps_its_effect(leak):
+    data = sequenced([1] * 8, change=2)
+    data.X[:, 0] = 0, 0, 0, leak, 12800, 13700, 12300, 14400
+    row = data.fit(family="counts").to_frame().iloc[0]
+    assert row.selected
+    assert row.effect > 5
+    assert row.sign_error_rate < 0.1
+
+
+@pytest.mark.parametrize("fold", [300, 1000])
+def test_a_condition_that_is_far_shallower_is_no_effect(fold):
+    data = sequenced([1] * 6 + [1 / fold] * 6, share=0, level=3, q=8000)
+    fit, totals = data.fit(family="counts"), data.X.sum(axis=1)
+    # The shallow condition has about 3,000 reads or more, so the ratio is known to 2%.
+    ratios = [sizes[:6].sum() / sizes[6:].sum() for sizes in (fit.size_factors_, totals)]
+    assert ratios[0] == pytest.approx(ratios[1], rel=0.1)
+    assert fit.get_support().sum() <= 2
+
+
+def test_reads_in_one_row_are_too_few():
+    data = sequenced([0.01] + [1] * 11, q=500)
+    data.X[:, :2] = 0
+    data.X[0, 0] = data.X[7, 1] = 500
+    fit = data.fit(family="counts")
+    assert np.isnan(fit.pvalues_[:2]).all()
+    assert "too few reads" in in_words(fit)
+
+
+def test_fits_for_several_treatments_agree_and_add_up():
+    data = sequenced(np.tile([0.3, 1, 3], 4), q=500)._replace(y=np.repeat(list("abc"), [3, 3, 6]))
+    ba, cb, ca = (
+        data.fit(list("pq") * 6, family="counts", contrast={high: 1, low: -1})
+        for high, low in ("ba", "cb", "ca")
+    )
+    assert_allclose(ba.sample_effect_ + cb.sample_effect_, ca.sample_effect_, atol=1e-8)
+    for other in (cb, ca, data.fit(list("pq") * 6, family="counts")):
+        assert_allclose(other.size_factors_, ba.size_factors_)
+        assert_allclose(other.var_, ba.var_, rtol=1e-4)
+
+
+def test_size_factors_from_spike_ins_show_a_change_in_every_gene():
+    depths = np.tile([0.5, 1, 2], 2)
+    data, shrinker = sequenced(depths, share=1, change=1, q=500), ContrastShrinker(family="counts")
+    assert np.nanmedian(data.fit(family="counts").sample_effect_) == pytest.approx(0, abs=0.05)
+    fit = shrinker.fit(data.X, data.y, size_factors=1e6 * depths)
+    assert np.nanmedian(fit.sample_effect_) == pytest.approx(1, abs=0.05)
+    assert_allclose(fit.size_factors_, depths)
+    for sizes, message in [
+        (np.log(depths), "must be positive"),
+        (depths[1:], "X and size_factors pair by position"),
+        (np.r_[np.nan, depths[1:]], "size_factors is missing"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            shrinker.fit(data.X, data.y, size_factors=sizes)

@@ -39,8 +39,9 @@ def without(rows):
         ({"groups": [*"ppqqr", None]}, "groups is missing.*row 5"),
         ({"groups": list("pq")}, "X and groups pair by position"),
         ({"adjust_for": X[:, :4]}, "no residual degrees of freedom"),
+        ({"size_factors": np.ones(6)}, 'size_factors need family="counts"'),
         ({"adjust_for": list("pq")}, "adjust_for needs one entry for each of the 6 rows"),
-        ({"adjust_for": {"age": [1, 2, np.nan, 4, 5, 6]}}, "'age'.*missing.*row 2"),
+        ({"adjust_for": {"age": [1, 2, np.nan, 4, 5, 6]}}, "'age'.*missing in 1 of the 6"),
     ],
 )
 def test_bad_data(arguments, message):
@@ -82,3 +83,7 @@ def test_labels_in_another_order_get_a_warning():
 def test_pairs_given_as_numbers_get_a_caution():
     fit = ContrastShrinker().fit(X, Y, adjust_for=[1, 2, 3] * 2)
     assert "taken as a quantity" in in_words(fit)
+    many = ContrastShrinker().fit(
+        np.vstack([X**k for k in range(1, 6)]), [0, 1] * 15, adjust_for=np.arange(30) // 2
+    )
+    assert "taken as a quantity" in in_words(many)

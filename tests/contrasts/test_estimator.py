@@ -197,6 +197,16 @@ def test_the_volcano_shows_each_unit_in_its_group(fit, ax):
         assert_allclose(np.sort(dots.get_offsets(), axis=0), np.sort(points[group == i], axis=0))
 
 
+@pytest.mark.parametrize(("shrunk", "column"), [(True, "effect"), (False, "sample_effect")])
+def test_the_ma_plot_shows_each_effect_at_its_average(fit, ax, shrunk, column):
+    table = fit.to_frame()
+    assert "treated − control" in plot.ma(fit, shrunk=shrunk, ax=ax).get_ylabel()
+    group = table.selected * np.where(table.sample_effect < 0, 1, 2)
+    assert len(ax.collections) == 3
+    for i, dots in enumerate(ax.collections):
+        assert_allclose(dots.get_offsets(), table.loc[group == i, ["average", column]], atol=1e-9)
+
+
 @pytest.mark.parametrize("draw", [plot.volcano, plot.shrinkage, plot.intervals, plot.prior])
 def test_plots_print_the_subtraction(fit, draw, ax):
     assert "treated − control" in draw(fit, ax=ax).get_xlabel()

@@ -1,10 +1,12 @@
 """The containers that y, adjust_for and X come in."""
 
+import anndata
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
 
 from .experiments import in_words, simulate
 
@@ -100,3 +102,30 @@ def test_reordered_columns_are_an_error(container):
     assert_array_equal(fit.transform(X), DATA.X[:, fit.get_support()])
     with pytest.raises(ValueError, match="same order"):
         fit.transform(X.select(NAMES[::-1]))
+
+
+@pytest.mark.parametrize("family", ["normal", "counts"])
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csr_matrix])
+def test_an_anndata_is_read_with_its_names(family, storage):
+    frame = pd.DataFrame(np.round(2**DATA.X), list("abcdefghijkl"), NAMES)
+    annotated = anndata.AnnData(frame, obs=pd.DataFrame({"strain": STRAINS}, frame.index))
+    annotated.X = storage(annotated.X)
+    fit, expected = (
+        DATA._replace(X=X, y=annotated.obs.strain).fit(family=family) for X in (annotated, frame)
+    )
+    pd.testing.assert_frame_equal(fit.to_frame(), expected.to_frame())
+    assert list(fit.feature_names_in_) == NAMES
+    assert_array_equal(fit.transform(annotated), expected.transform(frame))
+
+
+def test_repeated_symbols_are_named():
+    frame = pd.DataFrame(DATA.X, columns=["TP53", "1-Mar", "TP53", "1-Mar", *NAMES[4:]])
+    with pytest.raises(ValueError, match=r"2 repeated column label.*'TP53', '1-Mar'"):
+        DATA._replace(X=frame).fit()
+
+
+@pytest.mark.parametrize("container", [sparse.csr_array, anndata.AnnData])
+def test_single_cells_get_a_refusal_that_points_to_pseudobulk(container):
+    X = container(sparse.eye(50_000, 30_000, format="csr"))
+    with pytest.raises(ValueError, match=r"too large to make dense.*pseudobulk"):
+        DATA._replace(X=X, y=np.arange(50_000) % 2).fit(family="counts")

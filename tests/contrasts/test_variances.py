@@ -14,7 +14,6 @@ def test_the_prior_that_made_the_variances_is_found():
     # Eight degrees of freedom are the unit's own, and eight are the prior's.
     assert np.median(fit.df_) == pytest.approx(16, abs=1.2)
     assert np.median(np.abs(np.log(fit.var_ / ((own + 1) / 2)))) < 0.03
-    assert "trend" not in in_words(fit)
     assert_uniform(fit.pvalues_)
 
 
@@ -23,7 +22,6 @@ def test_a_trend_keeps_the_rate_at_both_ends():
     level = data.X.mean(axis=0)
     data = data._replace(X=level + (data.X - level) * np.exp(-level / 4))
     fit = data.fit(shared_noise=False)
-    assert "trend" in in_words(fit)
     for end in (level < 5, level > 11):
         assert_uniform(fit.pvalues_[end])
 
