@@ -87,11 +87,11 @@ def check_pipeline(model, features, y, accuracy, search, **_):
     assert search.best_params_ == {"k": 10}
 
 
-def check_contrasts(found, same_sign, errors, accuracy, **_):
-    assert len(found) > 50
-    assert same_sign > 0.95
-    assert errors["effect"] < errors["sample_effect"]
-    assert accuracy.mean() > 0.9
+def check_contrasts(fit, truth, **_):
+    assert np.sum(fit.get_support() & (truth != 0)) > 90
+    assert np.sum(fit.get_support() & (truth == 0)) < 12
+    assert np.median(fit.effect_[truth == 2]) == pytest.approx(2, abs=0.15)
+    assert all(Path(name).stat().st_size for name in ("results.csv", "ma.png"))
 
 
 def check_covariates(pupils, tested, fit, boosted, low, high, **_):

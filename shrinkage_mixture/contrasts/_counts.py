@@ -23,6 +23,7 @@ from .._runtime import Floats, Ints, Mask
 from ._design import Design, Model
 from ._findings import Notes
 from ._least_squares import BLOCK_SIZE, Cells, fit_units
+from ._shared import STEPS
 from ._size_factors import estimate_size_factors
 
 # A unit with fewer reads in all is not tested: the normal approximation fails in its far tail.
@@ -30,8 +31,11 @@ _FEWEST_READS = 30
 # Its reads must be spread over this share of the smallest condition's rows, which are counted up to
 # a limit. Both figures are those of edgeR's filterByExpr.
 _SHARE_OF_ROWS, _MOST_ROWS = 0.7, 10
+# A row below the reference depth is left out for a unit of which it should hold less than this. One
+# read there would say next to nothing about the level, and would swamp the unit's variance.
+_LEAST_EXPECTED = 0.2
 # More steps change the effects by a small part of their standard errors.
-_SCORING_STEPS = 4
+_SCORING_STEPS = 3
 # The typical dispersion is worth this many degrees of freedom, beside a unit's own.
 _DISPERSION_DF = 4
 # Ein is tabulated over log m. Below this range it is nearly 0, and above it log m + γ.
@@ -52,7 +56,9 @@ class Reads(NamedTuple):
 
     def take(self, units: Ints) -> "Reads":
         """Select some units."""
-        return Reads(self.harmonic[:, units], self.seen[:, units], self.mean[units], self.depth)
+        return Reads(
+            self.harmonic.take(units, 1), self.seen.take(units, 1), self.mean[units], self.depth
+        )
 
     def linearised(self, m: Floats, extra: float) -> Floats:
         """Return the working values of Fisher scoring for log(m + extra), about the fitted m."""
@@ -82,17 +88,20 @@ def read_counts(
     sizes = sizes / np.exp(np.log(sizes).mean())
     # At the depth of a nearly empty row, h would be as skewed as the counts themselves.
     reference = max(sizes.min(), np.median(sizes) / 2)
-    depth, silent = sizes / reference, model.without_any(counts) & (seen > 0)
-    for row, p in zip(counts, np.minimum(1 / depth, 1), strict=True):
+    depth = sizes[:, None] / reference
+    mean = totals / np.maximum(depth[:, 0] @ seen, depth.min())
+    seen[(depth < 1) & (depth * mean < _LEAST_EXPECTED)] = 0.0
+    counts *= seen
+    silent = model.without_any(counts) & (seen > 0)
+    for row, p in zip(counts, np.minimum(reference / sizes, 1), strict=True):
         row[:] = _harmonic(row, p)
-    reads = Reads(counts, seen, totals / np.maximum(depth @ seen, depth.min()), depth[:, None])
+    reads = Reads(counts, seen, mean, depth)
 
     # The effective number of rows with reads is (Σh)²/Σh².
     smallest = 1 / np.max(1 / len(depth) + np.sum(design.basis**2, axis=1))
     rows = _SHARE_OF_ROWS * min(smallest, _MOST_ROWS)
     tested &= counts.sum(axis=0) ** 2 >= rows * np.sum(counts**2, axis=0)
     notes.data.append(f"The rows' size factors run from {sizes.min():.3g} to {sizes.max():.3g}.")
-    notes.data.append(f"Units with too few reads, or reads in too few rows: {np.sum(~tested):,}.")
     if not tested.any():
         raise ValueError(f"Every unit has too few reads, or has them in under {rows:.1f} rows.")
 
@@ -111,7 +120,7 @@ def _typical_dispersion(reads: Reads, tested: Mask, design: Design) -> float:
     step = len(covered) * len(reads.depth) // BLOCK_SIZE + 1
     reads, dispersion = reads.take(covered[np.argsort(reads.mean[covered])[::step]]), 0.5
     logs = reads.linearised(reads.mean, 0.0)
-    for _ in range(_SCORING_STEPS):
+    for _ in range(STEPS):
         fits = fit_units(design, Cells(logs, reads.precision(reads.mean, dispersion)))
         dispersion *= np.median(fits.variance * fits.df / chdtri(np.maximum(fits.df, 1), 0.5))
     return dispersion
@@ -124,8 +133,7 @@ def _score(reads: Reads, design: Design, typical: float) -> tuple[Floats, Floats
     """
     # Each coefficient gets one more read, so that a condition of zeros has a finite effect.
     extra = (len(reads.depth) - design.residual_df) / reads.depth.sum()
-    start = np.interp(reads.harmonic, _EIN, _LOGS) + np.maximum(reads.harmonic - _EIN[-1], 0)
-    m = np.exp(start) / np.minimum(reads.depth, 1)
+    m = np.expm1(reads.harmonic) / np.exp(np.euler_gamma) / np.minimum(reads.depth, 1)
     logs, own = np.log(m + extra), np.full(len(reads.mean), typical)
     for _ in range(_SCORING_STEPS):
         fits = fit_units(design, Cells(logs, reads.precision(m + extra, own)))

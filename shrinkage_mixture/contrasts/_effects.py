@@ -19,7 +19,7 @@ def shrink_effects(
     analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Notes
 ) -> dict[str, Any]:
     """Return the fitted attributes that describe the effects."""
-    estimate, error_variance, unshrunken_variance, df = map(np.ravel, analysis.corrected)
+    estimate, error_variance, unshrinkable, df = map(np.ravel, analysis.corrected)
     answered, used = ~np.isnan(estimate), analysis.informative
     variance = np.where(answered, analysis.variances.variance, np.nan)
     # Each effect is as precise as the mean of n observations would be.
@@ -40,7 +40,9 @@ def shrink_effects(
     relative = analysis.variances.relative
     wider = np.sqrt(np.maximum(relative / np.quantile(relative[used], 1 - TAIL), 1.0))
     posterior, prior = _fit_prior(summary, used, placement, wider, n_jobs)
-    posterior = posterior._moved(np.zeros(len(n)), np.nan_to_num(unshrunken_variance))
+    # The unshrinkable variance is put back as far as the posterior has lost it.
+    lost = np.maximum(1 - posterior.of_mean.std() ** 2 / (error_variance + unshrinkable), 0.0)
+    posterior = posterior._moved(np.zeros(len(n)), np.nan_to_num(lost * unshrinkable))
     return fitted | {
         "effect_": posterior.of_mean.mean(),
         "posterior_": posterior,

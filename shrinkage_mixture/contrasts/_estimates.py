@@ -18,17 +18,17 @@ class Estimates(NamedTuple):
     """Arrays of (contrasts, units), which are NaN where a unit cannot be tested.
 
     An estimate errs by ``sqrt(error_variance)`` times a t. ``df`` has one entry for each unit.
-    ``unshrunken_variance`` is what shrinkage cannot take away, and is added to the posterior's.
+    ``unshrinkable`` is a variance that shrinkage cannot take away.
     """
 
     estimate: Floats
     error_variance: Floats
-    unshrunken_variance: Floats
+    unshrinkable: Floats
     df: Floats
 
     def times(self, rows: Floats) -> "Estimates":
         """Multiply the contrasts by a matrix that has at most one nonzero number in each row."""
-        variances = rows**2 @ self.error_variance, rows**2 @ self.unshrunken_variance
+        variances = rows**2 @ self.error_variance, rows**2 @ self.unshrinkable
         return Estimates(rows @ self.estimate, *variances, self.df)
 
     def plus(self, other: "Estimates") -> "Estimates":

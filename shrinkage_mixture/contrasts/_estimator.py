@@ -236,9 +236,8 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
                 fitted |= shrink_effects(found, table, covariates, self.n_jobs, notes)
             advance(1)
 
-        read, used = cells.weights.any(axis=0), found.informative
-        average = np.where(read, average, np.nan)
-        notes.about_effects(found.plain, used, read | (not counted))
+        average, used = np.where(cells.weights.any(axis=0), average, np.nan), found.informative
+        notes.about_effects(found.plain, used, "reads" if counted else "cells")
         if not counted:
             notes.about_scale(cells.values, average[used], found.variances.variance[used])
         pvalues = combine_pvalues(found.plain.pvalues(), found.corrected.pvalues())

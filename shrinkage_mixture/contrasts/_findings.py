@@ -7,7 +7,7 @@ import numpy as np
 from .._input import describe
 from .._runtime import Floats, Mask, warn
 from .._storage import storable
-from ._estimates import RATE, Estimates
+from ._estimates import Estimates
 
 # What lies within this many standard errors may be chance.
 PLAUSIBLE = 3.0
@@ -57,11 +57,11 @@ class Notes(NamedTuple):
                 "Check for a poor, shifted or mislabelled sample."
             )
 
-    def about_effects(self, plain: Estimates, used: Mask, tested: Mask) -> None:
+    def about_effects(self, plain: Estimates, used: Mask, lacking: str) -> None:
         """Count the units without an estimate, and name a shift of nearly all the others."""
         answered, signs = ~np.isnan(plain.estimate[0]), np.sign(plain.estimate[:, used])
-        if count := np.sum(tested & ~answered):
-            self.data.append(f"Units with too many missing cells to be tested: {count:,}.")
+        if count := np.sum(~answered):
+            self.data.append(f"Units with too few {lacking} to be tested: {count:,}.")
         if count := np.sum(answered & ~used):
             self.data.append(f"Constant units: {count:,}.")
         lead = abs(signs.mean())
@@ -73,7 +73,7 @@ class Notes(NamedTuple):
 
     def about_scale(self, table: Floats, average: Floats, variance: Floats) -> None:
         """Counts and intensities that were not logged have variances that grow with their size."""
-        low, high = np.quantile(average, [RATE, 1 - RATE])
+        low, high = np.quantile(average, [0.05, 0.95])
         growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
         span = min(high / low, growth) if np.nanmin(table) >= 0 else 0.0
         # Whole numbers are not logarithms, so a narrower range is enough.

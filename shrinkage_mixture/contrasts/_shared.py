@@ -9,6 +9,7 @@ Real effects may follow the same patterns, as when a disease changes the mix of 
 they do so with the variance s·κ/(1 − κ), a share κ of the prediction is real. The corrected
 estimate is b less 1 − κ times the prediction. Its sampling variance is u + κ²·s, and the real part
 that went with the noise has the variance κ·(1 − κ)·s. At κ = 1 it is the plain estimate.
+Both shared parts, κ·s together, are common to many units, so shrinkage cannot average them away.
 """
 
 from collections.abc import Callable
@@ -26,8 +27,8 @@ from ._variances import Variances
 
 # More patterns add little, and with a limit the time is linear in the rows.
 MOST_PATTERNS = 40
-# The fixed-point iterations of this folder have all settled by then.
-STEPS = 10
+# The fixed-point iterations of this folder change little after this many steps.
+STEPS = 5
 # With fewer units for each pattern, the regression would fit the units' own noise.
 _UNITS_PER_PATTERN = 4
 # This share of the mean variance is added in every direction, so that one without noise, as between
@@ -62,10 +63,10 @@ def correct_for_shared_noise(
         f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
         f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
-    unshrunken = plain.unshrunken_variance + real * (1 - real) * np.maximum(shared, 0.0)
+    unshrinkable = plain.unshrinkable + real * np.maximum(shared, 0.0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
-    return Estimates(left + real * predicted, own + real**2 * shared, unshrunken, df)
+    return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)
 
 
 def _fit_patterns(fits: UnitFits, d: int) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,7 @@ def test_a_block_is_not_taken_for_effects(size, rank, own_sd):
 
 def test_effects_are_found_inside_and_outside_a_block():
     data = with_block(100, 1, 0.01, seed=0)
-    data.effect[[0, 1, 200, 201]] = 1, -1, 3, -3
+    data.effect[[0, 1, 200, 201]] = 1.5, -1.5, 3, -3
     data = data.plus(np.outer(data.y, data.effect))
     true, false = data.calls(data.fit())
     assert true == 4

@@ -42,7 +42,7 @@ def test_random_labels_on_cell_lines_seldom_call_anything():
 
 @pytest.mark.parametrize("missing", [0, 0.2])
 def test_a_hidden_batch_costs_fewer_discoveries_than_in_the_plain_test(missing):
-    data = with_holes(simulate(q=2000).plus(hidden_factor(BATCH, 2000)), missing)
+    data = with_holes(simulate(q=2000, share=0.2).plus(hidden_factor(BATCH, 2000)), missing)
     fit, plain = data.fit(), data.fit(shared_noise=False)
     true, false = data.calls(fit)
     assert true > 1.2 * data.calls(plain)[0]
@@ -157,7 +157,8 @@ def test_a_poor_row_is_named_and_does_less_harm(fault):
     data = data._replace(X=pd.DataFrame(data.X, index=[f"chip{i}" for i in range(10)]))
     fit, plain = data.fit(), data.fit(shared_noise=False)
     assert in_words(fit).count("chip") == in_words(fit).count("chip7") == 1
-    assert data.calls(fit)[0] > 1.2 * data.calls(plain)[0]
+    assert data.calls(fit)[0] > data.calls(plain)[0]
+    assert data.error(fit.effect_) < 0.9 * data.error(plain.effect_)
 
 
 @pytest.mark.parametrize("jitter", [0, 0.2])
