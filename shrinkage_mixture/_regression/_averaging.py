@@ -123,12 +123,10 @@ class Regression:
     def clusters(self, features: Features) -> tuple[Any, Any]:
         """Return the codes of the group whose effects are least certain, and their variances."""
         found, start = [], 0
+        variance = sum(m.weight * m.coefficients.level_variance for m in self.members[1:])
         for term in (layout := Layout(self.members[-1].terms, features)).large:
             codes = layout.codes[term]
-            parts = (
-                m.weight * m.coefficients.level_variance[start + codes] for m in self.members[1:]
-            )
-            found.append((codes, self.scale**2 * sum(parts) * (codes >= 0)))
+            found.append((codes, self.scale**2 * np.take(variance, start + codes) * (codes >= 0)))
             start += term.width
         return max(found, key=lambda pair: pair[1].sum(), default=(None, None))
 

@@ -139,16 +139,17 @@ def describe_number(number: float, form: str) -> str:
 
 def find_levels(levels: NDArray[Any], labels: NDArray[Any], column: Column) -> Ints:
     """Return the position of each of a column's labels among the fitted levels, or −1."""
-    new, old = (
-        {(issubclass(t, str), issubclass(t, Real | np.bool_)) for t in set(map(type, part))}
-        for part in (labels, levels)
-    )
+    new, old = ({_sort_of(kind) for kind in set(map(type, part))} for part in (labels, levels))
     if new and old and not new & old:
         raise ValueError(
             f"{place_of(column)} holds values such as {describe(labels, 0)}, but the fit had "
             f"labels such as {describe(levels, 0)}. Convert them to that type."
         )
     return find_labels(levels, labels)
+
+
+def _sort_of(kind: type) -> tuple[bool, bool]:
+    return issubclass(kind, str), issubclass(kind, Real | np.bool_)
 
 
 def read_covariates(data: Any, units: Summary) -> Covariates:
@@ -179,20 +180,21 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
             f"{_NAME} has the wrong length: it needs one row for each of the {len(units)} units, "
             f"but has {frame.n_rows} rows.{advice if len(columns) == len(units) else ''}"
         )
-    given = (
-        Covariate(column, i if column.name is None else column.name, _rows(column, frame, rows))
-        for i, column in enumerate(columns)
-    )
+    given = (c._replace(rows=_rows(c.column, frame, rows)) for c in keyed(columns))
     return Covariates(len(units), tuple(given))
+
+
+def keyed(columns: list[Column]) -> tuple[Covariate, ...]:
+    """Give each column its name, or else its position."""
+    return tuple(Covariate(c, i if c.name is None else c.name) for i, c in enumerate(columns))
 
 
 def _rows(column: Column, frame: Frame, rows: Ints) -> Ints:
     """Find some of the frame's rows in a column. In a dict, each Series has labels of its own."""
     if column.index is None or column.index.equals(frame.index):
         return rows
-    return match_labels(
-        column.index, frame.index.to_numpy()[rows], column.place, "the other columns'"
-    )
+    labels = frame.index.to_numpy()[rows]
+    return match_labels(column.index, labels, column.place, "the other columns'")
 
 
 def _row_labels(frame: Frame, units: Summary) -> tuple[Any, list[Column]]:

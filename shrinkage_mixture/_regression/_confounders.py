@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._input import Column
+from .._input import Column, Factor
 from .._runtime import Floats
 from .._storage import storable
 from ._columns import Covariate, check_form, find_levels, form_of, read_numbers
@@ -58,19 +58,15 @@ def learn_confounder(
     """Return how a column is read, and the encoded rows, which may have weights and frequencies."""
     column, name, _ = covariate
     if column.kind != "number":
-        codes, levels = (
-            (factor := column.factor())._replace(codes=factor.codes[used]).without_unused()
-        )
+        codes, levels = column.factor()
+        codes, levels = Factor(codes[used], levels).without_unused()
         # Dates that repeat, such as the days of a study, are levels. Time stamps are a quantity.
-        if column.kind == "label" or 2 * len(levels) <= (
-            len(codes) if count is None else count.sum()
-        ):
+        size = len(codes) if count is None else count.sum()
+        if column.kind == "label" or 2 * len(levels) <= size:
             encoded = np.where(codes < 0, len(levels), codes).astype(np.int32)
             return Confounder(name, levels, has_missing=bool((codes < 0).any())), encoded
     values = read_numbers(column, used)
     centre, whole = float(np.average(values, weights=weight)), bool((values % 1 == 0).all())
-    size = np.abs(values - centre).max() or 1.0
-    scale = size * np.sqrt(np.average(((values - centre) / size) ** 2, weights=count)) or 1.0
-    return Confounder(name, None, centre, scale, False, whole, form_of(column)), (
-        values - centre
-    ) / scale
+    size = np.abs(centred := values - centre).max() or 1.0
+    scale = size * np.sqrt(np.average((centred / size) ** 2, weights=count)) or 1.0
+    return Confounder(name, None, centre, scale, False, whole, form_of(column)), centred / scale

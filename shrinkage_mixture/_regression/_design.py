@@ -67,9 +67,7 @@ class Trend:
             time = import_pandas().Series([time], dtype=self.period_type)[0]
         elif isinstance(time, str) and "dates" in self.form:
             # NumPy reads a year or a month alone, but it would take 20200701 for a year too.
-            time = (
-                np.datetime64(time) if len(time) < len("YYYYMMDD") else datetime.fromisoformat(time)
-            )
+            time = datetime.fromisoformat(time) if time[len("YYYY-MM") :] else np.datetime64(time)
         wait = read_numbers(column := read_column([time], "time"), [0])[0] - self.periods[-1]
         self.period_of(column, 0.0)
         if wait < -(TOLERANCE**2) * np.ptp(self.periods):  # Forms of one date round differently.
@@ -138,11 +136,8 @@ class Design:
         """Put rows on the model's scale."""
         value = (rows.value - self.location) / self.scale
         weight = rows.weight / self.typical_weight if self.weighted else rows.weight
-        known = rows.known
-        if known is not None:
-            known = np.maximum(
-                known / self.scale**2 / self.typical_weight, np.finfo(float).resolution
-            )
+        unit, least = self.scale**2 * self.typical_weight, np.finfo(float).resolution
+        known = None if rows.known is None else np.maximum(rows.known / unit, least)
         return replace(rows, value=value, weight=weight, known=known)
 
     def effective(self, weight: Floats) -> Floats:

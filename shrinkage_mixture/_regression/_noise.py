@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._input import spread_out
 from .._model import fit_variance_prior
 from .._runtime import Floats, divide
 from ..posterior import Family
-from ._limits import PLENTY, TINY
+from ._limits import TINY
 from ._model import Working
 from ._rows import Rows
 from ._solver import Solution
@@ -47,9 +46,7 @@ class CountNoise:
         self.rows, self.family, self.priors = rows, family, ()
         rate = (rows.mass @ rows.value + 0.5) / (rows.mass.sum() + family.binomial + TINY**2)
         added = 0.5 / family.variance(rate)
-        self.predictor = family.link(
-            (rows.weight * rows.value + added * rate) / (rows.weight + added)
-        )
+        self.predictor = family.link(rate + (rows.value - rate) / (1.0 + added / rows.weight))
         self._previous, self._share = np.zeros(1), np.ones(1)
 
     def working(self) -> Working:
@@ -100,11 +97,10 @@ class MeasurementNoise:
             return solution.working
         df = self._varies * rows.by_unit(rows.count - solution.precision * solution.fitted_variance)
         variance = divide(rows.by_unit(solution.precision * solution.residual**2), df)
-        if len(usable := np.flatnonzero(variance > 0)):
+        if (usable := variance > 0).any():
             typical = variances["noise"] + variances.get("variation", 0.0)
             variance = np.maximum(variance * self._relative * typical, TINY)
-            some = usable[spread_out(len(usable), PLENTY)]
-            self.priors = (fit_variance_prior(variance[some], df[some]),) * 2
+            self.priors = (fit_variance_prior(variance[usable], df[usable]),) * 2
             moderated = self.priors[0].moderated(variance, np.maximum(df, 0.0))[0]
             self._relative = moderated / np.average(moderated, weights=rows.by_unit(rows.count))
         return self.working()

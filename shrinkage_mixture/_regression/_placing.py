@@ -1,6 +1,6 @@
 """From covariates to each unit's place under a shared prior, for means and for rates."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtr, kl_div
@@ -14,7 +14,7 @@ from ._averaging import Expectation, Regression, fit_regression
 from ._columns import Covariates
 from ._encoding import Encoding, Features, learn_encoding
 from ._importance import describe_columns, describe_matter
-from ._limits import EVIDENCE, NEGLIGIBLE, OUTLYING, TINY, TOLERANCE, iterate
+from ._limits import EVIDENCE, NEGLIGIBLE, OUTLYING, TINY, iterate
 from ._multipliers import Multiplier, fit_log_level, fit_log_spread
 from ._noise import linearize
 
@@ -52,9 +52,8 @@ class CovariateModel:
         if self.family is not None:  # Uncertainty about a link moves its mean rate.
             variance = np.minimum(variance, np.ptp(self.ends) ** 2)
             centre = centre + 0.5 * np.log1p(variance) * self.family.curvature(centre)
-        return Placement(
-            np.clip(centre, *self.ends), *factors, variance, *self.centre.clusters(features)
-        )
+        clusters = self.centre.clusters(features)
+        return Placement(np.clip(centre, *self.ends), *factors, variance, *clusters)
 
     def notes(self) -> tuple[str, ...]:
         """Say how the covariates were read and which matter, in sentences for a report."""
@@ -68,10 +67,7 @@ class CovariateModel:
 
 
 def place(
-    covariates: Covariates,
-    summary: Summary,
-    point_null: bool = False,
-    check_leaks: bool = True,
+    covariates: Covariates, summary: Summary, point_null: bool = False, check_leaks: bool = True
 ) -> tuple[CovariateModel, Placement, Floats]:
     """Return the model, the fitted units' places, and their means as the others predict them."""
     encoding, features = learn_encoding(covariates, summary.observed)
@@ -119,8 +115,8 @@ def place_rates(
             break
     data = y - found.centre, noise + found.variance
     (spread, _), (logs, zeros) = fit_log_spread(encoding, features, *data, False)
-    model = CovariateModel(encoding, regression, spread, Multiplier(), Multiplier())
-    model = replace(model, family=family, ends=(links.min(), links.max()))
+    absent, ends = Multiplier(), (links.min(), links.max())
+    model = CovariateModel(encoding, regression, spread, absent, absent, (), family, ends)
     return model, model.join(features, found, logs, zeros, zeros)
 
 
@@ -143,10 +139,9 @@ def _moderated(summary: Summary, level: Floats) -> tuple[Floats, Floats]:
     variance, df = np.nan_to_num(summary.variance / level), summary.df
     estimated = summary.observed & ~summary.is_known
     if estimated.any() and (positive := summary.observed & (variance > 0)).any():
-        sample = replace(summary, variance=variance).take(positive).subsample()
-        prior = fit_variance_prior(sample.variance, np.minimum(sample.df, 1.0 / TOLERANCE))
+        prior = fit_variance_prior(variance[positive], df[positive])
         # A tie says only that the variance is small.
-        given = np.maximum(variance, sample.variance.min()), estimated * np.minimum(df, 1.0 / TINY)
+        given = np.maximum(variance, variance[positive].min()), np.where(estimated, df, 0.0)
         variance, df = np.where(estimated, prior.moderated(*given), [variance, df])
     return variance * level / np.where(summary.observed, summary.n, np.nan), df
 

@@ -139,19 +139,16 @@ def _reduce_measurements(
     design: Design, rows: Rows, offsets: Offsets, states: States
 ) -> tuple[WithinUnits, Summary]:
     """Estimate each unit's mean and variance. Its moderated variance then reweights its rows."""
-    response, count = rows.value - offsets.mean, rows.by_unit(rows.count)
+    y, count = rows.value - offsets.mean, rows.by_unit(rows.count)
     level = np.full(rows.n_units, typical := design.variances.get("noise", 1.0))
     if rows.known is not None:
         level[rows.unit] = rows.known
     for prior in (*(design.noise_models if rows.known is None else ()), None):
         noise = level[rows.unit] / design.effective(rows.weight)
-        variance, scale = (
-            noise / rows.count + offsets.inflated,
-            (level / typical) ** design.coupling,
-        )
-        fitted = WithinUnits.of(design, states, response, variance, scale)
-        residual = fitted.precision * (response - fitted.levels(fitted.estimate))
-        squares = rows.by_unit(residual * (response - fitted.estimate[rows.unit]))
+        variance = noise / rows.count + offsets.inflated
+        fitted = WithinUnits.of(design, states, y, variance, (level / typical) ** design.coupling)
+        residual = fitted.precision * (y - fitted.levels(fitted.estimate))
+        squares = rows.by_unit(residual * (y - fitted.estimate[rows.unit]))
         expected = rows.by_unit(fitted.precision * (noise + offsets.variance)) - 1.0
         ratio = divide(np.maximum(squares, 0.0), np.maximum(expected, TOLERANCE * count))
         mean, variance = np.where([count > 0, count > 1], [fitted.estimate, level * ratio], np.nan)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import Floats, divide
-from ._limits import LONGEST_STEP, NEGLIGIBLE, TINY, TOLERANCE, iterate
+from ._limits import LONGEST_STEP, TINY, TOLERANCE, iterate
 from ._model import MixedModel, Variances, Working
 from ._solver import Solution
 
@@ -89,9 +89,7 @@ def fit_variances(
 
 def has_settled(solution: Solution, working: Working) -> bool:
     """Whether a refreshed response and its weights are nearly those of a solution."""
-    precision = solution.model.count / working.variance(solution.variances)
-    weights = divide(precision - solution.precision, precision + solution.precision)
-    moves = (working.response - solution.working.response) ** 2 * precision / solution.model.count
-    return bool(
-        np.average(moves + weights**2, weights=solution.model.count + 0.0 * moves) < NEGLIGIBLE**2
-    )
+    count = np.broadcast_to(solution.model.count, len(working.response))
+    new, old = 1.0 / working.variance(solution.variances), solution.precision / count
+    moves = (working.response - solution.working.response) ** 2 * new
+    return bool(count @ (moves + divide(new - old, new + old) ** 2) < TOLERANCE * count.sum())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._input import Column, LongTable, Summary, read_column, read_columns
 from .._runtime import Floats, Ints, Mask, divide
-from ._columns import Covariate, Covariates, form_of, place_of, read_numbers
+from ._columns import Covariates, form_of, keyed, place_of, read_numbers
 from ._sparse import index_type, order_of
 
 
@@ -30,8 +30,7 @@ class Conditions(NamedTuple):
 def read_conditions(adjust_for: Any = None, weights: Any = None, time: Any = None) -> Conditions:
     """Split the keyword arguments into columns."""
     columns = [] if adjust_for is None else read_columns(adjust_for, "adjust_for").columns
-    given = tuple(Covariate(c, i if c.name is None else c.name) for i, c in enumerate(columns))
-    keys = (table := Covariates(0, given, argument="adjust_for")).keys
+    keys = (table := Covariates(0, keyed(columns), argument="adjust_for")).keys
     if adjust_for is not None and not columns:
         raise ValueError("adjust_for has no column. Pass None to do without.")
     if repeated := [key for key in keys if keys.count(key) > 1]:
@@ -122,9 +121,8 @@ def read_rows(data: LongTable, given: Conditions, size: Floats | None = None) ->
     used = np.flatnonzero(kept & (size is None or size > 0)).astype(index_type(len(kept)))
     used = used[order_of(data.codes[used])]
     unit, value = data.codes[used].astype(np.int64), data.values[used].astype(np.float64)
-    weight, count = (
-        np.broadcast_to(1.0, len(used)) if x is None else x[used] for x in (size, count)
-    )
+    ones = np.broadcast_to(1.0, len(used))
+    weight, count = (ones if x is None else x[used] for x in (size, count))
     time = None if given.time is None else read_numbers(given.time, used)
     known = None if known is None else known[unit]
     return Rows(value, weight, count, unit, used, time, known, len(data.names))

@@ -29,17 +29,13 @@ def describe_design(design: Design | None) -> dict[str, list[str]]:
 def _adjustments(design: Design, scale: str) -> list[str]:
     sentences = []
     for j, confounder in enumerate(design.confounders):
-        effects, errors = design.effects[j], design.errors[j]
+        effects, own = design.effects[j], design.effect_variances[j]
         if confounder.levels is None:
-            slope, error = (
-                design.scale * np.array([effects[0], np.mean(errors**2) ** 0.5]) / confounder.scale
-            )
-            found = f"a slope of {slope:.3g} (standard error {error:.2g})"
+            unit, error = design.scale / confounder.scale, np.mean(design.errors[j] ** 2) ** 0.5
+            found = f"a slope of {unit * effects[0]:.3g} (standard error {unit * error:.2g})"
         else:
             size = len(confounder.levels) + confounder.has_missing
-            spread = design.scale * np.sqrt(
-                effects[:size].var() + design.effect_variances[j][:size].mean()
-            )
+            spread = design.scale * np.sqrt(effects[:size].var() + own[:size].mean())
             found = f"{size:,} levels, whose effects have a standard deviation of {spread:.3g}"
         sentences.append(f"Column {confounder.name!r} has {found}{scale}.")
     return sentences

@@ -17,7 +17,7 @@ from .._runtime import Floats, divide
 from ._drift import Smoother
 from ._limits import PLENTY, TINY, TOLERANCE, iterate
 from ._model import DRIFT, MixedModel, Variances, Working
-from ._propagation import Beliefs, propagate
+from ._propagation import propagate
 from ._sparse import design_matrix, summing
 
 
@@ -37,9 +37,6 @@ class Solution:
         Each row's weight, and its response less all that the model explains.
     """
 
-    beliefs: Beliefs
-    _solved: Floats
-
     def __init__(
         self, model: MixedModel, working: Working, variances: Variances, start: Any = None
     ) -> None:
@@ -47,6 +44,8 @@ class Solution:
         self.precision = precision = model.count / working.variance(variances)
         drift = model.drift(variances, working.relative)
         self.beliefs = propagate(model, precision, variances, drift, start and start.beliefs)
+        # This share of each row's precision is left for its unit by the errors of its levels.
+        self._kept = 1.0 / (1.0 + precision * self.beliefs.inflated)
         (units, *others), states, y = model.groupings, model.states, working.response
         self._smoother = self._inflated = Smoother(states, precision, *drift)
         sizes = [other.size for other in others]
@@ -54,7 +53,7 @@ class Solution:
         self._to_states = summing(states.of_row, len(states.unit), precision)
         self._z = design_matrix([other.codes for other in others], sizes, np.ones(len(y)))
         if others:
-            self._inflated = Smoother(states, precision * self._kept(), *drift)
+            self._inflated = Smoother(states, precision * self._kept, *drift)
             self._cross = self._to_states @ self._z
             self._gram = self._z.T @ self._z.multiply(precision[:, None])
         of_units = self._unit_variance(self._inflated)
@@ -87,7 +86,7 @@ class Solution:
     @cached_property
     def fitted_variance(self) -> Floats:
         """The posterior variance of all that the model explains of each row."""
-        smoother, states, kept = self._inflated, self.model.states, self._kept()
+        smoother, states, kept = self._inflated, self.model.states, self._kept
         lasting = smoother.lasting_share**2 * self.effect_variances[states.unit]
         pairs = zip(self.model.pairs, self.beliefs.left_out, strict=True)
         of_levels = sum(variance[pair.of_row] for pair, variance in pairs)
@@ -126,10 +125,8 @@ class Solution:
         for (key, _, _), part in zip(model.groupings, parts, strict=True):
             expected[key] += np.sum(1.0 - divide(part, variances.get(key, 0.0)))
         for key, drift in self._nearby_drifts():
-            near = self._log_determinant(
-                Smoother(model.states, self.precision * self._kept(), *drift)
-            )
-            expected[key] += (near - self._log_determinant(self._inflated)) / TOLERANCE
+            both = Smoother(model.states, self.precision * self._kept, *drift), self._inflated
+            expected[key] += np.subtract(*map(self._log_determinant, both)) / TOLERANCE
         stacked = model.times(self.mean[:, None] * in_key)
         stacked += np.transpose([variates.get(key, 0.0 * weighted) for key in keys])
         traces = learned @ in_key + [expected[key] for key in keys]
@@ -168,10 +165,6 @@ class Solution:
         for key in (key for key in DRIFT if key in self.variances):
             nearby = self.variances | {key: self.variances[key] * (1.0 + TOLERANCE)}
             yield key, self.model.drift(nearby, self.working.relative)
-
-    def _kept(self) -> Floats:
-        """Return the share of each row's precision that its levels' errors leave for its unit."""
-        return 1.0 / (1.0 + self.precision * self.beliefs.inflated)
 
     def _unit_variance(self, smoother: Smoother) -> Floats:
         prior = self.variances.get(self.model.groupings[0].key, 0.0)

@@ -80,9 +80,8 @@ class Terms:
             bases.append(basis._replace(codes=rows.columns[j]))
             groupings.append(Grouping(key, rows.columns[j], size))
         gaps = states.gap[(np.bincount(states.of_row, None, len(states.gap)) > 0) & states.follows]
-        return MixedModel(
-            bases, groupings, states, rows.count, np.median(gaps) if len(gaps) else 0.0
-        )
+        gap = np.median(gaps) if len(gaps) else 0.0
+        return MixedModel(bases, groupings, states, rows.count, gap)
 
     def _numbers(self, rows: Rows) -> Floats:
         return np.column_stack([np.empty((len(rows), 0)), *(rows.columns[j] for j in self.numbers)])
