@@ -172,7 +172,7 @@ def seconds(times: NDArray[Any]) -> Floats:
     """Return durations in seconds, and dates in seconds since 1970, with NaN if missing."""
     if times.dtype == object:
         return np.array([np.nan if is_missing(time) else _seconds(time) for time in times])
-    times = np.ma.filled(times, np.array("NaT", times.dtype))
+    times = np.ma.filled(times, np.array(["NaT"], times.dtype)[0])
     origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
     return (times - origin) / np.timedelta64(1, "s")
 

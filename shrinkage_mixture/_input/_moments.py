@@ -39,7 +39,7 @@ class Extent(NamedTuple):
             "use NaN if the value stands for a missing observation."
         )
 
-    def standardization(self) -> tuple[Floats, Floats, Mask, divide]:
+    def standardization(self) -> tuple[Floats, Floats, Mask]:
         """Return the centre and the range for the second pass, and which units vary at all.
 
         Values are centred on the first pass's mean and divided by their range, so that neither

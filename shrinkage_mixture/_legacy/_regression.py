@@ -63,6 +63,10 @@ class PooledSpread(CovariateModel):
     own_variance: float = 1.0
     usual_spread: float = 1.0
 
+    def moved(self, found: Expectation, covariates: Covariates) -> Expectation:
+        """What a design added was one more covariate, which has been counted."""
+        return found
+
     def join(self, features: Features, found: Expectation | None, *logs: Floats) -> Placement:
         """Put the regressions' answers together."""
         centre, variance = np.zeros((2, len(logs[0]))) if found is None else found[2:]

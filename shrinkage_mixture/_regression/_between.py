@@ -1,7 +1,8 @@
 """What a unit met, as a predictor of the unit's own mean.
 
-Where weak units meet kind raters, a unit's raters say something about the unit. The prediction is
-handed to the estimator as one more covariate, if it helps for units that it was not fitted on.
+Where weak units meet kind raters, a unit's raters say something about the unit. If the prediction
+helps for units that it was not fitted on, it moves the centre of each unit's prior. It gets no slope
+of its own there: a prediction that leaves a unit out would give that unit's estimate away.
 """
 
 from typing import Any
@@ -17,11 +18,12 @@ from ._terms import Terms
 
 
 def regress_between(
-    design: Design, rows: Rows, terms: Terms, offset: Floats, fitted: WithinUnits
+    design: Design, rows: Rows, terms: Terms, offset: Floats, fitted: WithinUnits, unit: float
 ) -> tuple[Any, Floats]:
     """Regress the units' estimates on their average offset, or on the terms' averages.
 
-    Returns the field ``between`` of the design, and each unit's prediction from the others.
+    Returns the field ``between`` of the design, and each unit's prediction from the others. That is
+    about 0 on average, on a scale on which the model's 1 is ``unit``.
     """
     y, information = fitted.estimate, fitted.smoother.information
     weight = information / (1.0 + design.spread * information)
@@ -30,8 +32,9 @@ def regress_between(
     # as their difference would give the estimate away as well.
     plain = rows.unit_mean(rows.total_effect(design.effects))
     total, varied = np.diag(np.cov([y, plain], aweights=weight, ddof=0))
+    y = unit * (y - np.average(y, weights=weight))
     averages = [terms.averages[j] for j in sorted(terms.averages)]
-    choices = [], [offset * (varied > NEGLIGIBLE * total)], averages
+    choices: Any = [], [offset * (varied > NEGLIGIBLE * total)], averages
     fits = [_leave_one_out(np.column_stack([y**0, *columns]), y, weight) for columns in choices]
     errors = [weight @ (y - expected) ** 2 for _, expected in fits]
     (constant, *slopes), expected = fits[best := np.argmin(errors)]

@@ -62,6 +62,11 @@ class Covariates(NamedTuple):
         """The names or positions of the user's columns."""
         return tuple(covariate.key for covariate in self.given)
 
+    @property
+    def offset(self) -> Floats:
+        """The sum of the added columns, which moves each unit's centre as it is."""
+        return sum((covariate.numbers() for covariate in self.added), np.zeros(self.size))
+
     def with_number(self, name: str, values: Floats) -> "Covariates":
         """Add a numeric column."""
         return self._replace(added=(*self.added, Covariate(read_column(values, name), name)))

@@ -90,7 +90,7 @@ class Encoding:
 
 def learn_encoding(covariates: Covariates, used: Mask) -> tuple[Encoding, Features]:
     """Learn from the units that have data. Constant and repeated columns give no feature."""
-    columns = covariates.in_order(covariates.keys)
+    columns = covariates.given
     numbers: dict[int, Number | None] = {}
     groups: dict[int, Group] = {}
     for j, covariate in enumerate(columns):

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from .._input import spread_out
-from .._runtime import Floats, divide
+from .._runtime import Floats
 from ..posterior import Family
 from ._cautions import caution_about_columns
 from ._columns import form_of, place_of
@@ -132,8 +132,8 @@ def _variances(model: Any, noise: Noise) -> Variances:
 
 def _shape_of(key: str) -> float:
     """Return the shape of a variance's prior. What the data hardly reveal must stay uncertain."""
-    wide = key.startswith(("patterns", "between ")) or key in DRIFT[1:]
-    return 1.0 if key == "noise" else 0.5 if wide else _SHAPE
+    wide = key.startswith(("noise", "patterns", "between "))
+    return 1.0 if wide else 0.5 if key in DRIFT[1:] else _SHAPE
 
 
 def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> Design:
@@ -186,17 +186,17 @@ def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Des
     """
 
     def binned(values: Floats) -> tuple[Floats, Floats]:
-        bins = divide(_BINS * (values - values.min()), np.ptp(values)).astype(np.int64)
+        bins = (_BINS * (values - values.min()) / (np.ptp(values) or 1.0)).astype(np.int64)
         shares, sums = (np.bincount(bins, rows.mass * x) for x in (1.0, values))
         return shares[shares > 0] / shares.sum(), sums[shares > 0] / shares[shares > 0]
 
     offsets = rows.total_effect(design.effects[: len(design.confounders)])
     (shares, values), (weights, levels) = binned(offsets), binned(fitted - offsets)
-    pooled = np.average(family.rate(fitted), weights=rows.mass)
+    pooled: Any = np.average(family.rate(fitted), weights=rows.mass)
     links = levels[:, None] + values
     ends = family.link(pooled) - [links.max() + 1.0, links.min() - 1.0]
 
-    def excess(shift: float) -> float:
+    def excess(shift: float) -> Any:
         with np.errstate(over="ignore"):
             return np.tanh(weights @ family.rate(links + shift) @ shares / pooled - 1.0)
 

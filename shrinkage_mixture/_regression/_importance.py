@@ -22,7 +22,7 @@ def importance(mode: Mode, encoding: Encoding) -> tuple[Floats, tuple[str, ...]]
     fit, (keys, x, _) = mode.solution, mode.solution.model.bases[0]
     strength, source = np.zeros(len(encoding.numbers)), np.full(len(keys), -1)
     sizes, clear = np.zeros(len(encoding.names)), np.zeros(len(encoding.names), dtype=bool)
-    threshold = OUTLYING**2 + 2.0 * np.log(len(sizes))
+    threshold = OUTLYING**2 + 2.0 * np.log(len(sizes) or 1)
     for term in (key for key in fit.variances if isinstance(key, Term)):
         if "group" in term.kind:
             column = encoding.groups[term.features[0]].column
@@ -37,7 +37,7 @@ def importance(mode: Mode, encoding: Encoding) -> tuple[Floats, tuple[str, ...]]
         sizes[column] += strength[j]
         error = np.sum(fit.root[own] * (covariance @ fit.root[own]))
         clear[column] |= strength[j] > threshold * error
-    named = clear | (sizes > 0.5 * sizes.max())
+    named = clear | (sizes > 0.5 * sizes.max(initial=0.0))
     return strength, tuple(encoding.names[j] for j in np.argsort(-sizes, kind="stable") if named[j])
 
 

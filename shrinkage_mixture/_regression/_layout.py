@@ -41,7 +41,7 @@ class Term(NamedTuple):
         if self.kind == "square":
             z = (np.clip(z, -self.end, self.end) ** 2 - 1.0) * 0.5**0.5
         if self.kind == "curve":
-            z, sizes = np.clip(z, -self.end, self.end), np.float32(self.amplitudes)[:, None]
+            z, sizes = np.clip(z, -self.end, self.end), np.array([self.amplitudes], np.float32).T
             angle = (z + self.end) * (0.5 * np.pi / self.end)
             return np.vstack([0.5 * z, sizes * np.cos(np.cumsum(sizes**0, axis=0) * angle)])
         if len(z) > self.width:

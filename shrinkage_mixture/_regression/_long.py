@@ -19,8 +19,6 @@ from ._reduce import LatestLevel, Offsets, offsets_of_new_rows, reduce_units
 from ._rows import Conditions, Rows
 from ._terms import Terms
 
-MET = "what units met"
-
 
 class Reduction(NamedTuple):
     """What the rows say of each unit.
@@ -78,7 +76,8 @@ def fit_design(
     habits = History.habits_of(design, rows, factors)
     del factors  # They are much of the memory.
     summary, latest, fitted = reduce_units(design, rows, offsets)
-    between, met = regress_between(design, rows, terms, rows.unit_mean(offsets.mean), fitted)
+    met = rows.unit_mean(offsets.mean)
+    between, met = regress_between(design, rows, terms, met, fitted, latest.unit.mean())
     design = replace(design, between=between)
     units = raw, _as_stated(summary, raw), _covariates(design, unit_covariates, raw, met), latest
     cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
@@ -120,7 +119,7 @@ def forecast(design: Design | None, latest: Any, posterior: Posterior, time: Any
 def _covariates(design: Design, table: Any, raw: Summary, met: Floats) -> Covariates | None:
     if design.between is None:
         return None if table is None else read_covariates(table, raw)
-    return read_covariates(table, raw).with_number(MET, met)
+    return read_covariates(table, raw).with_number("what units met", met)
 
 
 def _as_stated(summary: Summary, raw: Summary) -> Summary:

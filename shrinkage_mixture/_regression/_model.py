@@ -89,7 +89,7 @@ class MixedModel:
         """Cut an array that has a row for each column of X."""
         return np.split(coefficients, np.cumsum([len(basis.keys) for basis in self.bases])[:-1])
 
-    def by_grouping(self, effects: Floats) -> list[Floats]:
+    def by_grouping(self, effects: Any) -> list[Any]:
         """Cut an array that has a row for each level."""
         return np.split(effects, np.cumsum([grouping.size for grouping in self.groupings])[:-1])
 

@@ -48,7 +48,6 @@ def fit_log_level(
     """Regress the log sample variances, less the bias of a log chi-squared."""
     usable = (df > 0) & np.isfinite(df) & (variance >= 0)
     positive = usable & (variance > 0)
-    # What a design adds to the user's columns predicts the centre, and is not asked for more.
     if not (encoding.keys and positive.any()):
         return Multiplier(), np.zeros(len(df))
     # A tie says only that the variance is small: as small as the lowest percentile.

@@ -39,9 +39,13 @@ class CovariateModel:
     def placement_for(self, covariates: Covariates) -> Placement:
         """Place new units."""
         features = self.encoding.encode(covariates)
-        found = None if self.centre is None else self.centre.predict(features)
+        found = self.centre and self.moved(self.centre.predict(features), covariates)
         parts = self.log_variance, self.log_level, self.null_log_odds
         return self.join(features, found, *(part.predict(features) for part in parts))
+
+    def moved(self, found: Expectation, covariates: Covariates) -> Expectation:
+        """Add what a design predicts of the units."""
+        return found._replace(offset=found.offset + covariates.offset)
 
     def join(self, features: Features, found: Expectation | None, *logs: Floats) -> Placement:
         """Put the regressions' answers together. The logarithms are in the order of the fields."""
@@ -63,7 +67,8 @@ class CovariateModel:
             "the spread": self.log_variance.matter,
             "the variances": self.log_level.matter,
         }
-        return describe_matter(matter) + describe_columns(self.encoding)
+        sentences = describe_matter(matter) + describe_columns(self.encoding)
+        return sentences if self.encoding.keys else ()
 
 
 def place(
@@ -81,12 +86,14 @@ def place(
             df = np.clip(df, 1.0, 1.0 / TINY)
             data = np.sqrt(noise * (df - 0.5) * np.log1p(estimate**2 / noise / df)), noise
     else:
-        centre, found = fit_regression(encoding, features, estimate, noise)
-        prior_mean, data = found.centre, (estimate - found.centre, noise + found.variance)
+        centre, found = fit_regression(encoding, features, estimate - covariates.offset, noise)
+        prior_mean = found.centre + covariates.offset
+        data = estimate - prior_mean, noise + found.variance
         if check_leaks:
             cautions = _warn_of_a_leak(np.array([data[0], estimate - centre.average]), noise)
     (spread, share), logs = fit_log_spread(encoding, features, *data, point_null)
     model = CovariateModel(encoding, centre, spread, level, share, cautions)
+    found = found and model.moved(found, covariates)
     return model, model.join(features, found, logs[0], log_level, logs[1]), prior_mean
 
 
@@ -104,20 +111,20 @@ def place_rates(
     events, size = np.where(seen, [events, size], np.nan)
     links = family.link(events[seen] / size[seen])
     typical = family.link(np.average(events[seen] / size[seen], weights=np.sqrt(size[seen])))
-    centre, variance = np.full(len(size), typical), np.ones(len(size))
+    centre, variance = typical + (offset := covariates.offset), np.ones(len(size))
     for _ in iterate("The regression of the rates"):
         y, noise = _working_counts(family, events, size, centre, variance)
-        regression, found = fit_regression(encoding, features, y, noise, robust=False)
-        step, before = found.centre - centre, variance
+        regression, found = fit_regression(encoding, features, y - offset, noise, robust=False)
+        step, before = found.centre + offset - centre, variance
         # A long step overshoots, since the rate is exponential in the link.
         centre, variance = centre + np.arcsinh(step), found.variance + regression.unexplained
         if np.mean((step**2 + (variance**0.5 - before**0.5) ** 2)[seen]) < NEGLIGIBLE / EVIDENCE:
             break
-    data = y - found.centre, noise + found.variance
+    data = y - offset - found.centre, noise + found.variance
     (spread, _), (logs, zeros) = fit_log_spread(encoding, features, *data, False)
     absent, ends = Multiplier(), (links.min(), links.max())
     model = CovariateModel(encoding, regression, spread, absent, absent, (), family, ends)
-    return model, model.join(features, found, logs, zeros, zeros)
+    return model, model.join(features, model.moved(found, covariates), logs, zeros, zeros)
 
 
 def _working_counts(

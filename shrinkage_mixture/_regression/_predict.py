@@ -10,8 +10,7 @@ from .._runtime import Floats, Ints, divide
 from ..posterior import Family, Posterior
 from ._columns import read_covariates, read_numbers
 from ._design import Design
-from ._long import MET
-from ._rows import Conditions
+from ._rows import Conditions, read_conditions
 from ._sparse import design_matrix
 
 
@@ -28,15 +27,17 @@ def predict_rows(
     family: Family | None,
     posterior_of: Callable[[Summary, Any], Posterior],
     units: Ints,
-    given: Conditions,
-    unit_covariates: Any,
+    unit_covariates: Any = None,
+    lasting_error: bool = True,
+    **conditions: Any,
 ) -> Prediction:
     """Predict rows from a fitted estimator, which applies its prior by ``posterior_of``.
 
     ``units`` are positions in the fit, or −1. ``unit_covariates`` has a row for each of them.
     Without ``adjust_for`` the rows are at the table's mix, and without ``time`` at its latest time.
+    Without ``lasting_error``, the variance is only what the design adds.
     """
-    design, unseen = fit._design_, np.flatnonzero(units < 0)
+    design, unseen, given = fit._design_, np.flatnonzero(units < 0), read_conditions(**conditions)
     asked, position = np.unique(np.maximum(units, 0), return_inverse=True)
     lasting = (fit.posterior_ if design is None else fit._lasting_)._take(asked).of_mean
     # The noise of counts is kept as a multiple of the family's.
@@ -47,11 +48,11 @@ def predict_rows(
         table = read_covariates(unit_covariates, _unobserved(len(units)))
         table = table.take(unseen if table.given else unseen[:1])
         if design is not None and design.between is not None:
-            table = table.with_number(MET, np.full(table.size, np.nan))
+            table = table.with_number("what units met", np.zeros(table.size))
         prior = posterior_of(_unobserved(table.size), table if table.given or table.added else None)
         mean[unseen], std[unseen] = prior.of_mean.mean(), prior.of_mean.std()
         noise[unseen] = typical if family else prior.of_variance.mean()
-    variance = std**2
+    variance = lasting_error * std**2
     if design is not None:
         units = np.where(units < 0, len(fit.mean_), units)
         mean, variance = _with_conditions(design, fit._history_, units, given, mean, variance)
@@ -62,7 +63,7 @@ def predict_rows(
 
 
 def _unobserved(size: int) -> Summary:
-    return Summary(np.zeros(size), *np.full((2, size), np.nan), np.zeros(size), False)
+    return Summary(zero := np.zeros(size), zero + np.nan, zero + np.nan, zero, False)
 
 
 def _with_conditions(

@@ -38,7 +38,7 @@ def _adjustments(design: Design, scale: str) -> list[str]:
             spread = design.scale * np.sqrt(effects[:size].var() + own[:size].mean())
             found = f"{size:,} levels, whose effects have a standard deviation of {spread:.3g}"
         sentences.append(f"Column {confounder.name!r} has {found}{scale}.")
-    return sentences
+    return sentences + ["What a unit met helps to predict its mean."] * bool(design.between)
 
 
 def _time(design: Design, scale: str) -> list[str]:

@@ -113,8 +113,9 @@ class Solution:
         """
         model, variances, weighted = self.model, self.variances, self.precision * self.residual
         expected: Any = Counter({key: -value for key, value in self._from_slopes[1].items()})
-        variates, learned = {}, 1.0 - np.sum(self.root**2, axis=1) / self._prior
+        variates, learned = dict[Any, Floats](), 1.0 - np.sum(self.root**2, axis=1) / self._prior
         in_key = np.array([[own == key for key in keys] for own in model.keys])
+        key: Any
         for key, part in self.working.parts.items():
             share = variances.get(key, 0.0) * part * self.precision / model.count
             variates[key] = share * self.residual
@@ -123,10 +124,11 @@ class Solution:
             variates[key] = product[codes, 0]
         parts = model.by_grouping(self.effect_variances)
         for (key, _, _), part in zip(model.groupings, parts, strict=True):
-            expected[key] += np.sum(1.0 - divide(part, variances.get(key, 0.0)))
+            expected[key] += np.sum(1.0 - part / variances.get(key, np.inf))
         for key, drift in self._nearby_drifts():
-            both = Smoother(model.states, self.precision * self._kept, *drift), self._inflated
-            expected[key] += np.subtract(*map(self._log_determinant, both)) / TOLERANCE
+            near = Smoother(model.states, self.precision * self._kept, *drift)
+            rise = self._log_determinant(near) - self._log_determinant(self._inflated)
+            expected[key] += rise / TOLERANCE
         stacked = model.times(self.mean[:, None] * in_key)
         stacked += np.transpose([variates.get(key, 0.0 * weighted) for key in keys])
         traces = learned @ in_key + [expected[key] for key in keys]

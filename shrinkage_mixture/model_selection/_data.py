@@ -65,8 +65,8 @@ class LongData(NamedTuple):
         rows = self.rows.take(np.flatnonzero(~np.isnan(self._values(test))[self.rows.used]))
         expected, variance = fitted.mean_[rows.unit], (own := fitted.var_[rows.unit])
         if taken := self._taken_by(fitted):
-            found = np.array(fitted._predict_rows(self.table.codes, **taken))[:, rows.used]
-            expected, variance = found[0], found[1] + found[2]
+            found = np.array(fitted._predict_rows(self.table.codes, lasting_error=False, **taken))
+            expected, variance = found[0, rows.used], found[1:, rows.used].sum(axis=0)
         squares = (rows.value - expected) ** 2
         if measure is not log_density:
             return measure(fitted, rows.by_unit(rows.weight), rows.by_unit(rows.weight * squares))

@@ -274,19 +274,14 @@ class RateShrinker(UnitEstimator):
         check_is_fitted(self)
         return forecast(self._design_, self._outlook_, self.posterior_, time)
 
-    def _predict_rows(
-        self, units: Ints, unit_covariates: Any = None, **conditions: Any
-    ) -> Prediction:
+    def _predict_rows(self, units: Ints, **rows: Any) -> Prediction:
         """Predict rows of the units at these positions, or of unseen ones at −1."""
 
         def posterior_of(summary: Summary, covariates: Any) -> Posterior:
             return self._posterior_for(as_counts(summary.n, summary.n), covariates)
 
-        family, given = (
-            BINOMIAL if self.family_ == "binomial" else POISSON,
-            read_conditions(**conditions),
-        )
-        return predict_rows(self, family, posterior_of, units, given, unit_covariates)
+        family = BINOMIAL if self.family_ == "binomial" else POISSON
+        return predict_rows(self, family, posterior_of, units, **rows)
 
     def _learn(self, data: Observations) -> tuple[Summary, dict[str, Any]]:
         binomial = self.family == "binomial"

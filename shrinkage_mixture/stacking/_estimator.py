@@ -274,12 +274,9 @@ class StackedShrinker(BayesianShrinker):
         check_is_fitted(self)
         return forecast(self._design_, self._outlook_, self.posterior_, time)
 
-    def _predict_rows(
-        self, units: Ints, unit_covariates: Any = None, **conditions: Any
-    ) -> Prediction:
+    def _predict_rows(self, units: Ints, **rows: Any) -> Prediction:
         """Predict rows of the units at these positions, or of unseen ones at −1."""
-        given = read_conditions(**conditions)
-        return predict_rows(self, None, super()._posterior_for, units, given, unit_covariates)
+        return predict_rows(self, None, super()._posterior_for, units, **rows)
 
     def _posterior_for(self, summary: Summary, unit_covariates: Any) -> Posterior:
         refuse_without_rows(self._design_, "posterior_for_long")

@@ -208,3 +208,11 @@ def test_values_without_noise_are_recovered(spread):
     truth, x = spread * rng.normal(size=30), rng.normal(size=180)
     fit = stack().fit_long(truth[unit] + (spread > 0) * x, unit, adjust_for=x, time=time)
     assert_allclose(fit.mean_, truth + (spread > 0) * x.mean(), atol=1e-6 * max(spread, 1))
+
+
+@pytest.mark.parametrize("with_school", [False, True])
+def test_leaving_a_unit_out_of_its_schools_mean_does_not_give_its_estimate_away(with_school):
+    value, unit, rater, _ = two_schools(7)
+    fit = stack(unit_covariates=pd.Series(np.arange(200) >= 100) if with_school else None)
+    # Ten rows and the prior alone leave a standard deviation of 11 ** -0.5.
+    assert fit.fit_long(value, unit, adjust_for=rater).posterior_.of_mean.std().mean() > 0.3

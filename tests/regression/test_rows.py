@@ -29,7 +29,9 @@ def test_rows_at_any_time_have_the_errors_that_are_claimed(counts):
     columns = pd.DataFrame({"x": x, "site": site.astype(str)})
     fit = (rates if counts else stack)(unit_covariates=pd.Series(size[:4000:20]))
     fit.fit_long(y[seen], unit[seen], adjust_for=columns[seen], time=time[seen])
-    found = fit._predict_rows(np.where(unit < 200, unit, -1), size, adjust_for=columns, time=time)
+    found = fit._predict_rows(
+        np.where(unit < 200, unit, -1), unit_covariates=size, adjust_for=columns, time=time
+    )
     known = (unit < 200) & (site < 35)
     for part in (
         known & (time % 3 == 1) & (time < 16),
