@@ -13,7 +13,7 @@ SHOWN = 100
 
 def main(path: Path) -> None:
     example = make_example(7, n_units=500, random_state=0)
-    fit = StackedShrinker(known_variance=example.known_variance, random_state=0).fit(example.data)
+    fit = StackedShrinker(known_variance=example.known_variance).fit(example.data)
 
     figure = Figure(figsize=(10, 3.8), dpi=100, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=(1.15, 1))

@@ -91,7 +91,7 @@ class BayesianShrinker(BaseShrinker):
         Returns
         -------
         DataFrame
-            The columns are those of ``posterior_.to_frame``.
+            The columns are those of `posterior.Posterior.to_frame`.
         """
         check_is_fitted(self)
         posterior = copy(self.posterior_)

@@ -15,7 +15,11 @@ class Marginal(Stored, ABC):
 
     Arguments broadcast against the units, which are the last axis: pass a number, q
     numbers, or an array of shape (m, 1) for m values at every unit. A Series is matched
-    to the units' labels, if they have any. Results are computed when asked for.
+    to the units' labels, if they have any.
+
+    Probabilities keep about four digits, however small they are, so use `sf` for a tiny upper tail.
+    Every call computes its result anew, in time proportional to the units times the prior's
+    components. A known variance is a point mass.
 
     Examples
     --------

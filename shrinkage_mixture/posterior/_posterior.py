@@ -187,10 +187,16 @@ class Posterior(Stored):
         Returns
         -------
         DataFrame
-            The columns are ``n``, ``sample_mean``, ``mean``, ``mean_std``, ``mean_low``,
-            ``mean_high``, ``sign_error_rate``, ``variance``, ``variance_low``,
-            ``variance_high``, ``s_value`` and, with a point null, ``null_probability``. A table
-            of rates has no columns for signs or variances.
+            It has these columns. A table of rates ends before ``sign_error_rate``.
+
+            - ``n``, ``sample_mean``: the number of observations, and their mean.
+            - ``mean``, ``mean_std``, ``mean_low``, ``mean_high``: the estimate, its posterior
+              standard deviation, and its interval.
+            - ``sign_error_rate``: see `sign_error_rate`.
+            - ``variance``, ``variance_low``, ``variance_high``: the variance of one observation,
+              which is not the uncertainty of the mean, and its interval.
+            - ``s_value``: see `s_value`.
+            - ``null_probability``: only with a point null.
         """
         pd, summary = import_pandas(), self._summary
         return pd.DataFrame(

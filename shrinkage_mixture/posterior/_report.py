@@ -12,7 +12,7 @@ _WIDTH = 88
 
 @storable("estimate")
 class Estimate(NamedTuple):
-    """A number, with the ends of its 95% interval."""
+    """A named tuple of ``estimate``, ``low`` and ``high``: a number, and its 95% interval."""
 
     estimate: float
     low: float
@@ -27,8 +27,9 @@ class Report(Stored):
 
     Attributes
     ----------
-    center, spread : tuple of (estimate, low, high)
-        The mean and the standard deviation of the population of true means, with 95% intervals.
+    center, spread : Estimate
+        The mean and the standard deviation of the population of true means, rates or effects,
+        with 95% intervals. With heavy tails, the spread's interval is wide. An F test has neither.
     cautions : tuple of str
         Reasons to doubt the fit, if there are any.
 
