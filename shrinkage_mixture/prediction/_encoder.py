@@ -264,8 +264,8 @@ def _read_target(y: Column, kind: str) -> tuple[str, Any, list[Floats]]:
 
 def _cross_fit(model: TableModel, problem: Problem, j: int, used: list[int], folds: Any) -> Any:
     """Encode column j, in each fold's rows, from the targets of the other folds."""
-    if model.units is None and not used:
-        return model.predict(problem.columns, slice(None))[0]
+    if model.units is None:  # No category repeats, so all have one encoding.
+        return model.predict(problem.columns, slice(None), adjust=False)[0]
     out, shrinker = np.empty(len(problem.values)), model.shrinker
     # A prior's few parameters leak almost nothing, but the effects of other columns' levels would.
     keeps_prior = hasattr(shrinker, "posterior_") and not used and (problem.weights == 1).all()

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from .._input import Column, Factor
 from .._runtime import Floats, Ints
 from .._storage import storable
-from ._terms import Term, find_units, one_for_each, read_terms, read_units, repeats, terms_of
+from ._terms import Term, find_terms, find_units, one_for_each, read_terms, read_units, repeats
 
 
 class Problem(NamedTuple):
@@ -59,8 +59,8 @@ class TableModel:
         if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
             self.units, name = units, str(columns[units].name)
             labels = Factor(own.codes[rows], own.levels).without_unused()
-        others = (j for j in used if j not in (units, time))
-        terms = [term for j in others for term in terms_of(columns, j, rows, weights, labels.codes)]
+        others = [j for j in used if j not in (units, time)]
+        terms = find_terms(columns, others, rows, values, weights, labels.codes)
         self.confounders = [term for term, is_units_own in terms if not is_units_own]
         self.covariates = [term for term, is_units_own in terms if is_units_own]
         self.time = None if time is None else Term.of_numbers(columns, time, rows, weights)

@@ -5,13 +5,17 @@ from datetime import timedelta
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from scipy.special import fdtri
+from sklearn.linear_model import LinearRegression
 
 from .._input import Column, Factor, find_labels, identifiers, warn_of_lookalikes
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 from .._storage import storable
 
 # The label of the unit that holds the rows with no label.
 _MISSING = "(missing)"
+# The level of the test for ids. A needless factor costs little, so it is a lenient one.
+_SIGNIFICANCE = 0.05
 _DAY = timedelta(days=1).total_seconds()
 
 
@@ -68,15 +72,47 @@ def read_terms(terms: list[Term], columns: list[Column], rows: Ints) -> dict[str
     return {term.name: term.read(columns, rows) for term in terms} or None
 
 
-def terms_of(
+def find_terms(
+    columns: list[Column], used: list[int], rows: Ints, y: Floats, weights: Floats, units: Ints
+) -> list[tuple[Term, bool]]:
+    """Return the terms of the used columns, and whether each is constant within units.
+
+    Whole numbers and dates may be quantities or ids, and nothing in their type says which. They
+    get a slope, and are labels too if an F test finds that the slopes leave their values with
+    effects of their own, either overall or within units.
+    """
+    found = [pair for j in used for pair in _terms_of(columns, j, rows, weights, units)]
+    doubtful = [t for t, _ in found if t.kind == "label" and columns[t.position].kind != "label"]
+    if not doubtful:
+        return found
+    X = np.column_stack([t.read(columns, rows) for t, _ in found if t.kind != "label"])
+    X = np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
+    overall = y - LinearRegression().fit(X, y, weights).predict(X)
+    within = overall - _means(overall, units, weights)
+    for term in doubtful:
+        codes = term.read(columns, rows).codes + 1
+        if not any(_differ(residual, codes, weights) for residual in (overall, within)):
+            found = [pair for pair in found if pair[0] is not term]
+    return found
+
+
+def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
+    """Return the mean of each row's group."""
+    return divide(np.bincount(codes, weights * values), np.bincount(codes, weights))[codes]
+
+
+def _differ(residual: Floats, codes: Ints, weights: Floats) -> bool:
+    """Whether a one-way analysis of variance tells the groups' means apart."""
+    means, df = _means(residual, codes, weights), np.count_nonzero(np.bincount(codes)) - 1
+    rest = weights.sum() - df - 1
+    between, error = weights @ means**2 / df, weights @ (residual - means) ** 2 / rest
+    return bool(between > fdtri(df, rest, 1.0 - _SIGNIFICANCE) * error)
+
+
+def _terms_of(
     columns: list[Column], position: int, rows: Ints, weights: Floats, units: Ints
 ) -> Iterator[tuple[Term, bool]]:
-    """Yield those terms of a column that say anything, and whether each is constant within units.
-
-    Whole numbers and dates may be quantities or ids, and nothing in their type says which. If they
-    repeat they get a slope and also an effect for each value. Those effects' variance is
-    estimated, so they vanish where the straight line is enough.
-    """
+    """Yield those terms of a column that can say anything."""
     column, name = columns[position], columns[position].name
     if column.kind == "label":
         column.factor()  # It warns of labels that look alike, and of numbers held as text.

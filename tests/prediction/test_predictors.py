@@ -89,6 +89,15 @@ def test_ids_may_be_integers(split):
         assert error(model.predict(coded[test]), y[test]) < 1.05 * best
 
 
+def test_counts_that_a_slope_explains_get_no_other_effects():
+    rng = np.random.default_rng(0)
+    X = rng.poisson(5, (400, 20))
+    y = X[:, 0] + (X[:, 1] - 5) ** 2 / 4 + rng.normal(size=400)
+    labelled = [name for name in fit(X, y).shrinker_.adjustments_ if "labels" in name]
+    assert "x1 as labels" in labelled
+    assert len(labelled) <= 4
+
+
 def test_a_missing_number_has_an_effect_of_its_own():
     X, truth, y = pupils()
     hidden, unfunded = X.hours > 1, X.index % 3 == 0
