@@ -62,9 +62,8 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
     One column of ``X`` holds the units, such as schools or stores. Each other column is a unit's
     covariate if it is constant within units, and otherwise a confounder. Numbers get slopes, and
     labels get shrunken effects, so crossed and nested factors need no formula. Whole numbers and
-    dates that repeat get both if a slope does not explain them, since they may be ids.
-    A missing label is a label. A missing number
-    is filled in, and its absence has an effect of its own.
+    dates that repeat are labels too if a slope does not explain them, since they may be ids. A
+    missing label is a label. A missing number is filled in, and its absence has its own effect.
 
     Parameters
     ----------

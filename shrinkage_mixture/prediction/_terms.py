@@ -6,15 +6,16 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.special import fdtri
+from scipy.stats import zscore
 from sklearn.linear_model import LinearRegression
 
 from .._input import Column, Factor, find_labels, identifiers, warn_of_lookalikes
-from .._runtime import Floats, Ints, divide
+from .._runtime import Floats, Ints, warn
 from .._storage import storable
 
 # The label of the unit that holds the rows with no label.
 _MISSING = "(missing)"
-# The level of the test for ids. A needless factor costs little, so it is a lenient one.
+# The level of the test for ids. A needless term costs little, so it is a lenient one.
 _SIGNIFICANCE = 0.05
 _DAY = timedelta(days=1).total_seconds()
 
@@ -31,12 +32,15 @@ class Term(NamedTuple):
         A number, a date in days, a label, or a mark that is 1 where a number or date is missing.
     fill
         What stands in for a missing number or date.
+    reach
+        The distance from ``fill`` beyond which a whole number may well be a new id.
     """
 
     position: int
     name: Any
     kind: Literal["number", "time", "label", "missing"]
     fill: float = np.nan
+    reach: float = np.inf
 
     @classmethod
     def of_numbers(cls, columns: list[Column], position: int, rows: Ints, weights: Floats) -> Any:
@@ -59,6 +63,8 @@ class Term(NamedTuple):
             raise ValueError(f"{column.place} holds infinity. Use NaN if a number is missing.")
         if (column.kind == "time") != (self.kind == "time") and not np.isnan(values).all():
             raise ValueError(f"{column.place} must hold {self.kind}s, as it did in the fit.")
+        if self.kind == "number" and (np.abs(values - self.fill) > self.reach).any():
+            warn(f"{column.place} is far outside its fitted range. If it holds ids, make it text.")
         return np.where(np.isnan(values), self.fill, values)
 
     def read_time(self, columns: list[Column], rows: Ints) -> Any:
@@ -78,35 +84,37 @@ def find_terms(
     """Return the terms of the used columns, and whether each is constant within units.
 
     Whole numbers and dates may be quantities or ids, and nothing in their type says which. They
-    get a slope, and are labels too if an F test finds that the slopes leave their values with
-    effects of their own, either overall or within units.
+    are labels if an F test finds that the slopes leave their values with effects of their own,
+    either overall or within units. They then keep their slope only if their values' means of y
+    have a trend, which those of ids do not.
     """
     found = [pair for j in used for pair in _terms_of(columns, j, rows, weights, units)]
     doubtful = [t for t, _ in found if t.kind == "label" and columns[t.position].kind != "label"]
     if not doubtful:
         return found
-    X = np.column_stack([t.read(columns, rows) for t, _ in found if t.kind != "label"])
-    X = np.nan_to_num((X - np.nanmean(X, axis=0)) / np.nanstd(X, axis=0))
+    numbers = {t.name: t.read(columns, rows) for t, _ in found if t.kind != "label"}
+    X = np.nan_to_num(zscore([*numbers.values()], axis=1, nan_policy="omit").T)
     overall = y - LinearRegression().fit(X, y, weights).predict(X)
-    within = overall - _means(overall, units, weights)
+    residuals, unused = (overall, overall - _means(overall, units, weights)), set()
     for term in doubtful:
-        codes = term.read(columns, rows).codes + 1
-        if not any(_differ(residual, codes, weights) for residual in (overall, within)):
-            found = [pair for pair in found if pair[0] is not term]
-    return found
+        codes, name = term.read(columns, rows).codes + 1, columns[term.position].name
+        k, n = len(np.unique(codes)), weights.sum()
+        if not any(_explains(_means(r, codes, weights), r, weights, k, n) for r in residuals):
+            unused.add(term.name)
+        elif not _explains(X[:, [*numbers].index(name)], _means(y, codes, weights), weights, 2, k):
+            unused.add(name)
+    return [(term, is_units_own) for term, is_units_own in found if term.name not in unused]
 
 
 def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
     """Return the mean of each row's group."""
-    return divide(np.bincount(codes, weights * values), np.bincount(codes, weights))[codes]
+    return np.bincount(codes, weights * values)[codes] / np.bincount(codes, weights)[codes]
 
 
-def _differ(residual: Floats, codes: Ints, weights: Floats) -> bool:
-    """Whether a one-way analysis of variance tells the groups' means apart."""
-    means, df = _means(residual, codes, weights), np.count_nonzero(np.bincount(codes)) - 1
-    rest = weights.sum() - df - 1
-    between, error = weights @ means**2 / df, weights @ (residual - means) ** 2 / rest
-    return bool(between > fdtri(df, rest, 1.0 - _SIGNIFICANCE) * error)
+def _explains(x: Floats, y: Floats, weights: Floats, k: int, n: float) -> bool:
+    """Whether x, which took k parameters, is correlated with n values y, by an F test."""
+    (xx, xy), (_, yy) = np.cov(x, y, aweights=weights)
+    return xy**2 * (n - k) > fdtri(k - 1, n - k, 1 - _SIGNIFICANCE) * (k - 1) * (xx * yy - xy**2)
 
 
 def _terms_of(
@@ -120,14 +128,15 @@ def _terms_of(
     else:
         number = Term.of_numbers(columns, position, rows, weights)
         seen = ~np.isnan(values := number._replace(fill=np.nan).read(columns, rows))
-        if len(distinct := np.unique(values[seen])) > 1:
-            # A unit's covariate may be missing, and need only be given in one of the unit's rows.
-            is_units_own = _is_constant_within(values[seen], units[seen])
-            yield number._replace(fill=np.nan) if is_units_own else number, is_units_own
-        terms = [Term(position, f"{name} is missing", "missing")]
+        terms, distinct = [Term(position, f"{name} is missing", "missing")], np.unique(values[seen])
         is_whole = column.kind == "time" or (distinct == distinct.round()).all()
         if is_whole and 2 < len(distinct) <= weights[seen].sum() / 2:
             terms.append(Term(position, f"{name} as labels", "label"))
+            number = number._replace(reach=2 * np.ptp(distinct))
+        if len(distinct) > 1:
+            # A unit's covariate may be missing, and need only be given in one of the unit's rows.
+            is_units_own = _is_constant_within(values[seen], units[seen])
+            yield number._replace(fill=np.nan) if is_units_own else number, is_units_own
     for term in terms:
         cells = term.read(columns, rows)
         codes = cells.codes + 1 if term.kind == "label" else cells.astype(np.int64)

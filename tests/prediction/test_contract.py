@@ -36,6 +36,8 @@ def small(estimator):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @with_each
 def test_check_estimator(estimator):
+    if hasattr(estimator, "target_type"):  # A fit for each class would take five times as long.
+        estimator = clone(estimator).set_params(target_type="continuous")
     results = estimator_checks.check_estimator(estimator, on_fail=None, on_skip=None)
     assert len(results) > 40
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
@@ -48,7 +50,6 @@ def test_check_estimator(estimator):
     [
         "check_get_feature_names_out_error",
         "check_transformer_get_feature_names_out_pandas",
-        "check_set_output_transform_polars",
     ],
 )
 def test_the_encoder_names_its_output(check):

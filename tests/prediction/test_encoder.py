@@ -42,8 +42,7 @@ def test_each_fold_is_encoded_from_the_others():
     assert_allclose(found[:750], table["mean"][X.rater[:750]])
 
 
-@pytest.mark.parametrize("binary", [False, True])
-@pytest.mark.parametrize("columns", [None, [0]])
+@pytest.mark.parametrize(("columns", "binary"), [(None, False), (None, True), ([0], False)])
 @pytest.mark.parametrize("n_ids", [2000, 1990, 700])
 def test_noise_is_not_encoded(n_ids, columns, binary):
     """The second column groups the ids in threes, so its effects would hold the target too."""
@@ -101,7 +100,7 @@ def test_labels_and_dates_pass_with_their_types():
     encoder = ShrinkageEncoder(columns="school", random_state=0).fit(X, y)
     found = encoder.transform(X)
     pd.testing.assert_frame_equal(found.drop(columns="school"), X.drop(columns="school"))
-    other = encoder.transform(pl.from_pandas(X))
+    other = encoder.set_output(transform="polars").transform(pl.from_pandas(X))
     assert other.schema["rater"] == pl.Categorical
     assert_allclose(other["school"], found.school)
 

@@ -81,8 +81,9 @@ def test_without_labels_it_is_a_plain_regression():
 
 
 def test_ids_may_be_integers(split):
-    X, _, y, test, _ = split
+    X, _, y, test, unseen = split
     coded = X.assign(**{c: X[c].str[1:].astype(int) for c in ("school", "district", "rater")})
+    coded.loc[unseen & X.rater.str.endswith("3"), "rater"] += 10**6
     best = error(bayes_rule(X, y, test)[0][test], y[test])
     for units in ("school", None):
         model = fit(coded[~test], y[~test], units=units)
@@ -93,9 +94,12 @@ def test_counts_that_a_slope_explains_get_no_other_effects():
     rng = np.random.default_rng(0)
     X = rng.poisson(5, (400, 20))
     y = X[:, 0] + (X[:, 1] - 5) ** 2 / 4 + rng.normal(size=400)
-    labelled = [name for name in fit(X, y).shrinker_.adjustments_ if "labels" in name]
+    model = fit(X, y)
+    labelled = [name for name in model.shrinker_.adjustments_ if "labels" in name]
     assert "x1 as labels" in labelled
     assert len(labelled) <= 4
+    with pytest.warns(UserWarning, match="Column 0 of X is far outside"):
+        model.predict(X + np.eye(20)[0] * 1000)
 
 
 def test_a_missing_number_has_an_effect_of_its_own():
