@@ -69,9 +69,8 @@ class AveragedPrior:
 
 def candidate_weights(priors: list[AveragedPrior]) -> dict[str, float]:
     """Return the posterior probability of every shape, without slopes and with them."""
-    frame = priors[0].frame
-    endings = ("", "_linked")[: 1 + bool(frame.noise.std or frame.size.std)]
-    weights = {shape.name + ending: 0.0 for shape in SHAPES for ending in endings}
+    links = priors[0].frame.links
+    weights = {shape.name + "_linked" * linked: 0.0 for shape in SHAPES for linked in links}
     for candidate in (each for prior in priors for each in prior.candidates):
         weights[candidate.name + "_linked" * candidate.linked] += candidate.weights.sum()
     return weights

@@ -1,19 +1,28 @@
 """Let a few units stand for many. Unlike a subsample, bins keep every rare cluster."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import spread_within
+from .._input import Summary, spread_within
 from .._runtime import Floats, Ints
 
 # More bins change the error by less than 0.5%.
-MOST_BINS = 1000
+MOST_BINS = 600
 # The first grid has steps of this size. A coarser one aims at this share of the most bins.
 _FINEST, _AIM = 0.05, 0.8
 # Beyond this many standard errors from the centre, bins widen in proportion to the distance.
 _EVEN = 8.0
+
+
+class Bins(NamedTuple):
+    """Units that each stand for ``counts``, with their centres' variances and log odds of a zero."""
+
+    summary: Summary
+    counts: Floats
+    added: Floats
+    null_log_odds: Floats
 
 
 def stratified(

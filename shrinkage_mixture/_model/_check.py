@@ -1,36 +1,48 @@
-"""The one check on held-out rows: how much weight the linear rule should have.
+"""How much weight the linear rule has. Real noise is never as simple as the model's.
 
-Each row is left out of its unit in turn, and predicted from the others with no refit. The result
-depends on a row only through its distance from the unit's mean. So the average over rows is taken
-by the three-point quadrature that matches their first four moments, and no row has to be kept.
+With rows, each is left out of its unit in turn, and predicted from the others with no refit. The
+result depends on a row only through its distance from the unit's mean. So the average over rows is
+taken by the three-point quadrature that matches their first four moments, and no row is kept.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
 
-from .._input import Summary
-from .._runtime import Floats
+from ..posterior import Scaling
+from ._bins import Bins
+from ._mean_prior import MeanPrior
 
 # The weight is one of these. Beforehand it is 0 at least half of the time, and otherwise uniform.
 _SHARES = np.linspace(0.0, 1.0, 21)
 # The prior odds of 0 are 1 with up to this many rows of normal noise, and grow with the rows.
 _ROWS = 4.0
 
-# From units to the model's means, their gaps from the linear rule's, and the variances of rows.
-Predict = Callable[[Summary], tuple[Floats, Floats, Floats]]
 
+def share_without_rows(prior: MeanPrior, bins: Bins) -> float:
+    """Return the largest of three measures of what summaries cannot check.
 
-def held_out_share(
-    units: Summary, counts: Floats, predict: Predict, rows: float, least: Floats
-) -> float:
-    """Return the posterior mean of the slope of the model's held-out errors on the gaps.
-
-    ``rows`` is what a typical unit is worth in rows of normal noise. ``least`` is the variance that
-    stands in for 0 when the remaining rows are tied.
+    They are 1 over the number of observations; the share of the noise that the skewness explains;
+    and twice the share of the stated noise that the residuals lack, beyond chance, as they do when
+    a standard error is a function of its estimate.
     """
+    assert prior.linear is not None
+    units, counts, added, _ = bins
+    (weight, mean, variance, _), noise, _ = prior.model(units, added)
+    residual = np.sum(weight * ((units.mean - mean) ** 2 + variance), axis=0) * units.n / noise
+    lacking = 1.0 - np.average(residual, weights=counts) - 2.0 * np.sqrt(2.0 / counts.sum())
+    explained = sum(
+        each.weight * each.average("skewness") ** 2 / (2.0 + noise.kurtosis)
+        for noise, each in prior.accounts
+    )
+    return float(min(max(1.0 / prior.linear.count, explained, 2.0 * lacking), 1.0))
+
+
+def held_out_share(prior: MeanPrior, bins: Bins, scaling: Scaling) -> float:
+    """Return the posterior mean slope of the model's held-out errors on its gaps from the rule."""
+    (units, counts, added, _), rule = bins, prior.linear
+    assert rule is not None
     assert units.skewness is not None
     assert units.kurtosis is not None
     count, g = np.maximum(units.df + 1.0, 2.0), np.nan_to_num(units.skewness)
@@ -44,18 +56,18 @@ def held_out_share(
         share = 1.0 - 1.0 / room if other is None else 1.0 / (row * (row - other))
         distance = row * np.sqrt(squares / units.n)
         variance = squares * (1.0 - row**2 / (count - 1.0)) / np.maximum(count - 2.0, 1.0)
-        kept = replace(
-            units,
-            n=units.n * (1.0 - 1.0 / count),
-            mean=units.mean - distance / (count - 1.0),
-            variance=np.maximum(variance, least),
-            df=count - 2.0,
-        )
-        mean, gap, noise = predict(kept)
+        variance = np.maximum(variance, np.fmin(units.variance, scaling.tie(count - 2.0)))
+        n, mean = units.n * (1.0 - 1.0 / count), units.mean - distance / (count - 1.0)
+        kept = replace(units, n=n, mean=mean, variance=variance, df=count - 2.0)
+        parts, variance, _ = prior.model(kept, added)
+        mean = np.sum(parts[0] * parts[1], axis=0)
+        relative, linear, _ = rule.mean(kept, added, mean, variance)
+        gap, noise = relative * (linear - mean), rule.variance(kept) + rule.pooled
         weight = counts * share * units.n * (units.df > 0) * gap / noise
         cross, square = cross + weight * (units.mean + distance - mean), square + weight * gap
     total = square.sum() + np.finfo(float).eps
     slope = cross.sum() / total
     error = np.sum((cross - slope * square) ** 2) / total**2 + np.finfo(float).eps
+    rows = rule.count / (1.0 + prior.accounts[0][0].kurtosis)
     log_prior = np.log(np.where(_SHARES, 1.0, (len(_SHARES) - 1) * max(1.0, rows / _ROWS)))
     return float(_SHARES @ softmax(log_prior - 0.5 * (_SHARES - slope) ** 2 / error))

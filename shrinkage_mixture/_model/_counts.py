@@ -26,10 +26,9 @@ class CountLikelihood:
     factor: Floats | float = 1.0
     added: Floats | float = 0.0
 
-    @property
-    def estimate(self) -> Floats:
-        """The posterior links under one component of variance 1."""
-        mean, _ = self.under(np.zeros(1), np.ones(1), np.zeros(1)).moments()
+    def rough(self, centre: float) -> Floats:
+        """Return the posterior links under one component of variance 1."""
+        mean, _ = self.under(np.array(centre), np.ones(1), np.zeros(1)).moments()
         return self.family.link(mean) - self.offset
 
     def conjugate(self, centre: Floats, variance: Floats) -> tuple[Floats, Floats]:

@@ -30,7 +30,7 @@ SHAPES = (
 LINK_ODDS = 1 / 3
 # The standard deviations of the hyperpriors. Those of c, β and δ are in units of the frame's scale,
 # and those of δ and η are for one standard deviation of their predictors.
-_CENTRE, _LOG_VARIANCE, _LOG_ODDS, _ODDS_SLOPE = 2.0, 2.0, 1.2, 2.0
+_COMMON_CENTRE, _CENTRE, _LOG_VARIANCE, _LOG_ODDS, _ODDS_SLOPE = 8.0, 2.0, 2.0, 1.2, 2.0
 _SLOPE, _SIZE_SLOPE, _POWER, _TILT = 2.0, 0.3, 0.4, 0.35
 # Under a point null: the typical odds of a zero, and how much wider the other components are.
 _NULL_ODDS, _NULL_WIDENING = 3.0, 3.0
@@ -63,13 +63,14 @@ def hyperprior(
     """State a candidate. ``skewness`` is the mean and the standard deviation of the noise's."""
     zero, scale, size = int(frame.point_null), frame.scale, len(shape.spreads)
     free, contrasts = np.eye(zero + size)[:, zero:], helmert(zero + size).T
-    centres = free if shape.apart else free.sum(axis=1, keepdims=True) * (1 - zero)
+    centres = _CENTRE * shape.apart * (free if zero else contrasts)
+    centres = centres if zero else np.column_stack([np.full(size, _COMMON_CENTRE), centres])
     spreads = np.array([np.finfo(float).eps ** 2] * zero + [*shape.spreads]) * _NULL_WIDENING**zero
     by_noise, by_size = (linked / (each.std or np.inf) for each in (frame.noise, frame.size))
     of_centres = [_SLOPE * scale * bool(by_noise), _SIZE_SLOPE * scale * by_size]
     of_centres = [std * (1 - zero) for std in (*of_centres, _POWER * bool(by_noise))]
     blocks = (
-        (np.full(len(free), frame.centre), _CENTRE * scale * centres),
+        (np.full(len(free), frame.centre), scale * centres),
         (2.0 * np.log(scale * spreads), _LOG_VARIANCE * free),
         (np.log([_NULL_ODDS] * zero + [1 / size] * size), _LOG_ODDS * contrasts),
         (np.zeros(len(free)), _ODDS_SLOPE * by_noise * shape.apart * contrasts),

@@ -47,9 +47,8 @@ class Likelihood(Protocol):
     def nodes(self) -> Nodes:
         """The quadrature."""
 
-    @property
-    def estimate(self) -> Floats:
-        """A finite estimate for each unit on the components' scale, from which clusters start."""
+    def rough(self, centre: float) -> Floats:
+        """Return a finite estimate for each unit on the components' scale, where clusters start."""
 
     def under(self, centre: Floats, variance: Floats, skewness: Floats) -> Update:
         """Update the components that have these centres and variances."""
@@ -73,6 +72,10 @@ class NormalLikelihood:
     shift: Floats | float = 0.0
     explained: Floats | float = 0.0
     least: float = 0.0
+
+    def rough(self, centre: float) -> Floats:
+        """Return the estimates."""
+        return self.estimate
 
     def under(self, centre: Floats, variance: Floats, skewness: Floats) -> Update:
         """Update normal components."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._input import Summary
-from .._runtime import Floats
+from .._runtime import Floats, divide
 from .._storage import storable
 from ._shape import excess_kurtoses
 
@@ -22,8 +22,8 @@ class LinearRule:
         The mean and the variance of μ over the units, and the squared error of that mean.
     pooled, spread, fourth
         The mean and the variance of σ² over the units, and the noise's fourth cumulant.
-    count, share
-        The median number of observations, and the rule's weight for a unit with no more.
+    count
+        The median number of observations. A unit with more gives the rule less weight.
     limit
         It is wrong for a precise or a far unit. So it moves a mean by at most this many standard
         errors, and a log variance by so many posterior deviations (Efron and Morris, 1972).
@@ -36,7 +36,6 @@ class LinearRule:
     spread: float
     fourth: float
     count: float
-    share: float = 0.0
     limit: float = 3.0
 
     def variance(self, summary: Summary) -> Floats:
@@ -46,21 +45,25 @@ class LinearRule:
         credibility = df * self.spread / (df * self.spread + sampling)
         return self.pooled + credibility * (np.nan_to_num(summary.variance) - self.pooled)
 
+    def limited(self, step: Floats, std: Floats) -> Floats:
+        """Take a step of up to ``limit`` times ``std``. Longer ones fade out."""
+        return step * np.minimum(1.0, divide(self.limit * std, np.abs(step))) ** 2
+
     def noise(self, summary: Summary) -> Floats:
         """Under skewed noise, a small sample variance is no sign of precision."""
         return np.maximum(self.variance(summary), self.pooled) / summary.n
 
     def mean(self, summary: Summary, added: Any, model: Floats, variance: Floats) -> Floats:
-        """Return its weight over ``share``, its prediction of μ, and that one's squared error.
+        """Return its relative weight, its prediction of μ, and that one's squared error.
 
         ``model`` and ``variance`` are the model's estimates of μ and σ², which limit it.
         """
         noise, between = self.noise(summary), self.between + added
-        pull, limit = noise / (between + noise), self.limit * np.sqrt(variance / summary.n)
-        mean = np.clip(
-            summary.mean - pull * (summary.mean - self.centre), model - limit, model + limit
-        )
-        error = np.minimum(pull * between + pull**2 * self.centre_variance, limit**2)
+        pull, squared_error = noise / (between + noise), variance / summary.n
+        step = summary.mean - pull * (summary.mean - self.centre) - model
+        mean = model + self.limited(step, np.sqrt(squared_error))
+        error = pull * between + pull**2 * self.centre_variance
+        error = np.minimum(error, self.limit * squared_error)
         return np.array([np.minimum(1.0, self.count / (summary.df + 1.0)), mean, error])
 
 

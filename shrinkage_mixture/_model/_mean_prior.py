@@ -25,18 +25,18 @@ class MeanPrior:
 
     Attributes
     ----------
-    strong_skewness
-        Without rows, the posterior probability that the noise is strongly skewed.
     normal_df
         A t with more degrees of freedom is taken for normal, which is ten times faster.
+    linear, share
+        The linear rule, and its weight in the mean of a typical unit. In the variances it has half.
     slices
         Into how many slices each component of the variances' prior is cut, for unobserved units.
     """
 
     accounts: tuple[tuple[Noise, AveragedPrior], ...]
+    normal_df: float
     linear: LinearRule | None = None
-    strong_skewness: float = 0.0
-    normal_df: float = 100.0
+    share: float = 0.0
     slices: int = 16
 
     @property
@@ -53,6 +53,11 @@ class MeanPrior:
     def centre_variance(self) -> float:
         """The variance of the error in the prior's centre."""
         return self.accounts[0][1].centre_variance
+
+    @property
+    def skewness(self) -> float:
+        """The posterior mean of the noise's skewness."""
+        return sum(prior.weight * prior.average("skewness") for _, prior in self.accounts)
 
     def model(self, summary: Summary, added: Any) -> tuple[Floats, Floats, Floats]:
         """Return the merged components, the mean of σ², and the variance of its logarithm."""
@@ -72,9 +77,9 @@ class MeanPrior:
         if self.linear is not None:
             counted = replace(summary, df=count - 1.0)
             linear = self.linear.mean(counted, added, np.sum(parts[0] * parts[1], axis=0), variance)
-            linear[0] *= self.linear.share
-            limit = self.linear.limit * np.sqrt(spread)
-            step = np.clip(np.log(self.linear.variance(counted) / variance), -limit, limit)
+            linear[0] *= self.share
+            step = np.log(self.linear.variance(counted) / variance)
+            step = self.linear.limited(step, np.sqrt(spread))
             variance, spread = variance * 0.5 * (1.0 + np.exp(step)), spread + 0.5 * step**2
         # The kurtosis is known to about ½, which leaves this much doubt about the sampling of S².
         shape = 1.0 + 1.0 / (spread + 0.5 * (not self.accounts[0][0].moderated) / count + 1e-8)
@@ -94,7 +99,8 @@ class MeanPrior:
         """Return the prior itself, with the links to the variance followed slice by slice."""
         weight, shape, rate = self._slices()
         found = self._prior(np.ones((1, len(weight))), (rate / shape)[None], shape, rate)
-        return Components(*(x.reshape(-1, 1) for x in found._replace(weight=weight * found.weight)))
+        fields = np.broadcast_arrays(weight * found.weight, *found[1:])
+        return Components(*(field.reshape(-1, 1) for field in fields))
 
     def _slices(self) -> tuple[Floats, Floats, Floats]:
         """Cut the likeliest account's prior of σ² into narrow inverse gammas."""
@@ -110,7 +116,7 @@ class MeanPrior:
         parts = [each.merged() for _, prior in self.accounts for each in prior.prior(likelihood)]
         linear = [0.0, 0.0, 1.0]
         if (rule := self.linear) is not None:
-            linear = [rule.share, rule.centre, rule.between + rule.centre_variance]
+            linear = [self.share, rule.centre, rule.between + rule.centre_variance]
         return self._students(np.hstack(parts), np.outer(linear, ones), shape, rate)
 
     def _students(self, parts: Floats, linear: Floats, shape: Floats, rate: Floats) -> Components:

@@ -8,15 +8,15 @@ import numpy as np
 from .._input import LARGEST_DF, Summary
 from .._runtime import Floats
 from ..posterior import Blend, Placement, Scaling
-from ._bins import stratified, weighted_quantile
-from ._check import held_out_share
+from ._bins import Bins, stratified, weighted_quantile
+from ._check import held_out_share, share_without_rows
 from ._hyperpriors import predictors, reference_scale
 from ._linear import fit_linear
 from ._mean_prior import MeanPrior
-from ._mixture import MixtureFrame
-from ._noise import fit_noise, sampling
+from ._mixture import MixtureFrame, Predictor
+from ._noise import fit_noises, sampling
 from ._search import Account, fit_prior
-from ._shape import NORMAL_NOISE, shape_of_rows, shapes_of_summaries
+from ._shape import NORMAL_NOISE, NoiseShape, shape_of_rows, shapes_of_summaries
 from ._ties import scaling_with_ties
 
 # The outlier component's standard deviation, in units of the frame's scale.
@@ -25,6 +25,12 @@ _OUTLIER_WIDTH = 10.0
 _COARSENING = 5.0
 # The linear rule leaves out variances that are this many times that quantile of all.
 _WILD, _LARGE = 1000.0, 0.9
+# Without rows, variances whose logarithms have a smaller standard deviation may differ by sampling
+# alone. The means do not follow them.
+_ALIKE = 0.33
+# A posterior t with more degrees of freedom is taken for normal. That moves the end of a 95%
+# interval by 1%. The second is for a point null, since lists of discoveries rest on far tails.
+_NORMAL_DF = (20.0, 200.0)
 # With no noisy unit there is nothing to learn, and these stand in: noise and means of scale 1.
 _STAND_INS = Summary(np.ones(2), np.array([-1.0, 1.0]), np.ones(2), np.full(2, np.inf), True)
 
@@ -74,60 +80,46 @@ def _fit(
     moments = [np.nan_to_num(x) for x in (units.skewness, units.kurtosis) if x is not None]
     logs = [np.log(own), np.log(units.n), np.log1p(df), odds]
     some, counts = stratified(score, logs, added, *moments, approximate=settings.approximate)
-    bins, has_rows = units.take(some), bool(moments) and np.sum(df > 1) > 2
-    if has_rows or settings.normal_noise:
+    bins = Bins(units.take(some), counts, added[some], odds[some])
+    if checked := settings.normal_noise or (bool(moments) and np.sum(df > 1) > 2):
         shapes = [NORMAL_NOISE if settings.normal_noise else shape_of_rows(units)]
     else:
-        shapes = shapes_of_summaries(bins, score[some], counts)
+        shapes = shapes_of_summaries(bins.summary, score[some], counts)
     count = sampling(units, 0.0, shapes[0].least_count)[0]
-    typical = weighted_quantile(count[some], counts, 0.5)
+    prior = _average(bins, shapes, settings, None if checked else np.median(count))
 
-    given = settings.point_null, settings.normal_noise and not units.known
-    noises = [fit_noise(bins, counts, x.kurtosis, x.least_count, *given) for x in shapes]
-    likelihoods = [noise.likelihood(bins, added[some], odds[some]) for noise in noises]
-    error = np.exp(np.sum(likelihoods[0].nodes.weight * np.log(likelihoods[0].noise), axis=0))
-    error, weight = error + added[some], counts / (error + np.median(error))
-    centre = 0.0 if settings.point_null else weighted_quantile(bins.mean, weight, 0.5)
-    scale = reference_scale(bins.mean - centre, error, counts)
-    rest = (_OUTLIER_WIDTH * scale) ** 2, settings.point_null
-    accounts = [
-        Account(
-            MixtureFrame(centre, scale, *predictors(x.nodes, counts, settings.links), *rest),
-            x,
-            shape.skewness,
-            shape.odds,
-        )
-        for x, shape in zip(likelihoods, shapes, strict=True)
-    ]
-    trusted = has_rows or settings.normal_noise or settings.point_null
-    priors = fit_prior(
-        accounts, counts, 1.0 if trusted else 1.0 / (1.0 + len(own) / (_COARSENING * typical))
-    )
-    prior = MeanPrior(
-        tuple(pair for pair in zip(noises, priors, strict=True) if pair[1].candidates),
-        strong_skewness=sum(
-            x.weight for x, shape in zip(priors[1:], shapes[1:], strict=True) if shape.kurtosis
-        ),
-    )
-
+    frame = prior.accounts[0][1].frame
     ordinary = (df > 0) & (own < _WILD * np.quantile(own, _LARGE, method="lower"))
-    ordinary &= (units.mean - centre) ** 2 < _OUTLIER_WIDTH**2 * (
-        scale**2 + added + (own + 1.0) / units.n
-    )
+    reach = _OUTLIER_WIDTH**2 * (frame.scale**2 + added + (own + 1.0) / units.n)
+    ordinary &= (units.mean - frame.centre) ** 2 < reach
     if settings.normal_noise or ordinary.sum() <= 2:
         return prior
-    rule = fit_linear(
-        replace(units, df=count - 1.0).take(ordinary), shapes[0].kurtosis, added[ordinary]
+    counted = replace(units, df=count - 1.0).take(ordinary)
+    prior = replace(prior, linear=fit_linear(counted, shapes[0].kurtosis, added[ordinary]))
+    if settings.point_null:  # The rule would take weight from the zeros. It serves the variances.
+        return prior
+    share = held_out_share(prior, bins, scaling) if checked else share_without_rows(prior, bins)
+    return replace(prior, share=share)
+
+
+def _average(
+    bins: Bins, shapes: list[NoiseShape], settings: Settings, unchecked: float | None
+) -> MeanPrior:
+    """Fit the candidates under each shape. ``unchecked`` is the count of a unit that has no rows."""
+    (summary, counts, added, odds), null = bins, settings.point_null
+    noises = fit_noises(summary, counts, shapes, null, settings.normal_noise and not summary.known)
+    likelihoods = [noise.likelihood(summary, added, odds) for noise in noises]
+    first = likelihoods[0]
+    error = np.exp(np.sum(first.nodes.weight * np.log(first.noise), axis=0)) + added
+    weight = counts / (error + np.median(error))
+    centre = 0.0 if null else weighted_quantile(summary.mean, weight, 0.5)
+    scale = reference_scale(summary.mean - centre, error, counts)
+    by_noise, *rest = predictors(first.nodes, counts, settings.links)
+    by_noise = Predictor() if unchecked and by_noise.std < _ALIKE else by_noise
+    frame = MixtureFrame(centre, scale, by_noise, *rest, (_OUTLIER_WIDTH * scale) ** 2, null)
+    accounts = [Account(x, s.skewness, s.odds) for x, s in zip(likelihoods, shapes, strict=True)]
+    power = (
+        1.0 / (1.0 + counts.sum() / (_COARSENING * unchecked)) if unchecked and not null else 1.0
     )
-
-    def predict(kept: Summary) -> tuple[Floats, Floats, Floats]:
-        parts, variance, _ = prior.model(kept, added[some])
-        mean = np.sum(parts[0] * parts[1], axis=0)
-        weight, other, _ = rule.mean(kept, added[some], mean, variance)
-        return mean, weight * (other - mean), rule.variance(kept) + rule.pooled
-
-    share = 0.0 if settings.point_null else 1.0 / typical
-    if has_rows and share:
-        least = np.minimum(own[some], scaling.tie(bins.df - 1.0))
-        share = held_out_share(bins, counts, predict, typical / (1.0 + shapes[0].kurtosis), least)
-    return replace(prior, linear=replace(rule, share=share))
+    pairs = zip(noises, fit_prior(frame, accounts, counts, power), strict=True)
+    return MeanPrior(tuple(x for x in pairs if x[1].candidates), _NORMAL_DF[null])

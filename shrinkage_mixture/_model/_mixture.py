@@ -70,6 +70,11 @@ class MixtureFrame(NamedTuple):
     outlier_variance: float
     point_null: bool = False
 
+    @property
+    def links(self) -> tuple[bool, ...]:
+        """Whether a candidate is without slopes, or has them. They need a predictor that varies."""
+        return (False, True) if self.noise.std or self.size.std else (False,)
+
 
 class Weighted(NamedTuple):
     """Weights, means and variances that broadcast to (draws, components, nodes, units)."""

@@ -8,7 +8,9 @@ The first sets the degrees of freedom ν of S². The second shifts x by g times 
 and σ. The third lets a large S² widen its own mean's noise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import digamma
@@ -107,16 +109,16 @@ def _log_inverse_gamma(nodes: Floats, variance: Floats) -> tuple[Floats, Floats]
     return weight, y / np.sqrt(np.sum(weight * y * y, axis=0))
 
 
-def fit_noise(
-    bins: Summary,
-    counts: Floats,
-    kurtosis: float,
-    least_count: float,
-    point_null: bool,
-    moderated: bool,
-) -> Noise:
-    """Fit the prior of the variances, with the degrees of freedom that the kurtosis leaves them."""
-    df = sampling(bins, kurtosis, least_count)[1]
-    variances = fit_variance_prior(bins.variance[df > 0], df[df > 0], counts[df > 0])
+def fit_noises(
+    bins: Summary, counts: Floats, shapes: Sequence[Any], point_null: bool, moderated: bool
+) -> list[Noise]:
+    """Fit each shape's prior of the variances, with the degrees of freedom that it leaves them."""
     nodes = np.array(_NULL_NODES if point_null else _NODES)[:, None]
-    return Noise(kurtosis, least_count, moderated, nodes, variances)
+    noises: list[Noise] = []
+    for _, kurtosis, least_count, _ in shapes:
+        df = sampling(bins, kurtosis, least_count)[1]
+        given = (x[df > 0] for x in (bins.variance, df, counts))
+        # Known variances need no prior for themselves, so they share any that there is.
+        variances = noises[0].variances if noises and not kurtosis else fit_variance_prior(*given)
+        noises.append(Noise(kurtosis, least_count, moderated, nodes, variances))
+    return noises

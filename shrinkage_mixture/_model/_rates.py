@@ -93,7 +93,7 @@ def fit_rates(family: Family, summary: Summary, placement: Placement, links: boo
     scale = min(reference_scale((score / information)[some], noise, counts), 1.0)
     frame = MixtureFrame(centre, scale, *predictors(bins.nodes, counts, links), 2.0)
     levels = weighted_quantile(bins.nodes.log_noise[0], counts, (np.arange(_SIZES) + 0.5) / _SIZES)
-    return RatePrior(family, fit_prior([Account(frame, bins)], counts)[0], levels[:, None])
+    return RatePrior(family, fit_prior(frame, [Account(bins)], counts)[0], levels[:, None])
 
 
 def _typical_link(units: CountLikelihood) -> float:

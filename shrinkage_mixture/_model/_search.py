@@ -1,7 +1,8 @@
 """Fit the candidates to some units, and weigh them by their marginal likelihoods."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -14,13 +15,12 @@ from ._hyperpriors import LINK_ODDS, SHAPES, Hyperprior, Shape, hyperprior
 from ._likelihood import Likelihood
 from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior
 
-# A candidate with less weight is dropped.
-_LEAST_WEIGHT = 0.03
-# Slopes, or an account of the noise, with less than this share of the best weight are not tried
-# with the later shapes.
-_CARRIED = 0.1
 # A candidate gets this many pairs of draws times units, and at most so many pairs.
-_WORK, _MOST_PAIRS = 1000, 16
+_WORK, _PAIRS = 1000, 16
+# A candidate with a smaller share of the best one's weight is dropped. The share rises to the
+# second with more units, since candidates that they cannot tell apart give the same answers. Slopes
+# or an account of the noise need its root to be tried with the later shapes.
+_LEAST_WEIGHT = (0.05, 0.4)
 # The outermost clusters start at this quantile of the estimates, and at 1 less it.
 _OUTERMOST = 0.1
 
@@ -28,7 +28,6 @@ _OUTERMOST = 0.1
 class Account(NamedTuple):
     """One account of the units' noise: a likelihood, its skewness's hyperprior, and prior odds."""
 
-    frame: MixtureFrame
     likelihood: Likelihood
     skewness: tuple[float, float] = (0.0, 0.0)
     odds: float = 1.0
@@ -60,32 +59,29 @@ class _Mode(NamedTuple):
 
 
 def fit_prior(
-    accounts: Sequence[Account], counts: Floats, power: float = 1.0
+    frame: MixtureFrame, accounts: Sequence[Account], counts: Floats, power: float = 1.0
 ) -> list[AveragedPrior]:
     """Return a prior for each account. The weights of all of them together sum to 1.
 
     ``counts`` says how many units each one stands for. What a candidate gains over the first in log
     marginal likelihood is multiplied by ``power`` (Miller and Dunson, 2019).
     """
-    units = [UnitsUnderPrior(account.frame, account.likelihood) for account in accounts]
-    modes, pairs = _find_modes(accounts, units, counts, power), _WORK // int(counts.sum())
+    units, size = [UnitsUnderPrior(frame, each.likelihood) for each in accounts], int(counts.sum())
+    least = np.log(np.clip(_LEAST_WEIGHT[0] * size / _WORK, *_LEAST_WEIGHT))
+    modes, pairs = _find_modes(accounts, units, counts, power, least), min(_WORK // size, _PAIRS)
     evidence, log_odds = np.array([(mode.fit.evidence, mode.log_odds) for mode in modes]).T
-    draws = {}
-    for i in np.flatnonzero(softmax(log_odds + _gain(evidence, power)) >= _LEAST_WEIGHT):
+    draws, scores = {}, log_odds + _gain(evidence, power)
+    for i in np.flatnonzero(scores >= scores.max() + least):
         trial, _, fit = modes[i]
-        points, log_weights = importance_draws(trial.log_likelihood, fit, min(pairs, _MOST_PAIRS))
+        points, log_weights = importance_draws(trial.log_likelihood, fit, pairs)
         evidence[i] = np.logaddexp.reduce(log_weights)
-        draws[i] = trial.hyperprior.rows(points), softmax(log_weights)
-    weights, priors = softmax((log_odds + _gain(evidence, power))[[*draws]]), []
+        draws[i] = trial, trial.hyperprior.rows(points), softmax(log_weights)
+    weights = softmax((log_odds + _gain(evidence, power))[[*draws]])
+    found: dict[UnitsUnderPrior, list[Candidate]] = {each: [] for each in units}
+    for weight, (trial, rows, shares) in zip(weights, draws.values(), strict=True):
+        found[trial.units].append(Candidate(trial.shape.name, trial.linked, rows, weight * shares))
     std = np.linalg.solve(modes[0].fit.factor, modes[0].trial.hyperprior.root[0])
-    for account in units:
-        candidates = (
-            Candidate(modes[i].trial.shape.name, modes[i].trial.linked, rows, weight * shares)
-            for weight, (i, (rows, shares)) in zip(weights, draws.items(), strict=True)
-            if modes[i].trial.units is account
-        )
-        priors.append(AveragedPrior(account.frame, tuple(candidates), float(std @ std)))
-    return priors
+    return [AveragedPrior(frame, tuple(each), float(std @ std)) for each in found.values()]
 
 
 def _gain(evidence: Floats, power: float) -> Floats:
@@ -93,26 +89,22 @@ def _gain(evidence: Floats, power: float) -> Floats:
 
 
 def _find_modes(
-    accounts: Sequence[Account], units: list[UnitsUnderPrior], counts: Floats, power: float
+    accounts: Sequence[Account], units: list[Any], counts: Floats, power: float, least: float
 ) -> list[_Mode]:
-    """Fit the simple candidates first, and give up on those that cannot earn any weight."""
+    """Fit the simple candidates first, and give up on those that cannot earn the least weight."""
     modes: list[_Mode] = []
-    links = (False, True)[: 1 + bool(units[0].frame.noise.std or units[0].frame.size.std)]
-    scores = {(i, linked): -np.inf for i in range(len(accounts)) for linked in links}
+    frame = units[0].frame
+    scores = dict.fromkeys(product(range(len(units)), frame.links), -np.inf)
     for shape in SHAPES:
-        least = max(scores.values()) + np.log(_CARRIED)
-        for i, linked in sorted(
-            (key for key in scores if scores[key] >= least), key=lambda key: -scores[key]
-        ):
-            frame, _, skewness, odds = accounts[i]
-            trial = Trial(
-                units[i], counts, shape, linked, hyperprior(shape, linked, frame, skewness)
-            )
-            log_odds = np.log(odds * shape.odds * LINK_ODDS**linked)
-            needed = max(scores.values()) + np.log(_LEAST_WEIGHT) - log_odds
+        carried = [key for key, x in scores.items() if x >= max(scores.values()) + 0.5 * least]
+        for i, linked in sorted(carried, key=lambda key: -scores[key]):
+            prior = hyperprior(shape, linked, frame, accounts[i].skewness)
+            trial = Trial(units[i], counts, shape, linked, prior)
+            log_odds = np.log(accounts[i].odds * shape.odds * LINK_ODDS**linked)
+            needed = max(scores.values()) + least - log_odds
             needed = max(needed, needed / power) + (modes[0].fit.evidence if modes else 0.0)
             start = _start(trial, [mode for mode in modes if mode.trial.units is units[i]])
-            fit = laplace(trial.scores, trial.hyperprior.nearest(start), counts, needed)
+            fit = laplace(trial.scores, prior.nearest(start), counts, needed)
             modes.append(_Mode(trial, log_odds, fit))
             gain = _gain(np.array([modes[0].fit.evidence, fit.evidence]), power)[1]
             scores[i, linked] = max(scores[i, linked], log_odds + gain)
@@ -142,10 +134,8 @@ def _start(trial: Trial, earlier: list[_Mode]) -> Floats:
         return found
     row[-len(SHARED) :], row[zero : zero + size] = found[-len(SHARED) :], found[zero]
     if trial.shape.apart:
-        outliers = _left_over(normal) * (size > 2)
+        outliers, rough = _left_over(normal) * (size > 2), trial.units.likelihood.rough(row[0])
         weights = trial.counts / trial.counts.sum() + 0.5 * outliers / (outliers.sum() + 2.0)
         places = np.linspace(_OUTERMOST, 1.0 - _OUTERMOST, size)
-        row[zero : zero + size] = weighted_quantile(
-            trial.units.likelihood.estimate, weights, places
-        )
+        row[zero : zero + size] = weighted_quantile(rough, weights, places)
     return row

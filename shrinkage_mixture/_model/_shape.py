@@ -95,9 +95,10 @@ def shapes_of_summaries(bins: Summary, score: Floats, counts: Floats) -> list[No
     m = sampling(bins, 0.0, least_count)[0][seen]
     score = np.clip(score, *weighted_quantile(score, counts, (_TAIL, 1.0 - _TAIL)))[seen]
     pairs = score * np.sqrt(m) * (m < LARGEST_DF), np.log(bins.variance[seen])
-    g = np.cov(*pairs, aweights=counts[seen] / m, ddof=0)[0, 1]
+    (scatter, g), (_, spread) = np.cov(*pairs, aweights=counts[seen] / m, ddof=0)
+    is_clear = abs(g) > max(_MILD, 3.0 * np.sqrt(scatter * spread / counts[seen].sum()))
     most = max(_STRONGEST * np.sqrt(weighted_quantile(m, counts[seen], 0.5)), _SKEWNESS)
     g = np.clip(g, -most, most)
-    strong = [_about(g, abs(g) / 3.0, least_count, _STRONG_ODDS)] if abs(g) > _MILD else []
+    strong = [_about(g, abs(g) / 3.0, least_count, _STRONG_ODDS)] if is_clear else []
     known = [NORMAL_NOISE._replace(odds=0.5)] if bins.known else []
     return [_about(0.0, _MILD, least_count), *strong, *known]

@@ -88,7 +88,7 @@ class Family:
     def with_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Undo `moments`."""
         mean = np.minimum(mean, np.nextafter(1.0, 0.0)) if self.binomial else mean
-        strength = np.maximum(self.variance(mean) / variance + self.alpha, np.finfo(float).eps)
+        strength = self.variance(mean) / variance + self.alpha
         return mean * strength, (1.0 - self.binomial * mean) * strength
 
     def log_marginal(self, a: Floats, b: Floats, events: Floats, size: Floats) -> Floats:

@@ -82,16 +82,20 @@ class Mixture(ABC):
         parameters: list[Floats],
     ) -> Floats:
         """Solve for u = side·y by Newton's method on the probit scale, kept within a bracket."""
-        target, (mean, reach, narrow) = ndtri(p), start
-        u, active = side * mean + target * reach, (p > 0) & (reach > 0)
-        low, high, last = (np.full(len(p), end) for end in (-np.inf, np.inf, np.inf))
+        mean, reach, narrow = start
+        out, index = side * mean + ndtri(p) * reach, np.arange(len(p))
+        state = np.array([out, reach, p, ndtri(p), side, narrow, *np.outer([-1, 1, 1], p + np.inf)])
+        active = (p > 0) & (reach > 0)
         for _ in range(_MOST_STEPS):
-            if not (kept := active[unit]).all():
-                unit, weight, parameters = unit[kept], weight[kept], [a[kept] for a in parameters]
-            if not len(unit):
+            if not active.all():  # Only the units that are still unsolved are worked on.
+                kept, index, state = np.flatnonzero(active[unit]), index[active], state[:, active]
+                unit, weight = (np.cumsum(active) - 1)[unit[kept]], weight[kept]
+                parameters = [each[kept] for each in parameters]
+            if not len(index):
                 break
-            terms = self._tail_and_density((side * u)[unit], side[unit], *parameters)
-            area, density = (np.bincount(unit, weight * term, len(p)) for term in terms)
+            u, reach, p, target, sign, narrow, low, high, last = state
+            terms = self._tail_and_density((sign * u)[unit], sign[unit], *parameters)
+            area, density = (np.bincount(unit, weight * term) for term in terms)
             low, high = np.where(area < p, u, low), np.where(area < p, high, u)
             z = ndtri(area)
             step = (target - z) * np.exp(-0.5 * z * z) / (np.sqrt(2.0 * np.pi) * density)
@@ -100,8 +104,8 @@ class Mixture(ABC):
             safe = (low <= u + step) & (u + step <= high)
             safe &= np.abs(step) < np.where(bracketed, 0.7 * last, 3.0 * reach)
             fallback = np.where(bracketed, 0.5 * (low + high) - u, np.sign(p - area) * 3.0 * reach)
-            step = np.where(active, np.where(safe, step, fallback), 0.0)
+            step = np.where(area == p, 0.0, np.where(safe, step, fallback))
             close = safe & (np.abs(area - p) < _TOLERANCE * p) & (np.abs(step) < 0.01 * narrow)
-            active &= ~close & (u + step != u) & (area != p) & np.isfinite(step)
-            u, last, reach = u + np.where(area == p, 0.0, step), np.abs(step), 3.0 * reach
-        return side * u
+            active, out[index] = ~close & (u + step != u) & np.isfinite(step), u + step
+            state[:2], state[-3:] = (u + step, 3.0 * reach), (low, high, np.abs(step))
+        return side * out

@@ -299,7 +299,7 @@ class StackedShrinker(BayesianShrinker):
             units, placement, Settings(null, known, links, self.approximate, tied_below)
         )
         prior = cast(MeanPrior, blend.priors[0])
-        for caution in (cautions := cautions + caution_about_skewed_summaries(prior)):
+        for caution in (cautions := cautions + caution_about_skewed_summaries(prior, summary)):
             warn(caution)
         return (
             fitted

@@ -10,7 +10,7 @@ from .._model import MeanPrior, candidate_weights
 # A skewness is worth a sentence from this size on.
 _NOTABLE = 0.5
 # The chance of a strong skewness that draws a caution.
-_PLAUSIBLE = 0.3
+_PLAUSIBLE = 0.2
 
 
 def weights_of(prior: MeanPrior) -> dict[str, Any]:
@@ -19,28 +19,28 @@ def weights_of(prior: MeanPrior) -> dict[str, Any]:
     shares, names = np.array([*weights.values()]), tuple(weights)
     for_means = for_variances = shares
     if prior.linear is not None:
-        names, share = (*names, "linear"), prior.linear.share
+        names, share = (*names, "linear"), prior.share
         for_means, for_variances = (np.append((1 - x) * shares, x) for x in (share, 0.5))
     return {"candidates_": names, "mean_weights_": for_means, "variance_weights_": for_variances}
 
 
 def describe_skewness(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say whether the estimates and their standard errors were found to err together."""
-    skewness = sum(each.weight * each.average("skewness") for _, each in prior.accounts)
-    if abs(skewness) < _NOTABLE:
+    if abs(prior.skewness) < _NOTABLE:
         return ()
     if summary.known:
         return (
             "The standard errors follow the estimates, which is taken for noise that they share. "
             "If they are exact, pass their squares as known_variance and call fit.",
         )
-    side = "right" if skewness > 0 else "left"
+    side = "right" if prior.skewness > 0 else "left"
     return (f"The noise is skewed to the {side}, and that is allowed for.",)
 
 
-def caution_about_skewed_summaries(prior: MeanPrior) -> tuple[str, ...]:
+def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say so if very skewed noise, which summaries cannot measure, may explain the data."""
-    if prior.strong_skewness < _PLAUSIBLE:
+    strong = sum(each.weight for noise, each in prior.accounts if noise.kurtosis > 1.0)
+    if summary.ties or summary.long or (strong < _PLAUSIBLE and prior.share <= 0.5):
         return ()
     return (
         "The standard errors follow the estimates as they would if the observations were very "

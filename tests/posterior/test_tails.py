@@ -129,7 +129,7 @@ def test_median_in_a_gap_between_equal_modes():
 
 def test_ends_and_nan(mixture):
     marginal = mixture[0]
-    least = -np.inf if marginal._quantity == "means" else 0.0
+    least = -np.inf if "means" in repr(marginal) else 0.0
     for ends in (marginal.interval(1), marginal.ppf([[0], [1]]), marginal.isf([[1], [0]])):
         assert_array_equal(ends[0], least)
         assert_array_equal(ends[1], np.inf)
