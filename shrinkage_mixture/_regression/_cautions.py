@@ -55,7 +55,7 @@ def _is_histogram(rows: Rows, weights: Floats) -> bool:
     """Whether whole weights go with values that never repeat within a cell, where many should."""
     if (weights % 1).any() or not np.ptp(weights):
         return False
-    cell = rows.unit
+    cell = rows.unit.astype(np.int64)
     for column in (*rows.columns, *([] if rows.time is None else [rows.time])):
         cell = factorize(cell * len(rows) + factorize(column).codes).codes
     value = factorize(rows.value).codes

@@ -55,7 +55,7 @@ class States(NamedTuple):
         if time is None:
             return cls(unit, units, units, units < 0, np.ones(size), np.zeros(size), span)
         times, moment = np.unique(np.append(time, ends[2]), return_inverse=True)
-        keys = np.append(unit * len(times) + moment[:-1], units * len(times) + moment[-1])
+        keys = np.append(unit * np.int64(len(times)) + moment[:-1], units * len(times) + moment[-1])
         keys, state = np.unique(keys, return_inverse=True)
         units, time = keys // len(times), times[keys % len(times)] - ends[0]
         follows = np.diff(units, prepend=-1) == 0

@@ -132,8 +132,8 @@ def _variances(model: Any, noise: Noise) -> Variances:
 
 def _shape_of(key: str) -> float:
     """Return the shape of a variance's prior. What the data hardly reveal must stay uncertain."""
-    wide = key.startswith(("noise", "patterns", "between "))
-    return 1.0 if wide else 0.5 if key in DRIFT[1:] else _SHAPE
+    wide = key.startswith(("patterns", "between ")) or key in DRIFT[1:]
+    return 1.0 if key == "noise" else 0.5 if wide else _SHAPE
 
 
 def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> Design:

@@ -76,8 +76,7 @@ def fit_design(
     habits = History.habits_of(design, rows, factors)
     del factors  # They are much of the memory.
     summary, latest, fitted = reduce_units(design, rows, offsets)
-    met = rows.unit_mean(offsets.mean)
-    between, met = regress_between(design, rows, terms, met, fitted, latest.unit.mean())
+    between, met = regress_between(design, terms, fitted, latest.unit.mean())
     design = replace(design, between=between)
     units = raw, _as_stated(summary, raw), _covariates(design, unit_covariates, raw, met), latest
     cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))

@@ -30,16 +30,15 @@ class Beliefs(NamedTuple):
         For each level, given all the rows.
     left_out
         For each pair of a unit and a level, given the other units' rows.
-    inflated
-        For each row. A unit's rows at one level share its error, so they have the information of
-        independent rows whose variances are larger by this much.
+    kept
+        The share of each row's precision that the errors of its levels leave for its unit.
     log_determinant
         What these groupings add to that of the rows' covariance, by Bethe's approximation.
     """
 
     level: list[Floats]
     left_out: list[Floats]
-    inflated: Floats
+    kept: Floats
     log_determinant: float
 
 
@@ -50,14 +49,15 @@ def propagate(
     units, *others = model.groupings
     left_out = [np.zeros(1)] * len(others) if start is None else list(start.left_out)
     level, logs = list(left_out), np.zeros(len(others))
+    whole = precision
     if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
         wander = drift[0] * renewal(model.gap, drift[1], model.states.span)
         precision = precision / (1.0 + precision * wander[units.codes])
 
     def inflation(skipped: int) -> Floats:
         """Return each row's variance with the errors of its levels, over that without."""
-        kept = ((p, left_out[k]) for k, p in enumerate(model.pairs) if k != skipped)
-        return sum(((v * p.total(precision))[p.of_row] for p, v in kept), np.ones(1))
+        parts = ((p, left_out[k]) for k, p in enumerate(model.pairs) if k != skipped)
+        return sum(((v * p.total(precision))[p.of_row] for p, v in parts), np.ones(1))
 
     for _ in iterate("The variances of the effects") if others else ():
         change = 0.0
@@ -68,12 +68,14 @@ def propagate(
             told = own / (1.0 + own * of_unit)
             before, prior = left_out[k], variances[grouping.key]
             level[k], left_out[k] = _without_each(pairs.level, told, grouping.size, prior)
+            left_out[k] = left_out[k].astype(np.float32)
             change = max(change, float(told @ np.abs(left_out[k] - before)) / len(told))
             squared_correlation = told * of_unit * (1.0 - 1.0 / (1.0 + own * left_out[k]))
             logs[k] = np.log(prior / level[k]).sum() - np.log1p(-squared_correlation).sum()
         if change < NEGLIGIBLE:
             break
-    return Beliefs(level, left_out, divide(inflation(-1) - 1.0, precision), logs.sum())
+    kept = 1.0 / (1.0 + divide(whole, precision) * (inflation(-1) - 1.0))
+    return Beliefs(level, left_out, kept.astype(np.float32), logs.sum())
 
 
 def _without_each(codes: Ints, told: Floats, size: int, prior: float) -> tuple[Floats, Floats]:

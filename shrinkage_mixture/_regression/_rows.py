@@ -120,7 +120,7 @@ def read_rows(data: LongTable, given: Conditions, size: Floats | None = None) ->
             )
     used = np.flatnonzero(kept & (size is None or size > 0)).astype(index_type(len(kept)))
     used = used[order_of(data.codes[used])]
-    unit, value = data.codes[used].astype(np.int64), data.values[used].astype(np.float64)
+    unit, value = data.codes[used].astype(used.dtype), data.values[used].astype(np.float64)
     ones = np.broadcast_to(1.0, len(used))
     weight, count = (ones if x is None else x[used] for x in (size, count))
     time = None if given.time is None else read_numbers(given.time, used)

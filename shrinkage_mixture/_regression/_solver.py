@@ -44,18 +44,16 @@ class Solution:
         self.precision = precision = model.count / working.variance(variances)
         drift = model.drift(variances, working.relative)
         self.beliefs = propagate(model, precision, variances, drift, start and start.beliefs)
-        # This share of each row's precision is left for its unit by the errors of its levels.
-        self._kept = 1.0 / (1.0 + precision * self.beliefs.inflated)
         (units, *others), states, y = model.groupings, model.states, working.response
         self._smoother = self._inflated = Smoother(states, precision, *drift)
-        sizes = [other.size for other in others]
+        codes, sizes = [other.codes for other in others], [other.size for other in others]
         self._level_prior = np.repeat([variances[other.key] for other in others], sizes)[:, None]
         self._to_states = summing(states.of_row, len(states.unit), precision)
-        self._z = design_matrix([other.codes for other in others], sizes, np.ones(len(y)))
+        self._z = design_matrix(codes, sizes, np.ones(len(y)))
         if others:
-            self._inflated = Smoother(states, precision * self._kept, *drift)
+            self._inflated = Smoother(states, precision * self.beliefs.kept, *drift)
             self._cross = self._to_states @ self._z
-            self._gram = self._z.T @ self._z.multiply(precision[:, None])
+            self._gram = design_matrix(codes, sizes, precision).T @ self._z
         of_units = self._unit_variance(self._inflated)
         self.effect_variances = np.concatenate([of_units, *self.beliefs.level])
 
@@ -86,7 +84,7 @@ class Solution:
     @cached_property
     def fitted_variance(self) -> Floats:
         """The posterior variance of all that the model explains of each row."""
-        smoother, states, kept = self._inflated, self.model.states, self._kept
+        smoother, states, kept = self._inflated, self.model.states, self.beliefs.kept
         lasting = smoother.lasting_share**2 * self.effect_variances[states.unit]
         pairs = zip(self.model.pairs, self.beliefs.left_out, strict=True)
         of_levels = sum(variance[pair.of_row] for pair, variance in pairs)
@@ -126,7 +124,7 @@ class Solution:
         for (key, _, _), part in zip(model.groupings, parts, strict=True):
             expected[key] += np.sum(1.0 - part / variances.get(key, np.inf))
         for key, drift in self._nearby_drifts():
-            near = Smoother(model.states, self.precision * self._kept, *drift)
+            near = Smoother(model.states, self.precision * self.beliefs.kept, *drift)
             rise = self._log_determinant(near) - self._log_determinant(self._inflated)
             expected[key] += rise / TOLERANCE
         stacked = model.times(self.mean[:, None] * in_key)
@@ -185,9 +183,10 @@ class Solution:
         """Take the other groupings' effects and then the units' out of some columns."""
         if self.model.groupings[0].key is None:
             return values.copy(), 0.0 * values[:1]
-        values = values - self._z @ effects if len(effects) else values
+        values = self._z @ -effects + values if len(effects) else values.copy()
         levels, lasting = self._units(self._to_states @ values)
-        return values - np.take(levels, self.model.states.of_row, axis=0), lasting
+        values -= levels[self.model.states.of_row]
+        return values, lasting
 
     def _products(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Return X′V⁻¹ times some columns, where V is the covariance given β, and lasting parts.
