@@ -8,7 +8,6 @@ import numpy as np
 from .._input import Summary, Table
 from .._model import Settings, fit_means
 from .._regression import Covariates, place
-from .._runtime import Floats, Mask
 from ..posterior import LearnedPrior, Placement, Posterior
 from ._analysis import Analysis
 from ._findings import Notes
@@ -19,7 +18,8 @@ def shrink_effects(
     analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Notes
 ) -> dict[str, Any]:
     """Return the fitted attributes that describe the effects."""
-    estimate, error_variance, unshrinkable, df = map(np.ravel, analysis.corrected)
+    # The corrected estimates have lost some of the real effects, and would be shrunk twice.
+    estimate, error_variance, _, df = map(np.ravel, analysis.plain)
     answered, used = ~np.isnan(estimate), analysis.informative
     variance = np.where(answered, analysis.variances.variance, np.nan)
     # Each effect is as precise as the mean of n observations would be.
@@ -39,26 +39,19 @@ def shrink_effects(
     # Its effect's prior is wider in proportion, or the t's tail would explain any effect away.
     relative = analysis.variances.relative
     wider = np.sqrt(np.maximum(relative / np.quantile(relative[used], 1 - TAIL), 1.0))
-    posterior, prior = _fit_prior(summary, used, placement, wider, n_jobs)
-    # The unshrinkable variance is put back as far as the posterior has lost it.
-    lost = np.maximum(1 - posterior.of_mean.std() ** 2 / (error_variance + unshrinkable), 0.0)
-    posterior = posterior._moved(np.zeros(len(n)), np.nan_to_num(lost * unshrinkable))
+    placed = placement or Placement.neutral(len(used))
+    placed = replace(placed, spread=placed.spread * wider)
+    settings = Settings(point_null=True, normal_noise=True)
+    blend = fit_means(summary.take(used), placed.take(used), settings)
+    posterior = Posterior(blend, summary, placed, n_jobs)
+
+    # The unshrinkable variance is put back as far as shrinkage has taken the error's away.
+    lost = np.maximum(1 - posterior.of_mean.std() ** 2 / error_variance, 0.0)
+    posterior = posterior._moved(0 * n, np.nan_to_num(lost * analysis.corrected.unshrinkable[0]))
     return fitted | {
         "effect_": posterior.of_mean.mean(),
         "posterior_": posterior,
-        "prior_": prior,
-        "sample_effect_": analysis.plain.estimate[0],
-        "standard_error_": np.sqrt(analysis.plain.error_variance[0]),
+        "prior_": LearnedPrior(blend, placement),
+        "sample_effect_": estimate,
+        "standard_error_": np.sqrt(error_variance),
     }
-
-
-def _fit_prior(
-    summary: Summary, used: Mask, placement: Placement | None, wider: Floats, n_jobs: Any
-) -> tuple[Posterior, LearnedPrior]:
-    """Learn the prior from the ``used`` units, whose variances are moderated already."""
-    placed = placement or Placement.neutral(len(used))
-    placed = replace(placed, spread=placed.spread * wider)
-    blend = fit_means(
-        summary.take(used), placed.take(used), Settings(point_null=True, normal_noise=True)
-    )
-    return Posterior(blend, summary, placed, n_jobs), LearnedPrior(blend, placement)

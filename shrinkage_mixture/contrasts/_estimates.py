@@ -18,7 +18,8 @@ class Estimates(NamedTuple):
     """Arrays of (contrasts, units), which are NaN where a unit cannot be tested.
 
     An estimate errs by ``sqrt(error_variance)`` times a t. ``df`` has one entry for each unit.
-    ``unshrinkable`` is a variance that shrinkage cannot take away.
+    ``unshrinkable`` is the part of the plain estimate's error variance that shrinkage cannot take
+    away: noise that many units share does not average out over them.
     """
 
     estimate: Floats

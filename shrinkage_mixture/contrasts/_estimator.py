@@ -23,16 +23,7 @@ from .._input import (
 )
 from .._regression import read_covariates
 from .._runtime import Floats, Mask, Seed, progress_bar, warn
-from ..posterior import (
-    Estimate,
-    LearnedPrior,
-    Posterior,
-    Report,
-    center_and_spread,
-    describe_movement,
-    describe_population,
-    describe_zeros,
-)
+from ..posterior import LearnedPrior, Posterior, Report, build_report
 from ._analysis import LinearModels
 from ._counts import read_counts
 from ._effects import shrink_effects
@@ -144,8 +135,6 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     size_factors_: Floats
     unit_names_: NDArray[Any] | None
     _findings_: Findings
-    # The centre and the spread that an earlier release reported for its fit.
-    _population_: tuple[Estimate, Estimate] | None = None
     _label_name_: Any = None
 
     def __init__(
@@ -338,34 +327,19 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             ``(estimate, low, high)``.
         """
         selected, found = self.get_support(), self._findings_
-        title = f"{type(self).__name__}: {found.name}"
-        count = (
-            f"{selected.sum():,} of {np.sum(~np.isnan(self.pvalues_)):,} at a false discovery "
-            f"rate of {100 * self.fdr:g}%"
+        count = f"{selected.sum():,} of {np.sum(~np.isnan(self.pvalues_)):,}"
+        variance, signs = None, ", by a moderated F test"
+        if hasattr(self, "posterior_"):
+            # An error is a t, whose variance exceeds its squared scale. The floor keeps it finite.
+            variance = np.where(found.teaching, self.var_ / (1 - 2 / np.fmax(self.df_, 3)), np.nan)
+            up = np.sum(self.sample_effect_[selected] > 0)
+            signs = f": {up:,} positive and {selected.sum() - up:,} negative"
+        sections = {"Data": found.data, "Noise": found.noise, "Prior": found.learned}
+        sections["Selected"] = (
+            f"{count} at a false discovery rate of {100 * self.fdr:g}%{signs}.",
         )
-        sections: dict[str, Any] = {"Data": found.data, "Noise": found.noise}
-        if not hasattr(self, "posterior_"):
-            sections |= {"Prior": found.learned, "Selected": [f"{count}, by a moderated F test."]}
-            return Report(title, sections, found.cautions)
-
-        raw, error = self.sample_effect_[found.teaching], self.standard_error_[found.teaching]
-        effect, std = (x[found.teaching] for x in (self.effect_, self.posterior_.of_mean.std()))
-        # An error is a t, whose variance exceeds its squared scale. The floor keeps it finite.
-        widening = 1 / np.sqrt(1 - 2 / np.maximum(self.df_[found.teaching], 3))
-        (middle, low, high), spread = center_and_spread(raw, widening * error, effect, std)
-        low, high = min(low, middle - found.common_error), max(high, middle + found.common_error)
-        population = self._population_ or (Estimate(middle, low, high), spread)
-        up = np.sum(self.sample_effect_[selected] > 0)
-        sections |= {
-            "Effects": [
-                *describe_population(*population, "effects"),
-                *describe_zeros(self.prior_, "effects"),
-            ],
-            "Prior": found.learned,
-            "Shrinkage": describe_movement(raw, effect, error),
-            "Selected": [f"{count}: {up:,} positive and {selected.sum() - up:,} negative."],
-        }
-        return Report(title, sections, found.cautions, population)
+        about = "effects", f": {found.name}", found.common_error
+        return build_report(self, variance, sections, found.cautions, *about)
 
     @property
     def _quantity(self) -> str:

@@ -7,9 +7,8 @@ is the unit's own, and a shared part s = v − u.
 
 Real effects may follow the same patterns, as when a disease changes the mix of cell types. If
 they do so with the variance s·κ/(1 − κ), a share κ of the prediction is real. The corrected
-estimate is b less 1 − κ times the prediction. Its sampling variance is u + κ²·s, and the real part
-that went with the noise has the variance κ·(1 − κ)·s. At κ = 1 it is the plain estimate.
-Both shared parts, κ·s together, are common to many units, so shrinkage cannot average them away.
+estimate is b less 1 − κ times the prediction, and its sampling variance is u + κ²·s. At κ = 1 it is
+the plain estimate.
 """
 
 from collections.abc import Callable
@@ -63,7 +62,7 @@ def correct_for_shared_noise(
         f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
         f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
-    unshrinkable = plain.unshrinkable + real * np.maximum(shared, 0.0)
+    unshrinkable = plain.unshrinkable + np.maximum(shared, 0.0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
     return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)

@@ -18,6 +18,8 @@ def build_report(
     sections: Mapping[str, Iterable[str]],
     cautions: Iterable[str],
     quantity: str = "means",
+    subtitle: str = "",
+    common_error: float = 0.0,
 ) -> Report:
     """Put an estimator's own sections together with those that follow from its posterior.
 
@@ -30,6 +32,8 @@ def build_report(
         no posterior.
     sections
         They follow "Data", "Noise", the quantity, "Prior" and "Shrinkage", or add to those.
+    common_error
+        The half-width of a 95% interval for any noise that moves all units alike.
     """
     found: dict[str, list[str]] = {
         name: [] for name in ("Data", "Noise", quantity.title(), "Prior", "Shrinkage")
@@ -37,15 +41,16 @@ def build_report(
     population = None
     if variance is not None:
         estimate, error, mean, std = _units(fit.posterior_, variance)
-        ends = center_and_spread(estimate, error, mean, std)
-        center, spread = getattr(fit, "_population_", None) or ends
+        (middle, low, high), spread = center_and_spread(estimate, error, mean, std)
+        center = middle, min(low, middle - common_error), max(high, middle + common_error)
+        center, spread = getattr(fit, "_population_", None) or (center, spread)
         population = Estimate(*np.clip(center, *fit.prior_._support).tolist()), spread
         found[quantity.title()] = describe_population(*population, quantity) + describe_zeros(
             fit.prior_, quantity
         )
         found["Shrinkage"] = describe_movement(estimate, mean, error)
     found |= {name: [*found.get(name, ()), *sentences] for name, sentences in sections.items()}
-    return Report(type(fit).__name__, found, cautions, population)
+    return Report(type(fit).__name__ + subtitle, found, cautions, population)
 
 
 def _units(posterior: Posterior, variance: Floats) -> Floats:
