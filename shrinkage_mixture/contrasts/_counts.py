@@ -156,8 +156,7 @@ def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
         )
     if enough.sum() < 2:
         raise ValueError(
-            f'family="counts" measures the depths from the units with {_FEWEST_READS} counts or '
-            f"more in all, but X has {enough.sum()} such feature(s). Pass all units' raw counts."
+            f"X has {enough.sum()} feature(s) with {_FEWEST_READS} reads, too few to fit."
         )
     if (empty := ~counts[:, enough].any(axis=1)).any():
         row = describe(table.row_index, empty.argmax())

@@ -114,9 +114,8 @@ class Model(NamedTuple):
         lost = wanted - wanted @ right.T @ right
         if np.linalg.norm(lost) > RANK_TOLERANCE * np.linalg.norm(wanted):
             raise ValueError(
-                "adjust_for is confounded with the contrast: it can explain any difference between "
-                "the conditions, as when each batch holds only one of them. Leave that column "
-                "out, or pass it as groups if each condition has several of its levels."
+                "adjust_for is confounded with the contrast, as when each batch holds only one "
+                "condition. Leave it out, or pass it as groups if each condition has several."
             )
         contrasts = (wanted @ right.T / singular).T
         tested = contrasts @ inverse_root(contrasts.T @ contrasts)

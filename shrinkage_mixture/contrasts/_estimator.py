@@ -365,10 +365,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
 
         def __getattr__(self, name):
             if name in _OF_EFFECTS and "pvalues_" in vars(self) and "effect_" not in vars(self):
-                raise AttributeError(
-                    f"There is no {name} after an F test of several conditions. To estimate one "
-                    "difference, set contrast, as in contrast={'treated': 1, 'control': -1}."
-                )
+                raise AttributeError(f"An F test has no {name}. Set contrast to one difference.")
             return super().__getattr__(name)
 
     def __sklearn_tags__(self) -> Tags:

@@ -100,12 +100,8 @@ def _read_rows(data: Any, name: str, table: Table) -> list[Column]:
     if data is None:
         return []
     frame, (n_rows, n_units) = read_columns(data, name), table.shape
-    if frame.columns and frame.n_rows != n_rows:
-        advice = " If the units are in the rows of X, transpose it." * (frame.n_rows == n_units)
-        raise ValueError(
-            f"{name} needs one entry for each of the {n_rows} rows of X, but it has "
-            f"{frame.n_rows}: the numbers of samples are inconsistent.{advice}"
-        )
+    if frame.columns and frame.n_rows == n_units != n_rows:
+        raise ValueError(f"{name} has an entry for each column of X, not each row: transpose X.")
     return frame.columns
 
 
@@ -130,10 +126,7 @@ def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
 
 def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats, str]:
     if y.kind == "number" and (_numbers(y) % 1).any() and contrast is None:
-        raise ValueError(
-            "y is continuous: it holds fractions, so it needs an explicit contrast. Pass "
-            "contrast='slope', or a dict of weights if its values label conditions."
-        )
+        raise ValueError("y is continuous, so it needs an explicit contrast, such as 'slope'.")
     conditions = Levels(*y.factor())
     _refuse_missing(conditions.codes < 0, y)
     labels, k = [str(level) for level in conditions.labels], len(conditions.labels)

@@ -14,12 +14,12 @@ the plain estimate.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import chdtri, softmax, stdtrit
+from scipy.special import chdtri, fdtri, softmax
 from sklearn.utils.extmath import randomized_svd
 
 from .._runtime import Floats, Mask
 from ._design import RANK_TOLERANCE
-from ._estimates import RATE, Estimates
+from ._estimates import Estimates
 from ._findings import Notes
 from ._least_squares import UnitFits
 from ._variances import Variances
@@ -52,7 +52,8 @@ def correct_for_shared_noise(
     # a random direction keeps the harmonic mean of the eigenvalues. The median unit may show more.
     expected = 1 / np.mean(1 / eigenvalues)
     total = max(np.median((plain.error_variance / base)[:, used]), expected)
-    found = max(_null_variance(t, whitened.df[used]) for t in (left / np.sqrt(base))[:, used])
+    found = np.median((left**2 / base)[:, used], axis=1).max()
+    found /= fdtri(1, np.median(whitened.df[used]), 0.5)
     own = base * np.clip(found, expected, total)
     shared = plain.error_variance - own
 
@@ -100,19 +101,6 @@ def _regress(tested: Floats, coordinates: Floats, used: Mask) -> Floats:
         usual = _ROBUST_DF * np.median(size[used]) / chdtri(k, 0.5) + np.finfo(float).eps
         weight = used * usual / (usual + size)
     return left / np.maximum(1 - np.sum(solved * coordinates, axis=0), RANK_TOLERANCE)
-
-
-def _null_variance(statistics: Floats, df: Floats) -> float:
-    """Return the squared scale of the t that fits the median of the units with no effect.
-
-    Their number is judged from how many lie within that t's central 95%.
-    """
-    sizes, nulls, level = np.sort(np.abs(statistics)), float(len(statistics)), 1 - RATE
-    quartile, edge = stdtrit(np.median(df), (1 + np.array([0.5, level])) / 2)
-    for _ in range(STEPS):
-        scale = np.interp((nulls - 1) / 2, np.arange(len(sizes)), sizes) / quartile
-        nulls = min(np.searchsorted(sizes, scale * edge, side="right") / level, len(sizes))
-    return float(scale**2)
 
 
 def _real_share(ratio: float, shared: Floats) -> float:

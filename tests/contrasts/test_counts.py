@@ -125,7 +125,7 @@ def test_values_that_are_not_counts():
     for X, message in [
         (frame.mask(np.eye(6, 100, 3, dtype=bool), -1), "Column 3 of X is -1 in row 'u'"),
         (frame.mul([1, 1, 0, 1, 1, 1], axis=0), "Row 'w' of X is empty"),
-        (frame.clip(upper=1), "counts or more in all"),
+        (frame.clip(upper=1), "with 30 reads, too few"),
     ]:
         with pytest.raises(ValueError, match=message):
             ContrastShrinker(family="counts").fit(X, data.y)
