@@ -59,9 +59,8 @@ class LinearModels(NamedTuple):
         fits, d, notes = fit_units(design, cells), design.residual_df, self.notes
         if not fits.informative.any():
             raise ValueError(
-                "No unit varies within the conditions and has the cells that the contrast needs. "
-                "Each is constant or missing in a whole condition, or its missing cells leave no "
-                "residual degrees of freedom. The rows must be replicates, not copies or averages."
+                "No unit varies within the conditions. Each is constant, or is missing in a whole "
+                "condition, or its missing cells leave no residual degrees of freedom."
             )
         pool, used = self.moderate, fits.informative
         if self.covariates is not None:

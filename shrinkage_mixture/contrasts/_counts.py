@@ -148,19 +148,17 @@ def _score(reads: Reads, design: Design, typical: float) -> tuple[Floats, Floats
 
 
 def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
+    rows = table.row_index
     if (negative := counts < 0).any():
         row, unit = np.argwhere(negative)[0]
-        raise ValueError(
-            f"Negative values in data are not counts: {table.place(unit)} is {counts[row, unit]:g} "
-            f'in row {describe(table.row_index, row)}. Pass logarithms with family="normal".'
-        )
+        cell = f"{table.place(unit)} is {counts[row, unit]:g} in row {describe(rows, row)}"
+        raise ValueError(f'Negative values in data: {cell}. Pass logarithms with family="normal".')
     if enough.sum() < 2:
         raise ValueError(
             f"X has {enough.sum()} feature(s) with {_FEWEST_READS} reads, too few to fit."
         )
     if (empty := ~counts[:, enough].any(axis=1)).any():
-        row = describe(table.row_index, empty.argmax())
-        raise ValueError(f"Row {row} of X is empty in all units that can be tested. Drop it.")
+        raise ValueError(f"Row {describe(rows, empty.argmax())} of X is empty, or nearly. Drop it.")
     if 2 * np.count_nonzero(counts > np.floor(counts)) > np.count_nonzero(counts):
         notes.cautions.append(
             "Most cells are not whole numbers. Estimated counts are fine, but values that were "

@@ -47,7 +47,8 @@ def shrink_effects(
 
     # The unshrinkable variance is put back as far as shrinkage has taken the error's away.
     lost = np.maximum(1 - posterior.of_mean.std() ** 2 / error_variance, 0.0)
-    posterior = posterior._moved(0 * n, np.nan_to_num(lost * analysis.corrected.unshrinkable[0]))
+    added = np.nan_to_num(lost * analysis.corrected.unshrinkable[0])
+    posterior = posterior._moved(0 * n, added, widened=True)
     return fitted | {
         "effect_": posterior.of_mean.mean(),
         "posterior_": posterior,

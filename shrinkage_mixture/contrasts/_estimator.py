@@ -230,7 +230,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         if not counted:
             notes.about_scale(cells.values, average[used], found.variances.variance[used])
         pvalues = combine_pvalues(found.plain.pvalues(), found.corrected.pvalues())
-        sections = map(tuple, notes)
+        findings = Findings(name, n_seen, average, used, found.common_error, *map(tuple, notes))
         fitted |= {
             "var_": found.variances.variance,
             "residual_df_": found.residual_df,
@@ -239,7 +239,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             "adjusted_pvalues_": adjust_pvalues(pvalues),
             "unit_names_": table.names,
             "_label_name_": table.label_name,
-            "_findings_": Findings(name, n_seen, average, used, found.common_error, *sections),
+            "_findings_": findings,
         }
         return self._replace_fit(fitted)
 

@@ -65,14 +65,11 @@ def analyse_groups(models: LinearModels, model: Model, groups: Levels, cells: Ce
 
     plain = reduce(Estimates.plus, (each.plain for each in analyses))
     ordinary = fit_units(model.design(), cells)
-    return Analysis(
-        plain,
-        reduce(Estimates.plus, (each.corrected for each in analyses)),
-        models.moderate(ordinary.variance, ordinary.df),
-        ordinary.df,
-        analyses[-1].informative & ~np.isnan(plain.estimate[0]),
-        float(np.linalg.norm([each.common_error for each in analyses])),
-    )
+    corrected = reduce(Estimates.plus, (each.corrected for each in analyses))
+    variances = models.moderate(ordinary.variance, ordinary.df)
+    informative = analyses[-1].informative & ~np.isnan(plain.estimate[0])
+    common_error = float(np.linalg.norm([each.common_error for each in analyses]))
+    return Analysis(plain, corrected, variances, ordinary.df, informative, common_error)
 
 
 def _information(columns: Floats, k: int) -> Floats:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from .._runtime import Floats, Mask, divide
 from ._design import RANK_TOLERANCE, Design, inverse_root
@@ -75,9 +76,7 @@ def fit_units(design: Design, cells: Cells) -> UnitFits:
     (n_rows, n_terms), n_units = design.basis.shape, cells.values.shape[1]
     shapes = [(design.n_tested, n_units)] * 2 + [(n_units,)] * 2 + [(n_rows, n_units)] * 2
     fits = UnitFits(*map(np.empty, shapes))
-    step = BLOCK_SIZE // (n_rows * (n_terms + 1)) + 1
-    for start in range(0, n_units, step):
-        units = slice(start, start + step)
+    for units in gen_batches(n_units, BLOCK_SIZE // (n_rows * (n_terms + 1)) + 1):
         block = Cells(*(np.ascontiguousarray(field[:, units]) for field in cells[:2]))
         for whole, part in zip(fits, _fit_block(design, block), strict=True):
             whole[..., units] = part
@@ -130,7 +129,5 @@ def _invert_information(design: Design, weights: Floats, totals: Floats) -> tupl
     values, vectors = np.linalg.eigh(information)
     kept = values > RANK_TOLERANCE * weights.mean(axis=0)[:, None]
     inverse = vectors * divide(kept, values * kept)[:, None, :] @ vectors.swapaxes(1, 2)
-    answered = (
-        np.einsum("uab,ub->u", vectors[:, p - design.n_tested :] ** 2, ~kept) < RANK_TOLERANCE
-    )
-    return inverse, kept.sum(axis=1), answered
+    missed = np.einsum("uab,ub->u", vectors[:, p - design.n_tested :] ** 2, ~kept)
+    return inverse, kept.sum(axis=1), missed < RANK_TOLERANCE

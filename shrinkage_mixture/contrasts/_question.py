@@ -97,12 +97,10 @@ def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
 
 
 def _read_rows(data: Any, name: str, table: Table) -> list[Column]:
-    if data is None:
-        return []
-    frame, (n_rows, n_units) = read_columns(data, name), table.shape
-    if frame.columns and frame.n_rows == n_units != n_rows:
+    columns = [] if data is None else read_columns(data, name).columns
+    if columns and len(columns[0]) == table.shape[1] != table.shape[0]:
         raise ValueError(f"{name} has an entry for each column of X, not each row: transpose X.")
-    return frame.columns
+    return columns
 
 
 def _refuse_missing(missing: Any, column: Column) -> None:
@@ -118,8 +116,7 @@ def _numbers(column: Column) -> Floats:
 
 def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
     """Return the columns of the question, the contrasts' weights on them, and a name."""
-    values = _numbers(y)
-    name = "y" if y.name is None else str(y.name)
+    values, name = _numbers(y), "y" if y.name is None else y.name
     notes.data.append(f"The values of {name} run from {values.min():g} to {values.max():g}.")
     return (values - values.mean())[:, None], np.ones((1, 1)), f"slope on {name}"
 

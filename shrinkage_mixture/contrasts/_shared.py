@@ -63,7 +63,8 @@ def correct_for_shared_noise(
         f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
         f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
-    unshrinkable = plain.unshrinkable + np.maximum(shared, 0.0)
+    # Real effects raise the median unit too, so the intervals go by the residuals alone.
+    unshrinkable = plain.unshrinkable + np.maximum(plain.error_variance - base * expected, 0.0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
     return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)

@@ -41,7 +41,7 @@ class Block(NamedTuple):
     fixed_variance: Floats  # in the data's units; NaN where the components hold
     parts: list[Components]  # one for each prior
     unmoved: "Block | None" = None  # the same units before a move
-    drift: bool = False
+    move: Move | None = None
 
     def moved(self, move: Move) -> "Block":
         """Apply a move. Exact means and exact zeros become normal components like any other."""
@@ -55,9 +55,7 @@ class Block(NamedTuple):
             df = part.df * (1.0 + added / np.maximum(own, 1e-100)) ** 2
             parts.append(part._replace(shift=factor * part.shift, squared_scale=own + added, df=df))
         origin, exact = move.shift + move.factor * self.origin, self.exact & (move.variance == 0)
-        return self._replace(
-            origin=origin, exact=exact, parts=parts, unmoved=self, drift=move.drift
-        )
+        return self._replace(origin=origin, exact=exact, parts=parts, unmoved=self, move=move)
 
 
 @storable("blend")

@@ -108,9 +108,11 @@ class MeanLaw(Law):
 
     def sign_error_rate(self) -> Floats:
         """Return the smaller of P(μ ≤ 0) and P(μ ≥ 0)."""
-        law = self if self._block.drift else self._tested or self
-        rate = law._zero_mass + (1.0 - law._zero_mass) * np.minimum(*law._about_zero)
-        return np.where(law._free, rate, law._point == 0)
+        rate = self._zero_mass + (1.0 - self._zero_mass) * np.minimum(*self._about_zero)
+        rate, move = np.where(self._free, rate, self._point == 0), self._block.move
+        if self._tested is None or move is None or move.drift:
+            return rate
+        return np.maximum(self._tested.sign_error_rate(), rate * move.widened)
 
     @cached_property
     def _mean_shift(self) -> Floats:

@@ -12,14 +12,17 @@ from .._storage import storable
 class Move:
     """Each unit's μ becomes shift + factor·μ + N(0, variance), in the data's units.
 
-    Under a point null the sign is that of μ before the move, unless the units ``drift``.
+    Under a point null the sign is that of μ before the move, unless the units ``drift``. If
+    their posteriors are only ``widened``, the sign is as doubtful as it is before or after.
     """
 
     shift: Floats
     variance: Floats
     factor: Floats
     drift: bool = False
+    widened: bool = False
 
     def take(self, units: slice | Ints) -> Self:
         """Select some units."""
-        return type(self)(self.shift[units], self.variance[units], self.factor[units], self.drift)
+        arrays = self.shift[units], self.variance[units], self.factor[units]
+        return type(self)(*arrays, self.drift, self.widened)

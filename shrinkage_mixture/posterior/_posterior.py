@@ -210,12 +210,12 @@ class Posterior(Stored):
         return Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
 
     def _moved(
-        self, shift: Floats, variance: Floats, factor: Floats | float = 1.0, *, drift: bool = False
+        self, shift: Floats, variance: Floats, factor: Floats | float = 1.0, **kind: bool
     ) -> "Posterior":
         """Return the posterior of shift + factor·μ + N(0, variance). Moves do not add up."""
         moved = copy(self)
         fields = np.array(np.broadcast_arrays(shift, variance, factor, self._summary.n)[:3])
-        moved._move = Move(fields[0], fields[1], fields[2], drift)
+        moved._move = Move(fields[0], fields[1], fields[2], **kind)
         return moved
 
     def _sample(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
