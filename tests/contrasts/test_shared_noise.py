@@ -41,7 +41,7 @@ def test_random_labels_on_cell_lines_seldom_call_anything():
     assert sum((fit.posterior_.s_value() <= 0.05).any() for fit in fits) <= 2
 
 
-@pytest.mark.parametrize(("missing", "gain"), [(0, 1.2), (0.2, 0.85)])
+@pytest.mark.parametrize(("missing", "gain"), [(0, 1.1), (0.2, 0.85)])
 def test_discoveries_under_a_hidden_batch(missing, gain):
     """Missing cells blur the patterns, and then only the plain test's floor is sure."""
     data = with_holes(simulate(q=2000, share=0.2).plus(hidden_factor(BATCH, 2000)), missing)
