@@ -17,45 +17,53 @@ from .._runtime import Floats
 # The search ends when a step promises less log density than this, plus so much for each unit.
 _TOLERANCE, _PER_UNIT = 0.1, 1e-5
 # It also ends after this many evaluations, or if so many times the promise would not be enough.
-_MOST_STEPS, _HOPE = 100, 3.0
+_MOST_STEPS, _HOPE = 100, 6.0
+# A step that fails is cut to this share.
+_BACKTRACK = 0.3
 
 # From one point to the units' log densities, and their derivatives as (parameters, units).
 Scores = Callable[[Floats], tuple[Floats, Floats]]
 
 
 class Laplace(NamedTuple):
-    """The mode, the Cholesky factor of the precision there, and the log marginal likelihood."""
+    """The mode, the precision there, and the log of the likelihood times the prior there."""
 
     mode: Floats
-    factor: Floats
-    evidence: float
+    precision: Floats
+    height: float
+
+    def evidence(self, power: float = 1.0) -> float:
+        """Return the log marginal likelihood, for a likelihood that is raised to a power."""
+        precision = power * self.precision + (1.0 - power) * np.eye(len(self.mode))
+        return float(power * self.height - 0.5 * np.linalg.slogdet(precision)[1])
 
 
-def laplace(scores_at: Scores, start: Floats, counts: Floats, needed: float = -np.inf) -> Laplace:
-    """Climb to the mode, unless the evidence cannot reach what is ``needed``.
+def laplace(
+    scores_at: Scores, start: Floats, counts: Floats, power: float = 1.0, needed: float = -np.inf
+) -> Laplace:
+    """Climb to the mode, unless the evidence at that ``power`` cannot reach what is ``needed``.
 
     ``counts`` says how many units each one stands for. No step moves a parameter by more than 1.
     """
-    point, best, step, gradient = start, -np.inf, 0.0 * start, 0.0 * start
+    fit, step, gradient = Laplace(start, start, -np.inf), 0.0 * start, 0.0 * start
     secants: list[tuple[Floats, Floats]] = []
     for _ in range(_MOST_STEPS):
-        log_density, scores = scores_at(trial := point + step)
-        if (value := counts @ log_density - 0.5 * trial @ trial) > best:
+        log_density, scores = scores_at(point := fit.mode + step)
+        if (height := counts @ log_density - 0.5 * point @ point) > fit.height:
             total = scores @ counts
-            if (turned := gradient - (total - trial)) @ step > 0:
+            if (turned := gradient - (total - point)) @ step > 0:
                 secants.append((step, turned))
-            point, best, gradient = trial, value, total - trial
-            centred = scores - total[:, None] / counts.sum()
+            centred, gradient = scores - total[:, None] / counts.sum(), total - point
             precision = (centred * counts) @ centred.T
             # The second term also keeps the matrix positive where rounding would not.
             precision += np.diag(1.0 + np.finfo(np.float32).eps ** 2 * np.diag(precision))
-            factor = np.linalg.cholesky(precision)
-            fit = Laplace(point, factor, best - np.log(np.diag(factor)).sum())
+            fit = Laplace(point, precision, height)
             step = np.linalg.solve(_corrected(precision, secants[-2:]), gradient)
             gain, step = 0.5 * gradient @ step, step / max(1.0, np.abs(step).max())
         else:
-            gain, step = 0.5 * gain, step / _HOPE
-        if gain < _TOLERANCE + _PER_UNIT * counts.sum() or fit.evidence + _HOPE * gain < needed:
+            gain, step = 0.5 * gain, _BACKTRACK * step
+        is_close = gain < _TOLERANCE + _PER_UNIT * counts.sum()
+        if is_close or fit.evidence(power) + _HOPE * power * gain < needed:
             break
     return fit
 
@@ -72,17 +80,17 @@ def _corrected(curvature: Floats, secants: list[tuple[Floats, Floats]]) -> Float
 def importance_draws(
     log_likelihood: Callable[[Floats], Floats], fit: Laplace, pairs: int
 ) -> tuple[Floats, Floats]:
-    """Return points, and log weights whose exponentials sum to the marginal likelihood.
+    """Return points, and log weights that sum to the evidence over its Laplace approximation.
 
     The weights are truncated at the root of their number times their mean (Ionides, 2008). With
     under two pairs, the mode stands alone.
     """
     if pairs < 2:
-        return fit.mode[None], np.array([fit.evidence])
+        return fit.mode[None], np.zeros(1)
     normal = _normal_points(pairs, len(fit.mode))
-    points = fit.mode + np.linalg.solve(fit.factor.T, normal.T).T
+    points = fit.mode + np.linalg.solve(np.linalg.cholesky(fit.precision).T, normal.T).T
     log_weights = log_likelihood(points) + 0.5 * np.sum(normal**2 - points**2, axis=1)
-    log_weights -= np.log(np.diag(fit.factor)).sum() + np.log(len(points))
+    log_weights -= fit.height + np.log(len(points))
     most = np.logaddexp.reduce(log_weights) - 0.5 * np.log(len(points))
     return points, np.minimum(log_weights, most)
 

@@ -74,7 +74,7 @@ def hyperprior(
         (2.0 * np.log(scale * spreads), _LOG_VARIANCE * free),
         (np.log([_NULL_ODDS] * zero + [1 / size] * size), _LOG_ODDS * contrasts),
         (np.zeros(len(free)), _ODDS_SLOPE * by_noise * shape.apart * contrasts),
-        ([0.0, 0.0, 0.5], np.diag(of_centres)),
+        ([0.0, 0.0, frame.power], np.diag(of_centres)),
         ([0.0, skewness[0]], np.diag([_TILT * bool(by_noise), skewness[1]])),
     )
     middle, row = np.concatenate([mean for mean, _ in blocks]), 0

@@ -22,7 +22,7 @@ from ._ties import scaling_with_ties
 # The outlier component's standard deviation, in units of the frame's scale.
 _OUTLIER_WIDTH = 10.0
 # Without rows, the evidence is that of at most this many units for each observation of a unit.
-_COARSENING = 5.0
+_COARSENING = 10.0
 # The linear rule leaves out variances that are this many times that quantile of all.
 _WILD, _LARGE = 1000.0, 0.9
 # Without rows, variances whose logarithms have a smaller standard deviation may differ by sampling

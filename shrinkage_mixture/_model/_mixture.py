@@ -59,7 +59,7 @@ class MixtureFrame(NamedTuple):
     """What all the candidates share, and do not fit.
 
     ``centre`` and ``scale`` are the location and the unit of the hyperpriors, and ``noise`` and
-    ``size`` are the predictors z and w.
+    ``size`` are the predictors z and w. ``power`` is the mean of the curve's power, and never 0.
     """
 
     centre: float
@@ -69,6 +69,7 @@ class MixtureFrame(NamedTuple):
     outlier_odds: float
     outlier_variance: float
     point_null: bool = False
+    power: float = 0.5
 
     @property
     def links(self) -> tuple[bool, ...]:

@@ -15,7 +15,7 @@ from ._bins import stratified, weighted_quantile
 from ._counts import CountLikelihood
 from ._hyperpriors import predictors, reference_scale
 from ._likelihood import Nodes
-from ._mixture import MixtureFrame, Weighted
+from ._mixture import STEP, MixtureFrame, Weighted
 from ._search import Account, fit_prior
 
 # So many equally likely sizes stand for that of an unobserved unit.
@@ -91,7 +91,8 @@ def fit_rates(family: Family, summary: Summary, placement: Placement, links: boo
     bins = _likelihood(family, summary.take(some), placement.take(some))
     noise = 1.0 / information[some] + bins.added
     scale = min(reference_scale((score / information)[some], noise, counts), 1.0)
-    frame = MixtureFrame(centre, scale, *predictors(bins.nodes, counts, links), 2.0)
+    # Outliers have a variance of 2 on the scale of the link, and the typical curve is a line.
+    frame = MixtureFrame(centre, scale, *predictors(bins.nodes, counts, links), 2.0, power=STEP)
     levels = weighted_quantile(bins.nodes.log_noise[0], counts, (np.arange(_SIZES) + 0.5) / _SIZES)
     return RatePrior(family, fit_prior(frame, [Account(bins)], counts)[0], levels[:, None])
 

@@ -18,9 +18,10 @@ from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior
 # A candidate gets this many pairs of draws times units, and at most so many pairs.
 _WORK, _PAIRS = 1000, 16
 # A candidate with a smaller share of the best one's weight is dropped. The share rises to the
-# second with more units, since candidates that they cannot tell apart give the same answers. Slopes
-# or an account of the noise need its root to be tried with the later shapes.
+# second with more units, since candidates that they cannot tell apart give the same answers.
 _LEAST_WEIGHT = (0.05, 0.4)
+# Slopes, or an account of the noise, whose log weight is so far behind get no later shapes.
+_BEHIND = 4.0
 # The outermost clusters start at this quantile of the estimates, and at 1 less it.
 _OUTERMOST = 0.1
 
@@ -54,8 +55,8 @@ class Trial(NamedTuple):
 
 class _Mode(NamedTuple):
     trial: Trial
-    log_odds: float
     fit: Laplace
+    log_weight: float
 
 
 def fit_prior(
@@ -63,29 +64,23 @@ def fit_prior(
 ) -> list[AveragedPrior]:
     """Return a prior for each account. The weights of all of them together sum to 1.
 
-    ``counts`` says how many units each one stands for. What a candidate gains over the first in log
-    marginal likelihood is multiplied by ``power`` (Miller and Dunson, 2019).
+    ``counts`` says how many units each one stands for. In the candidates' marginal likelihoods, the
+    likelihood is raised to ``power`` (Miller and Dunson, 2019).
     """
     units, size = [UnitsUnderPrior(frame, each.likelihood) for each in accounts], int(counts.sum())
     least = np.log(np.clip(_LEAST_WEIGHT[0] * size / _WORK, *_LEAST_WEIGHT))
     modes, pairs = _find_modes(accounts, units, counts, power, least), min(_WORK // size, _PAIRS)
-    evidence, log_odds = np.array([(mode.fit.evidence, mode.log_odds) for mode in modes]).T
-    draws, scores = {}, log_odds + _gain(evidence, power)
-    for i in np.flatnonzero(scores >= scores.max() + least):
-        trial, _, fit = modes[i]
+    best, draws, scores = max(mode.log_weight for mode in modes), [], []
+    for trial, fit, log_weight in (mode for mode in modes if mode.log_weight >= best + least):
         points, log_weights = importance_draws(trial.log_likelihood, fit, pairs)
-        evidence[i] = np.logaddexp.reduce(log_weights)
-        draws[i] = trial, trial.hyperprior.rows(points), softmax(log_weights)
-    weights = softmax((log_odds + _gain(evidence, power))[[*draws]])
+        scores.append(log_weight + power * np.logaddexp.reduce(log_weights))
+        draws.append((trial, trial.hyperprior.rows(points), softmax(log_weights)))
     found: dict[UnitsUnderPrior, list[Candidate]] = {each: [] for each in units}
-    for weight, (trial, rows, shares) in zip(weights, draws.values(), strict=True):
+    for weight, (trial, rows, shares) in zip(softmax(scores), draws, strict=True):
         found[trial.units].append(Candidate(trial.shape.name, trial.linked, rows, weight * shares))
-    std = np.linalg.solve(modes[0].fit.factor, modes[0].trial.hyperprior.root[0])
-    return [AveragedPrior(frame, tuple(each), float(std @ std)) for each in found.values()]
-
-
-def _gain(evidence: Floats, power: float) -> Floats:
-    return np.minimum(evidence - evidence[0], power * (evidence - evidence[0]))
+    centre = modes[0].trial.hyperprior.root[0]
+    variance = float(centre @ np.linalg.solve(modes[0].fit.precision, centre))
+    return [AveragedPrior(frame, tuple(each), variance) for each in found.values()]
 
 
 def _find_modes(
@@ -96,20 +91,19 @@ def _find_modes(
     frame = units[0].frame
     scores = dict.fromkeys(product(range(len(units)), frame.links), -np.inf)
     for shape in SHAPES:
-        carried = [key for key, x in scores.items() if x >= max(scores.values()) + 0.5 * least]
-        for i, linked in sorted(carried, key=lambda key: -scores[key]):
+        carried = {key for key, x in scores.items() if x >= max(scores.values()) - _BEHIND}
+        carried |= {(i, False) for i, _ in carried}
+        for i, linked in sorted(carried, key=lambda key: (-scores[key], key)):
             prior = hyperprior(shape, linked, frame, accounts[i].skewness)
             trial = Trial(units[i], counts, shape, linked, prior)
             log_odds = np.log(accounts[i].odds * shape.odds * LINK_ODDS**linked)
             needed = max(scores.values()) + least - log_odds
-            needed = max(needed, needed / power) + (modes[0].fit.evidence if modes else 0.0)
             start = _start(trial, [mode for mode in modes if mode.trial.units is units[i]])
-            fit = laplace(trial.scores, prior.nearest(start), counts, needed)
-            modes.append(_Mode(trial, log_odds, fit))
-            gain = _gain(np.array([modes[0].fit.evidence, fit.evidence]), power)[1]
-            scores[i, linked] = max(scores[i, linked], log_odds + gain)
+            fit = laplace(trial.scores, prior.nearest(start), counts, power, needed)
+            modes.append(_Mode(trial, fit, log_odds + fit.evidence(power)))
+            scores[i, linked] = max(scores[i, linked], modes[-1].log_weight)
         # More clusters are tried if these fit best, or if several units are left as outliers.
-        best = max(modes, key=lambda mode: mode.fit.evidence)
+        best = max(modes, key=lambda mode: mode.fit.evidence(power))
         if shape.apart and best.trial.shape is not shape and _left_over(modes[0]).sum() < 2:
             break
     return modes
@@ -136,6 +130,7 @@ def _start(trial: Trial, earlier: list[_Mode]) -> Floats:
     if trial.shape.apart:
         outliers, rough = _left_over(normal) * (size > 2), trial.units.likelihood.rough(row[0])
         weights = trial.counts / trial.counts.sum() + 0.5 * outliers / (outliers.sum() + 2.0)
+        row[-len(SHARED)] = 0.0  # The clusters may be what the slope was fitting.
         places = np.linspace(_OUTERMOST, 1.0 - _OUTERMOST, size)
         row[zero : zero + size] = weighted_quantile(rough, weights, places)
     return row

@@ -20,6 +20,8 @@ _UNEVEN = 0.2
 PLENTY = 30.0
 # Without rows: the standard deviation of a mild skewness, and the prior odds of a strong one.
 _MILD, _STRONG_ODDS = 0.8, 0.2
+# The prior odds that standard errors without degrees of freedom are known.
+_KNOWN_ODDS = 3.0
 # A strong skewness is at most this times the root of the number of observations.
 _STRONGEST = 0.6
 # This share of the estimates is winsorised at each end.
@@ -100,5 +102,5 @@ def shapes_of_summaries(bins: Summary, score: Floats, counts: Floats) -> list[No
     most = max(_STRONGEST * np.sqrt(weighted_quantile(m, counts[seen], 0.5)), _SKEWNESS)
     g = np.clip(g, -most, most)
     strong = [_about(g, abs(g) / 3.0, least_count, _STRONG_ODDS)] if is_clear else []
-    known = [NORMAL_NOISE._replace(odds=0.5)] if bins.known else []
+    known = [NORMAL_NOISE._replace(odds=_KNOWN_ODDS)] if bins.known else []
     return [_about(0.0, _MILD, least_count), *strong, *known]

@@ -83,7 +83,14 @@ class Mixture(ABC):
     ) -> Floats:
         """Solve for u = side·y by Newton's method on the probit scale, kept within a bracket."""
         mean, reach, narrow = start
-        out, index = side * mean + ndtri(p) * reach, np.arange(len(p))
+        # No component may put more than the whole area beyond the quantile. That bound is close.
+        out, index, (means, variances) = (
+            p + np.inf,
+            np.arange(len(p)),
+            self._rough_moments(*parameters),
+        )
+        np.fmin.at(out, unit, side[unit] * means + ndtri(p[unit] / weight) * np.sqrt(variances))
+        out = np.where(np.isfinite(out), out, side * mean + ndtri(p) * reach)
         state = np.array([out, reach, p, ndtri(p), side, narrow, *np.outer([-1, 1, 1], p + np.inf)])
         active = (p > 0) & (reach > 0)
         for _ in range(_MOST_STEPS):

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy.stats import pearsonr
 
 from .._input import Summary
 from .._model import MeanPrior, candidate_weights
@@ -11,6 +12,8 @@ from .._model import MeanPrior, candidate_weights
 _NOTABLE = 0.5
 # The chance of a strong skewness that draws a caution.
 _PLAUSIBLE = 0.2
+# Amounts draw it from this relative standard error on, if a test at this level finds it rising.
+_RELATIVE_ERROR, _LEVEL = 0.1, 1e-3
 
 
 def weights_of(prior: MeanPrior) -> dict[str, Any]:
@@ -40,13 +43,31 @@ def describe_skewness(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
 def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say so if very skewed noise, which summaries cannot measure, may explain the data."""
     strong = sum(each.weight for noise, each in prior.accounts if noise.kurtosis > 1.0)
-    if summary.ties or summary.long or (strong < _PLAUSIBLE and prior.share <= 0.5):
+    is_doubtful = strong > _PLAUSIBLE or prior.share > 0.5
+    if (
+        summary.ties
+        or summary.long
+        or prior.linear is None
+        or not (is_doubtful or _look_like_amounts(summary))
+    ):
         return ()
     return (
         "The standard errors follow the estimates as they would if the observations were very "
         "skewed, as revenue is. Summaries cannot tell that from a true link, so the intervals may "
         "be too narrow. Pass the rows to fit_long, or counts to RateShrinker.",
     )
+
+
+def _look_like_amounts(summary: Summary) -> bool:
+    """Whether no estimate is negative, and the errors are large beside them and rise with them.
+
+    A mean of positive amounts has a skewness of at least about its relative standard error.
+    """
+    units = summary.take(summary.observed & (summary.variance > 0))
+    x, error = units.mean, np.sqrt(units.variance / units.n)
+    if len(x) <= 2 or x.min() <= 0 or np.median(error / x) < _RELATIVE_ERROR or not np.ptp(error):
+        return False
+    return bool(np.ptp(x) and pearsonr(np.log(x), np.log(error), alternative="greater")[1] < _LEVEL)
 
 
 def caution_about_exact_units(summary: Summary, declared_known: bool) -> tuple[str, ...]:
