@@ -116,7 +116,8 @@ def _variances(model: Any, noise: Noise) -> Variances:
     rows, working = noise.rows, noise.working()
     keys = [*(grouping.key for grouping in model.groupings), *model.keys]
     keys += [*working.parts] * bool(rows.by_unit(rows.count).max() > 1)
-    keys += DRIFT * (rows.time is not None)
+    follows = isinstance(noise, MeasurementNoise) and rows.known is None
+    keys += ["drift", "timescale", *["coupling", "scaled"] * follows] * (rows.time is not None)
     start = {key: _shape_of(key) for key in keys if key and key not in _FIXED}
     shapes, fixed = np.array([*start.values()]), _FIXED | {"noise": 1.0}
     mode = fit_variances(model, working, start, noise.refresh, shapes, fixed=fixed)
@@ -162,9 +163,9 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
         design,
         variances=variances | {"noise": variances["noise"] + variation},
         own_variation=variation / (variances["noise"] + variation),
-        coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0) * bool(design.noise_models)),
+        coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0)),
         centre=float(expected.mean() + total),
-        spread=float(expected.var() + variances["lasting"]),
+        spread=float(expected.var() + variances["lasting"] + variances.get("scaled", 0.0)),
         effects=tuple(parts[j][:, 0].copy() for j in sorted(parts)),
         errors=tuple(parts[j][:, 1:].astype(np.float32) for j in sorted(parts)),
         effect_variances=tuple(own.get(j, np.zeros(1)) for j in sorted(parts)),

@@ -121,6 +121,16 @@ class MixedModel:
                 parts.append(vectors.T @ sums)
         return np.vstack(parts)
 
+    def unit_variances(self, variances: Variances, relative: Any) -> dict[Any, Floats]:
+        """Return the parts of the variance of each unit's lasting effect.
+
+        The part "scaled" follows the unit's noise. The errors in estimating that noise look like
+        such a part, and would otherwise pass for a drift that follows it.
+        """
+        key, _, size = self.groupings[0]
+        parts = {key: np.ones(size), "scaled": np.ones(size) * relative}
+        return {name: variances[name] * part for name, part in parts.items() if name in variances}
+
     def drift(self, variances: Variances, relative: Any = 1.0) -> tuple[Floats, float]:
         """Return the variance of each unit's drift, and their timescale.
 

@@ -80,7 +80,8 @@ class MeasurementNoise:
         self.rows, self.priors = rows, tuple[Any, ...]()
         self._relative = np.ones(rows.n_units)
         # Ties say that the values are coarse, and not that the effects are absent.
-        self._varies = rows.by_unit(rows.differs_within_unit(rows.value)) > 0
+        varies = rows.by_unit(rows.differs_within_unit(rows.value)) > 0
+        self._varies = varies | (rows.by_unit(rows.count) <= 1)
 
     def working(self) -> Working:
         """Return the measurements, with the present variances."""

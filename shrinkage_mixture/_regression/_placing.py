@@ -25,6 +25,7 @@ class CovariateModel:
     """The regressions that place a unit. Under a point null there is none for the centre.
 
     For rates, ``family`` is set, and a centre is the link of a mean rate, between ``ends``.
+    ``flat_share`` of the units' variance is the same for all, whatever their covariates.
     """
 
     encoding: Encoding
@@ -35,6 +36,7 @@ class CovariateModel:
     cautions: tuple[str, ...] = ()
     family: Family | None = None
     ends: tuple[float, float] = (-np.inf, np.inf)
+    flat_share: float = 0.0
 
     def placement_for(self, covariates: Covariates) -> Placement:
         """Place new units."""
@@ -49,12 +51,15 @@ class CovariateModel:
 
     def join(self, features: Features, found: Expectation | None, *logs: Floats) -> Placement:
         """Put the regressions' answers together. The logarithms are in the order of the fields."""
-        factors = np.exp(0.5 * logs[0]), np.exp(logs[1]), logs[2]
+        spread = np.sqrt(self.flat_share + (1.0 - self.flat_share) * np.exp(logs[0]))
+        factors = spread, np.exp(logs[1]), logs[2]
         if found is None or self.centre is None:
             return Placement(np.zeros(len(logs[0])), *factors)
         centre, variance = found.offset, found.offset_variance
         if self.family is not None:  # Uncertainty about a link moves its mean rate.
-            variance = np.minimum(variance, np.ptp(self.ends) ** 2)
+            variance = np.minimum(
+                variance + (centre - np.clip(centre, *self.ends)) ** 2, OUTLYING**2
+            )
             centre = centre + 0.5 * np.log1p(variance) * self.family.curvature(centre)
         clusters = self.centre.clusters(features)
         return Placement(np.clip(centre, *self.ends), *factors, variance, *clusters)
@@ -109,11 +114,10 @@ def place_rates(
     # Half an event more, shared among all units, keeps the level finite.
     events = (events + 0.5 * size / size.sum()) / (1.0 + family.binomial / size.sum())
     events, size = np.where(seen, [events, size], np.nan)
-    links = family.link(events[seen] / size[seen])
     typical = family.link(np.average(events[seen] / size[seen], weights=np.sqrt(size[seen])))
     centre, variance = typical + (offset := covariates.offset), np.ones(len(size))
     for _ in iterate("The regression of the rates"):
-        y, noise = _working_counts(family, events, size, centre, variance)
+        link, y, noise = _working_counts(family, events, size, centre, variance)
         regression, found = fit_regression(encoding, features, y - offset, noise, robust=False)
         step, before = found.centre + offset - centre, variance
         # A long step overshoots, since the rate is exponential in the link.
@@ -122,15 +126,17 @@ def place_rates(
             break
     data = y - offset - found.centre, noise + found.variance
     (spread, _), (logs, zeros) = fit_log_spread(encoding, features, *data, False)
-    absent, ends = Multiplier(), (links.min(), links.max())
-    model = CovariateModel(encoding, regression, spread, absent, absent, (), family, ends)
+    # Variances that the counts cannot tell from 0 have no meaningful ratios.
+    least = OUTLYING * np.sqrt(2.0 / np.nansum((data[1] + regression.unexplained) ** -2.0))
+    limits = (np.nanmin(link), np.nanmax(link)), least / (least + regression.unexplained)
+    model = CovariateModel(encoding, regression, spread, *[Multiplier()] * 2, (), family, *limits)
     return model, model.join(features, model.moved(found, covariates), logs, zeros, zeros)
 
 
 def _working_counts(
     family: Family, events: Floats, size: Floats, centre: Floats, variance: Floats
-) -> tuple[Floats, Floats]:
-    """Return the normal likelihood that touches each count's at its posterior mean."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return each posterior mean's link, and the normal likelihood that touches the count's there."""
     posterior = family.updated(*family.conjugate(centre, variance), events, size)
     link = family.on_link_scale(*posterior)[0]
     y, noise, *_ = linearize(family, events / size, size, link)
@@ -138,7 +144,7 @@ def _working_counts(
     # Outliers are judged by the deviance: as a working response, any rare event is one.
     failures = kl_div(size - events, size - expected) if family.binomial else 0.0
     surprise = (link - centre) ** 2 / variance + 2.0 * (kl_div(events, expected) + failures)
-    return y, noise + (noise + variance) * np.maximum(surprise / OUTLYING**2 - 1.0, 0.0)
+    return link, y, noise + (noise + variance) * np.maximum(surprise / OUTLYING**2 - 1.0, 0.0)
 
 
 def _moderated(summary: Summary, level: Floats) -> tuple[Floats, Floats]:

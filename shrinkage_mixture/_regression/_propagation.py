@@ -78,7 +78,7 @@ def propagate(
     return Beliefs(level, left_out, kept.astype(np.float32), logs.sum())
 
 
-def _without_each(codes: Ints, told: Floats, size: int, prior: float) -> tuple[Floats, Floats]:
+def _without_each(codes: Ints, told: Floats, size: int, prior: Any) -> tuple[Floats, Floats]:
     """Return each effect's variance given all that it is told, and given all but one message."""
-    total = np.bincount(codes, told, size)
-    return 1.0 / (1.0 / prior + total), 1.0 / (1.0 / prior + np.maximum(total[codes] - told, 0.0))
+    total = np.bincount(codes, told, size) + 1.0 / prior
+    return 1.0 / total, 1.0 / np.maximum(total[codes] - told, 1.0 / np.max(prior))

@@ -43,7 +43,10 @@ class Solution:
         self.model, self.working, self.variances = model, working, variances
         self.precision = precision = model.count / working.variance(variances)
         drift = model.drift(variances, working.relative)
-        self.beliefs = propagate(model, precision, variances, drift, start and start.beliefs)
+        self._unit_parts = model.unit_variances(variances, working.relative)
+        self._unit_prior = sum(self._unit_parts.values(), np.zeros(model.groupings[0].size))
+        priors: Any = variances | {model.groupings[0].key: self._unit_prior}
+        self.beliefs = propagate(model, precision, priors, drift, start and start.beliefs)
         (units, *others), states, y = model.groupings, model.states, working.response
         self._smoother = self._inflated = Smoother(states, precision, *drift)
         codes, sizes = [other.codes for other in others], [other.size for other in others]
@@ -120,9 +123,10 @@ class Solution:
             expected[key] += share @ (model.count - self.precision * self.fitted_variance)
         for key, codes, _, product in self._covariances(weighted[:, None]):
             variates[key] = product[codes, 0]
-        parts = model.by_grouping(self.effect_variances)
-        for (key, _, _), part in zip(model.groupings, parts, strict=True):
-            expected[key] += np.sum(1.0 - part / variances.get(key, np.inf))
+        for (key, _, _), part in zip(model.groupings[1:], self.beliefs.level, strict=True):
+            expected[key] += np.sum(1.0 - part / variances[key])
+        told = self._inflated.information / (1.0 + self._unit_prior * self._inflated.information)
+        expected.update({key: part @ told for key, part in self._unit_parts.items()})
         for key, drift in self._nearby_drifts():
             near = Smoother(model.states, self.precision * self.beliefs.kept, *drift)
             rise = self._log_determinant(near) - self._log_determinant(self._inflated)
@@ -150,10 +154,10 @@ class Solution:
         Last come the sums times the derivative of the effects' covariance by the log parameter.
         """
         model, variances, states = self.model, self.variances, self.model.states
-        for key, codes, size in model.groupings:
-            if key in variances:
-                sums = summing(codes, size) @ weighted
-                yield key, codes, sums, variances[key] * sums
+        for j, (key, codes, size) in enumerate(model.groupings if self._unit_parts else ()):
+            sums = summing(codes, size) @ weighted
+            for name, part in ({key: variances[key]} if j else self._unit_parts).items():
+                yield name, codes, sums, np.reshape(part, (-1, 1)) * sums
         if "drift" in variances:
             sums = summing(states.of_row, len(states.unit)) @ weighted
             here = states.covariance(sums, *model.drift(variances, self.working.relative))
@@ -167,12 +171,10 @@ class Solution:
             yield key, self.model.drift(nearby, self.working.relative)
 
     def _unit_variance(self, smoother: Smoother) -> Floats:
-        prior = self.variances.get(self.model.groupings[0].key, 0.0)
-        return prior / (1.0 + prior * smoother.information)
+        return self._unit_prior / (1.0 + self._unit_prior * smoother.information)
 
     def _log_determinant(self, smoother: Smoother) -> float:
-        prior = self.variances.get(self.model.groupings[0].key, 0.0)
-        return smoother.log_determinant + np.log1p(prior * smoother.information).sum()
+        return smoother.log_determinant + np.log1p(self._unit_prior * smoother.information).sum()
 
     def _units(self, sums: Floats) -> tuple[Floats, Floats]:
         """Return the states' levels and the lasting parts, as if there were no other effects."""
