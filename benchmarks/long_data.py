@@ -20,8 +20,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import newton
-from scipy.special import expit, logit, xlogy
+from scipy.special import xlogy
 
 from shrinkage_mixture import RateShrinker, StackedShrinker
 
@@ -59,20 +58,9 @@ def predict(table: pd.DataFrame) -> tuple[float, Floats]:
     binary, start = table.value[seen].isin([0, 1]).all(), time.process_time()
     fit: Any = RateShrinker(family="binomial") if binary else StackedShrinker()
     fit.set_params(random_state=0).fit_long(table.value, table.unit, adjust_for=columns)
-    seconds, offset = time.process_time() - start, np.zeros(len(table))
-    for name, effect in fit.adjustments_.items():
-        if isinstance(effect, dict):
-            offset += [effect.get(level, 0.0) for level in columns[name]]
-        else:
-            offset += effect * (columns[name] - columns[name][seen].mean()).to_numpy()
+    seconds = time.process_time() - start
     position = pd.Index(fit.unit_names_).get_indexer(table.unit)
-    if not binary:
-        return seconds, fit.mean_[position] + offset
-    level = newton(
-        lambda level: expit(level[:, None] + offset[seen]).mean(axis=1) - fit.mean_,
-        logit(fit.mean_),
-    )
-    return seconds, expit(level[position] + offset)
+    return seconds, fit._predict_rows(position, adjust_for=columns).expected
 
 
 def crossed(options: Options) -> None:
@@ -190,14 +178,14 @@ def sweep(options: Options) -> None:
         found = pd.DataFrame(map(judge, problems, mixed_models(problems)))
         covered = found.covered.where(~found.cautioned, 1.0)
         columns[label] = {
-            "Error over lme4's, on average": Figure.of(found.ratio),
-            "Error over lme4's, at worst": found.ratio.max(),
-            "Problems that cover under 90% without a caution": Figure.of(covered < 0.9),
-            "Most units that one of those misses": 1.0 - covered.min(),
-            "Problems with a caution about a column": Figure.of(found.cautioned),
-            "Error with a needless keyword, on average": Figure.of(found.needless),
-            "Error with a needless keyword, at worst": found.needless.max(),
-            "Problems with a warning": Figure.of(found.warned),
+            "Error over lme4's": Figure.of(found.ratio),
+            "Worst error": found.ratio.max(),
+            "Uncautioned, covering under 90%": Figure.of(covered < 0.9),
+            "Their largest share missed": 1.0 - covered.min(),
+            "Cautioned": Figure.of(found.cautioned),
+            "Needless keyword": Figure.of(found.needless),
+            "Worst needless keyword": found.needless.max(),
+            "Warned": Figure.of(found.warned),
         }
     rows = {row: [found[row] for found in columns.values()] for row in columns.get("Means", ())}
     _show("Awkward designs", dict.fromkeys(columns, "low"), rows, noise=0.5)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.optimize import brentq
 from scipy.special import expit
 
 from .sample import Floats
@@ -138,9 +139,14 @@ def as_counts(problem: Problem, seed: int) -> tuple[Floats, dict[str, Any], Prob
     shares, edges = np.histogram(met, 200, weights=None if problem.later else size)
     mix = 0.0 * edges[1:] if problem.later else (edges[1:] + edges[:-1]) / 2
 
-    def standardized(level: Floats) -> Floats:
-        return rate(base + scale * (level[:, None] + mix)) @ shares / shares.sum()
+    def standardized(level: Floats, shift: float = 0.0) -> Floats:
+        return rate(base + shift + scale * (level[:, None] + mix)) @ shares / shares.sum()
 
+    def surplus(shift: float) -> float:
+        return size @ (standardized(problem.truth, shift)[problem.unit] - mean)
+
+    # Adjusted rates are standardised indirectly, so that they pool to the table's.
+    shift = 0.0 if problem.later else brentq(surplus, -3, 3)
     later = problem.later and (problem.later[0], standardized(problem.later[1]))
-    rates = problem._replace(truth=standardized(problem.truth), later=later)
+    rates = problem._replace(truth=standardized(problem.truth, shift), later=later)
     return events, {"trials" if binomial else "exposure": size}, rates

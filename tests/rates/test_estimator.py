@@ -141,6 +141,17 @@ def test_units_are_covered_where_a_covariate_leaves_almost_no_events():
     assert np.mean(shares) > 0.88
 
 
+def test_groups_of_rates_are_covered():
+    # A table's units share one estimate of their small spread, so they hold or miss together.
+    shares, group = [], np.arange(400) % 40
+    for rng in map(np.random.default_rng, range(8, 14)):
+        truth = special.expit(rng.normal(-2, 0.8, 40)[group] + 0.2 * rng.normal(size=400))
+        fit = shrinker(unit_covariates=group.astype(str))
+        fit.fit_counts(rng.binomial(40, truth), trials=40)
+        shares.append(inside(fit.posterior_, truth).mean())
+    assert np.mean(shares) == pytest.approx(0.95, abs=0.04)
+
+
 def test_groups_place_fitted_units_and_new_ones():
     rng = np.random.default_rng(8)
     group, level = np.arange(400) % 40, rng.normal(-2, 0.8, 40)
@@ -149,7 +160,6 @@ def test_groups_place_fitted_units_and_new_ones():
     region = pd.Series(group.astype(str), events.index, name="region")
     fit = shrinker(unit_covariates=region[::-1]).fit_counts(events, trials=40)
     assert error(fit.mean_, truth) < 0.5 * error(one_prior(events.values, 40 + 0 * group)[0], truth)
-    assert inside(fit.posterior_, truth).mean() == pytest.approx(0.95, abs=0.04)
     assert "region" in str(fit.report())
 
     new = fit.posterior_for_counts([0, 0], trials=0, unit_covariates=["0", "unseen"]).to_frame()
