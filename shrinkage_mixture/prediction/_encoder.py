@@ -36,7 +36,7 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         Any of this package's estimators that have ``fit_long``. None means `StackedShrinker`, or
         `RateShrinker` for classes.
     columns : list of str or int, default=None
-        The labels or positions of the columns to encode, whatever their type. By default, all.
+        The names or positions of the columns to encode, whatever their type. By default, all.
         If any others are left, they pass through, and each encoding is adjusted for the rest of
         the table, as in `ShrinkageRegressor`: it is the category's mean had it met the whole
         table's mix of the other columns, encoded or not.

@@ -72,11 +72,11 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
         If it takes no ``adjust_for``, then `StackedShrinker` estimates the other columns' effects,
         the unseen units and the standard deviations, and this shrinks what is left of each unit.
     units : str or int, default=None
-        The label or position of the column of units, which may be of any type. By default it is
+        The name or position of the column of units, which may be of any type. By default it is
         the column of strings or categories with the most levels. If there is none, or no label
         repeats, all the rows are one unit and the model is a plain regression.
     time : str or int, default=None
-        The label or position of a column of numbers or dates, over which the units may drift.
+        The name or position of a column of numbers or dates, over which the units may drift.
     random_state : int, RandomState, Generator or None, default=None
         Pass an integer for the same result at every fit. It replaces the shrinker's own.
 
@@ -165,9 +165,9 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
         family is always binomial here. The others shrink the outcomes 0 and 1 as plain numbers,
         and their probabilities are kept half an observation away from 0 and 1.
     units : str or int, default=None
-        The label or position of the column of units, as in `ShrinkageRegressor`.
+        The name or position of the column of units, as in `ShrinkageRegressor`.
     time : str or int, default=None
-        The label or position of a column of numbers or dates, over which the units may drift.
+        The name or position of a column of numbers or dates, over which the units may drift.
     random_state : int, RandomState, Generator or None, default=None
         Pass an integer for the same result at every fit. It replaces the shrinker's own.
 
