@@ -26,6 +26,7 @@ from ._labels import unit_index as unit_index
 from ._long import LongTable as LongTable
 from ._long import read_long as read_long
 from ._matrices import densified as densified
+from ._mistakes import FEWEST_IDS as FEWEST_IDS
 from ._mistakes import shifted_rows as shifted_rows
 from ._mistakes import warn_of_ids as warn_of_ids
 from ._mistakes import warn_of_mistakes as warn_of_mistakes

@@ -25,7 +25,7 @@ _ROW_SHARE = 0.1
 # Below this relative error, a ratio and its logarithm are nearly linear in each other.
 _NOISY = 0.1
 # Whole numbers with fewer distinct values are as likely to be ratings as ids.
-_FEWEST_IDS = 10
+FEWEST_IDS = 10
 
 
 def warn_of_mistakes(data: Table | LongTable | Summary) -> tuple[str, ...]:
@@ -58,7 +58,7 @@ def warn_of_ids(table: Table) -> tuple[str, ...]:
     for j in spread_out(table.shape[1], _MOST_LINES):
         x = as_floats(table.values[spread_out(table.shape[0], BATCH), j])
         levels, counts = np.unique(x[x == x], return_counts=True)
-        if _FEWEST_IDS <= len(levels) <= counts.sum() / 2 and (levels == levels.round()).all():
+        if FEWEST_IDS <= len(levels) <= counts.sum() / 2 and (levels == levels.round()).all():
             first, *_, last = np.array_split(counts, 4)
             is_id[j] = 2 * min(first.mean(), last.mean()) > counts.mean()
     if 2 * sum(is_id.values()) < max(len(is_id), 1):

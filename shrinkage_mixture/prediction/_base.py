@@ -86,8 +86,6 @@ def _read_columns(X: Any) -> list[Column]:
     if not (frame := read_columns(X, "X")).n_rows:
         raise ValueError("X is empty. It needs at least one row and one column.")
     names = [c.name if isinstance(c.name, str) else f"x{j}" for j, c in enumerate(frame.columns)]
-    if len(set(names)) < len(names):
-        raise ValueError(f"X has several columns named {max(names, key=names.count)!r}.")
     return [replace(column, name=name) for column, name in zip(frame.columns, names, strict=True)]
 
 

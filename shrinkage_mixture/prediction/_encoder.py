@@ -200,7 +200,7 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
 
         ``_models_`` holds the models of each encoded column, by its position: one for each target.
         """
-        columns, y, weights = read_data(X, y, sample_weight)
+        (columns, y, weights), fitted = read_data(X, y, sample_weight), column_attributes(X)
         keys = range(len(columns)) if self.columns is None else self.columns
         encoded = sorted({find_column(columns, k, "columns") for k in np.array(keys, object).flat})
         if not encoded:
@@ -211,9 +211,9 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         estimators = self._estimators(is_binary=classes is not None)
         problems = [Problem(columns, values, weights, *estimators) for values in targets]
         models = {j: [TableModel(problem, j, used) for problem in problems] for j in encoded}
-        fitted = {"target_type_": kind, "classes_": classes, "_models_": models}
+        fitted |= {"target_type_": kind, "classes_": classes, "_models_": models}
         fitted["shrinkers_"] = [model.shrinker for j in encoded for model in models[j]]
-        return column_attributes(X) | fitted, problems, used
+        return fitted, problems, used
 
     def _folds(self, problems: list[Problem], stratify: bool, params: dict[str, Any]) -> list[Any]:
         """Return the rows to fit on and to encode, in each fold."""
@@ -230,10 +230,9 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
     def _assemble(self, X: Any, columns: list[Column], encodings: dict[int, list[Floats]]) -> Any:
         """Put the encodings in the place of their columns."""
         passed = {j: column for j, column in enumerate(columns) if j not in encodings}
-        parts: dict[int, list[Any]]
         frame = nw.from_native(X, eager_only=True, pass_through=True)
         if all(column.kind == "number" for column in passed.values()):
-            parts = {j: [column.numbers()] for j, column in passed.items()} | encodings
+            parts: Any = {j: [column.numbers()] for j, column in passed.items()} | encodings
         elif not isinstance(frame, nw.DataFrame):
             parts = {j: [array_of(c.cells).astype(object)] for j, c in passed.items()} | encodings
         else:

@@ -33,15 +33,14 @@ class MixedPredictor(SupervisedEstimator):
 
     def _fit(self, X: Any, problem: Problem, **fitted: Any) -> Self:
         """Fit the model, and keep it with these other attributes."""
-        columns, attributes = problem.columns, column_attributes(X)
+        columns, fitted = problem.columns, column_attributes(X) | fitted
         time = None if self.time is None else find_column(columns, self.time, "time")
         units = _default_units(problem)
         units = units if self.units is None else find_column(columns, self.units, "units")
         if time is not None and (time == units or columns[time].kind == "label"):
             raise ValueError(f"{columns[time].place} is the time, so it cannot hold labels.")
         model = TableModel(problem, units, range(len(columns)), time)
-        fitted |= {"_model_": model, "shrinker_": model.shrinker}
-        return self._replace_fit(attributes | fitted)
+        return self._replace_fit(fitted | {"_model_": model, "shrinker_": model.shrinker})
 
     def _predict(self, X: Any) -> tuple[Floats, ...]:
         columns = self._read_new(X)

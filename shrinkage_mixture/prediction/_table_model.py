@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.linear_model import LinearRegression
 
 from .._input import Column, Factor
 from .._runtime import Floats, Ints
 from .._storage import storable
+from ..posterior import BINOMIAL, POISSON
 from ._terms import Term, find_terms, find_units, one_for_each, read_terms, read_units, repeats
 
 
@@ -46,6 +48,9 @@ class TableModel:
     fit, shrinker
         The fitted estimator, and the user's. A plain shrinker is fitted to the values less the
         effects that ``fit`` found. Any other is ``fit`` itself.
+    between
+        Pairs of a numeric confounder and the slope of the units' own effects on it. A row's numbers
+        say something of its unit, which the fit took out and an unseen unit must get back.
     correction
         How far ``shrinker`` moves each unit from the estimate of ``fit``.
     """
@@ -70,7 +75,13 @@ class TableModel:
             fit.unit_covariates = {name: one_for_each(labels, labels.codes), **table}
         frequencies = None if (weights == 1).all() else weights
         fit.fit_long(values, {name: labels}, frequencies=frequencies, **self._design(columns, rows))
-        self.correction = np.zeros(len(labels.levels))
+        self.correction, self.between = np.zeros(len(labels.levels)), []
+        if len(fit.mean_) > 1 and (numbers := [t for t in self.confounders if t.kind == "number"]):
+            unseen = fit._predict_rows(np.full(len(fit.mean_), -1), unit_covariates=table)[0]
+            effects = (self._link(fit.mean_) - self._link(unseen))[labels.codes]
+            X = np.column_stack([term.read(columns, rows) for term in numbers])
+            slopes = LinearRegression().fit(X / X.std(0), effects, weights).coef_ / X.std(0)
+            self.between = list(zip(numbers, slopes, strict=True))
         if problem.plain is None:
             return
 
@@ -95,7 +106,14 @@ class TableModel:
         design = self._design(columns, rows) if adjust else {}
         own = read_terms(self.covariates, columns, rows)
         expected, variance, noise = self.fit._predict_rows(units, unit_covariates=own, **design)
-        return expected + np.where(units < 0, 0.0, self.correction[units]), variance + noise
+        shift = sum(slope * (t.read(columns, rows) - t.fill) for t, slope in self.between if adjust)
+        unseen = self._link(self._link(expected) + shift, inverse=True)
+        return np.where(units < 0, unseen, expected + self.correction[units]), variance + noise
+
+    def _link(self, x: Floats, inverse: bool = False) -> Floats:
+        """Map means to the scale on which effects add up, or back."""
+        family = {"binomial": BINOMIAL, "poisson": POISSON}.get(getattr(self.fit, "family_", ""))
+        return x if family is None else family.rate(x) if inverse else family.link(x)
 
     def _design(self, columns: list[Column], rows: Ints) -> dict[str, Any]:
         time = self.time.read_time(columns, rows) if self.time else None

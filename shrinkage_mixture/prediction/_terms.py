@@ -9,7 +9,7 @@ from scipy.special import fdtri
 from scipy.stats import zscore
 from sklearn.linear_model import LinearRegression
 
-from .._input import Column, Factor, find_labels, identifiers, warn_of_lookalikes
+from .._input import FEWEST_IDS, Column, Factor, find_labels, identifiers, warn_of_lookalikes
 from .._runtime import Floats, Ints, warn
 from .._storage import storable
 
@@ -85,8 +85,8 @@ def find_terms(
 
     Whole numbers and dates may be quantities or ids, and nothing in their type says which. They
     are labels if an F test finds that the slopes leave their values with effects of their own,
-    either overall or within units. They then keep their slope only if their values' means of y
-    have a trend, which those of ids do not.
+    either overall or within units. If their values are many, they then keep their slope only if
+    those values' means of y have a trend, which those of ids do not.
     """
     found = [pair for j in used for pair in _terms_of(columns, j, rows, weights, units)]
     doubtful = [t for t, _ in found if t.kind == "label" and columns[t.position].kind != "label"]
@@ -98,10 +98,10 @@ def find_terms(
     residuals, unused = (overall, overall - _means(overall, units, weights)), set()
     for term in doubtful:
         codes, name = term.read(columns, rows).codes + 1, columns[term.position].name
-        k, n = len(np.unique(codes)), weights.sum()
+        k, n, x = len(np.unique(codes)), weights.sum(), X[:, [*numbers].index(name)]
         if not any(_explains(_means(r, codes, weights), r, weights, k, n) for r in residuals):
             unused.add(term.name)
-        elif not _explains(X[:, [*numbers].index(name)], _means(y, codes, weights), weights, 2, k):
+        elif k >= FEWEST_IDS and not _explains(x, _means(y, codes, weights), weights, 2, k):
             unused.add(name)
     return [(term, is_units_own) for term, is_units_own in found if term.name not in unused]
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
+from scipy.stats import norm
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 import shrinkage_mixture as sm
@@ -62,6 +63,20 @@ def test_a_shrinker_without_a_design_still_uses_the_other_columns(split, shrinke
     assert type(model.shrinker_) is type(shrinker)
     best = bayes_rule(X, y, test)[0]
     assert error(model.predict(X[test]), y[test]) < 1.06 * error(best[test], y[test])
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_an_unseen_unit_is_judged_by_its_rows(binary):
+    """Within units x has no effect, but the mean of y given x alone is 0.8 x."""
+    rng = np.random.default_rng(0)
+    unit, own = rng.integers(300, size=3000), rng.normal(size=300)
+    X, y = np.c_[unit, rng.normal(0.8 * own[unit], 0.6)], rng.normal(own[unit])
+    new = [[-1, -1.0], [-1, 1.0]]
+    if binary:
+        found = ShrinkageClassifier(units=0, random_state=0).fit(X, y > 0).predict_proba(new)[:, 1]
+        assert_allclose(found, norm.cdf([-0.8, 0.8], scale=np.sqrt(1.36)), atol=0.06)
+    else:
+        assert_allclose(fit(X, y, units=0).predict(new), [-0.8, 0.8], atol=0.15)
 
 
 def test_the_given_shrinker_decides_the_estimates():
