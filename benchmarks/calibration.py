@@ -50,14 +50,10 @@ def _check_examples(results: pd.DataFrame, method: str) -> None:
         return mean_of([average(scores(results, score, method, example=n, q=q)) for n in numbers])
 
     figures = {
-        "Means, q = 500: average over the examples": over(judged, "mean_coverage", large),
-        "Means, q = 20: average": over(judged, "mean_coverage", small),
-        "Means, the tenth with the largest raw estimates: average": over(
-            judged, "top_coverage", large
-        ),
-        "Variances, Example 11, where the mixture's model is right": over(
-            [11], "variance_coverage", large
-        ),
+        "Means, q = 500": over(judged, "mean_coverage", large),
+        "Means, q = 20": over(judged, "mean_coverage", small),
+        "The largest tenth": over(judged, "top_coverage", large),
+        "Variances, Example 11": over([11], "variance_coverage", large),
     }
     for row, figure in figures.items():
         _STATED.check(row, LABELS[method], figure, CONFIDENCE)

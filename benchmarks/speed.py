@@ -155,7 +155,7 @@ def _baselines(bench: Bench) -> None:
 
 
 def _cluster(bench: Bench) -> None:
-    row = "A cluster of 0.1% of a million units: its error over the sample means'"
+    row = "Error on a rare cluster, over the sample means'"
     found = dict(bench.measure(speed_cases.rare_cluster, DEFAULTS, q=bench.size(_MILLION, 10_000)))
     cells = {(row, LABELS[name]): _figure(each, "ours") for name, each in found.items()}
     # The cluster's 1,000 squared errors give their mean a standard error of 5%.
@@ -166,7 +166,7 @@ def _cluster(bench: Bench) -> None:
 
 def _memory_map(bench: Bench) -> None:
     row, n, q = (
-        "MB allocated in a fit to a memory map of 2 GB",
+        "MB allocated for a 2 GB memory map",
         bench.size(1000, 100),
         bench.size(250_000, 500),
     )
@@ -186,7 +186,7 @@ def _interrupt(bench: Bench) -> None:
             rows.append([name, f"{q:,}", found["seconds"], found["threads"]])
             # The wait depends on where the interrupt falls, so only its order is checked.
             figure = Figure(found["seconds"], 0.1)
-            row = "Seconds to stop on Ctrl-C at a million units, the worst of three"
+            row = "Seconds to stop on Ctrl-C"
             manual.Table(_PAGE, "Large fits").check(row, LABELS[name], figure, noise=_TIME_NOISE)
     report.table("Ctrl-C", ["Method", "q", "Seconds to stop", "Threads left"], rows)
 
