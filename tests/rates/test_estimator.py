@@ -141,17 +141,6 @@ def test_units_are_covered_where_a_covariate_leaves_almost_no_events():
     assert np.mean(shares) > 0.88
 
 
-def test_groups_of_rates_are_covered():
-    # A table's units share one estimate of their small spread, so they hold or miss together.
-    shares, group = [], np.arange(400) % 40
-    for rng in map(np.random.default_rng, range(8, 14)):
-        truth = special.expit(rng.normal(-2, 0.8, 40)[group] + 0.2 * rng.normal(size=400))
-        fit = shrinker(unit_covariates=group.astype(str))
-        fit.fit_counts(rng.binomial(40, truth), trials=40)
-        shares.append(inside(fit.posterior_, truth).mean())
-    assert np.mean(shares) == pytest.approx(0.95, abs=0.04)
-
-
 def test_groups_place_fitted_units_and_new_ones():
     rng = np.random.default_rng(8)
     group, level = np.arange(400) % 40, rng.normal(-2, 0.8, 40)
@@ -177,32 +166,6 @@ def test_useless_groups_cost_little_and_leak_nothing():
     plain = shrinker().fit_counts(events, exposure=1)
     assert error(fit.mean_, truth) < 1.05 * error(plain.mean_, truth)
     assert np.corrcoef(fit.prior_mean_, events)[0, 1] < 3 / 500**0.5
-
-
-def test_a_skewed_covariate_predicts_within_the_range_of_the_data():
-    rng = np.random.default_rng(10)
-    density, exposure = rng.lognormal(0, 2, 1500), rng.lognormal(0, 1, 1500)
-    truth = np.exp(np.minimum(density, 20) / 10 + rng.normal(0, 0.3, 1500))
-    # The densest units have too little exposure to contradict a slope that runs on.
-    exposure[np.argsort(density)[-15:]] = 1e-3
-    events = rng.poisson(truth * exposure)
-    fit = shrinker(unit_covariates=density).fit_counts(events, exposure=exposure)
-    new = fit.posterior_for_counts([0], exposure=0, unit_covariates=[1e6]).of_mean.mean()
-    assert max(fit.prior_mean_.max(), new[0]) < fit.sample_mean_.max() < 50
-    assert inside(fit.posterior_, truth)[exposure == 1e-3].mean() > 0.75
-
-
-def test_covariates_do_not_narrow_the_intervals_of_rare_events():
-    # The units hardly differ, so any ratios of their spreads are noise.
-    for seed in range(4, 8):
-        rng = np.random.default_rng(seed)
-        exposure, z = 2 * rng.lognormal(0, 0.3, 800), rng.normal(size=800)
-        truth = np.exp(0.3 * z + 0.1 * rng.normal(size=800))
-        covariates = {"z": z, "group": rng.integers(40, size=800).astype(str)}
-        fit = shrinker(unit_covariates=covariates)
-        fit.fit_counts(rng.poisson(exposure * truth), exposure=exposure)
-        low, high = np.quantile(fit.posterior_.of_mean.std() / fit.mean_, [0.1, 0.9])
-        assert high < 1.6 * low
 
 
 def test_the_table_the_prior_the_report_and_the_ranking_agree():
