@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable, Iterable
+from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -33,6 +34,18 @@ from ._runtime import Floats
 from ._storage import StoredEstimator
 
 _TRANSFORMS = ("standardized", "centered", "shrunk")
+_Class = TypeVar("_Class", bound=type)
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False, field_specifiers=(field,))
+def init_from_fields(cls: _Class) -> _Class:
+    """Give an estimator the constructor of a dataclass, from the fields of its own body.
+
+    A fitted attribute is declared as ``field(init=False)``. The class is not left a dataclass,
+    since Dask and others hash one by its fields alone, and would take two fits for the same.
+    """
+    delattr(dataclass(cls, kw_only=True, eq=False, repr=False), "__dataclass_fields__")
+    return cls
 
 
 def check_option(value: object, name: str, options: Collection[str]) -> None:
@@ -68,7 +81,7 @@ class AtomicEstimator(StoredEstimator, BaseEstimator):
 class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC):
     """A mean and a variance for each unit: wide and long input, the table, transforms and scores.
 
-    A subclass defines ``__init__``, with ``transform_to`` among its parameters, ``_learn``
+    A subclass has ``transform_to`` among its parameters. It defines ``_learn``
     and, if it has parameters of its own, ``_check_params``.
     """
 

@@ -2,11 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from .._base import check_option
+from .._base import check_option, init_from_fields
 from .._runtime import Floats
 from ._linear import LinearShrinker, Shrinkage
 
 
+@init_from_fields
 class DummyShrinker(LinearShrinker):
     """Keep the sample means, or replace them all by their mean: the figures to beat.
 
@@ -53,15 +54,9 @@ class DummyShrinker(LinearShrinker):
     array([4., 4., 4.])
     """
 
-    def __init__(
-        self,
-        *,
-        strategy: str = "sample",
-        known_variance: ArrayLike | None = None,
-        transform_to: str = "standardized",
-    ) -> None:
-        self.strategy = strategy
-        super().__init__(known_variance=known_variance, transform_to=transform_to)
+    strategy: str = "sample"
+    known_variance: ArrayLike | None = None
+    transform_to: str = "standardized"
 
     def _check_params(self) -> None:
         check_option(self.strategy, "strategy", ("sample", "grand_mean"))

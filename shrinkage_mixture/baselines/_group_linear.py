@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from .._base import check_option
+from .._base import check_option, init_from_fields
 from .._runtime import Floats, Ints
 from ._bins import TOLERANCE, Bins, run_starts
 from ._linear import LinearShrinker, Shrinkage
@@ -23,6 +23,7 @@ _MAX_CUTS = 2000
 _MAX_EXACT_CUTS = 100_000
 
 
+@init_from_fields
 class GroupLinearShrinker(LinearShrinker):
     """Bin the units by their variance, and shrink each bin toward its own mean.
 
@@ -85,19 +86,11 @@ class GroupLinearShrinker(LinearShrinker):
     array([ 1.4,  2.2,  3. ,  3.8,  4.6, 12.6, 12.8, 13. , 13.2, 13.4])
     """
 
-    def __init__(
-        self,
-        *,
-        n_bins: str | int = "cube_root",
-        min_bin_size: int | None = None,
-        approximate: bool = True,
-        known_variance: ArrayLike | None = None,
-        transform_to: str = "standardized",
-    ) -> None:
-        self.n_bins = n_bins
-        self.min_bin_size = min_bin_size
-        self.approximate = approximate
-        super().__init__(known_variance=known_variance, transform_to=transform_to)
+    n_bins: str | int = "cube_root"
+    min_bin_size: int | None = None
+    approximate: bool = True
+    known_variance: ArrayLike | None = None
+    transform_to: str = "standardized"
 
     def _check_params(self) -> None:
         if isinstance(self.n_bins, str):

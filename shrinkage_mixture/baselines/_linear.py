@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import BaseShrinker
+from .._base import BaseShrinker, init_from_fields
 from .._input import Summary
 from .._runtime import Floats
 from ..posterior import robust_scaling
@@ -73,14 +73,12 @@ def _move(x: Floats, b: Floats | float, m: Floats | float) -> Floats:
     return np.where(b == 1, m, x + b * (m - x))
 
 
+@init_from_fields
 class LinearShrinker(BaseShrinker):
     """Fit a rule to the standardised units that it can use, and apply it to all."""
 
-    def __init__(
-        self, *, known_variance: ArrayLike | None = None, transform_to: str = "standardized"
-    ) -> None:
-        self.known_variance = known_variance
-        self.transform_to = transform_to
+    known_variance: ArrayLike | None = None
+    transform_to: str = "standardized"
 
     @abstractmethod
     def _shrinkage(self, x: Floats, v: Floats) -> Shrinkage:

@@ -4,12 +4,13 @@ With covariates, m is a linear regression on them: the model of Fay and Herriot 
 """
 
 from collections.abc import Callable
+from dataclasses import field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import check_option
+from .._base import check_option, init_from_fields
 from .._input import Summary
 from .._regression import LeastSquares, read_covariates
 from .._runtime import Floats
@@ -20,6 +21,7 @@ from ._search import global_minimum, prior_variance_grid, upward_crossings
 Center = Callable[[Floats, Floats], Floats | float]
 
 
+@init_from_fields
 class NormalPriorShrinker(LinearShrinker):
     """Fit one normal prior to the means, and return the posterior means.
 
@@ -72,19 +74,12 @@ class NormalPriorShrinker(LinearShrinker):
     array([2. , 2.5, 3. , 3.5, 4. ])
     """
 
-    prior_mean_: Floats
+    method: str = "mle"
+    unit_covariates: Any = None
+    known_variance: ArrayLike | None = None
+    transform_to: str = "standardized"
 
-    def __init__(
-        self,
-        *,
-        method: str = "mle",
-        unit_covariates: Any = None,
-        known_variance: ArrayLike | None = None,
-        transform_to: str = "standardized",
-    ) -> None:
-        self.method = method
-        self.unit_covariates = unit_covariates
-        super().__init__(known_variance=known_variance, transform_to=transform_to)
+    prior_mean_: Floats = field(init=False)
 
     def _check_params(self) -> None:
         check_option(self.method, "method", ("mle", "moments"))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import isotonic_regression
 
-from .._base import check_option
+from .._base import check_option, init_from_fields
 from .._runtime import Floats
 from ._bins import Bins, run_starts
 from ._linear import LinearShrinker, Shrinkage
@@ -17,6 +17,7 @@ from ._search import global_minimum, prior_variance_grid
 _N_TRIAL_CENTERS = 21
 
 
+@init_from_fields
 class SUREShrinker(LinearShrinker):
     """Shrink the means by as much as minimises an unbiased estimate of the squared error.
 
@@ -66,17 +67,10 @@ class SUREShrinker(LinearShrinker):
     array([-2.9,  2.9, -1.7,  1.7])
     """
 
-    def __init__(
-        self,
-        *,
-        shrinkage: str = "parametric",
-        center: str = "optimized",
-        known_variance: ArrayLike | None = None,
-        transform_to: str = "standardized",
-    ) -> None:
-        self.shrinkage = shrinkage
-        self.center = center
-        super().__init__(known_variance=known_variance, transform_to=transform_to)
+    shrinkage: str = "parametric"
+    center: str = "optimized"
+    known_variance: ArrayLike | None = None
+    transform_to: str = "standardized"
 
     def _check_params(self) -> None:
         check_option(self.shrinkage, "shrinkage", ("parametric", "semiparametric"))

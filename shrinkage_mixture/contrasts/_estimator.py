@@ -1,5 +1,6 @@
 """The scikit-learn feature selector for comparisons between conditions."""
 
+from dataclasses import field
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
@@ -10,7 +11,13 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._base import AtomicEstimator, check_option, check_running, column_attributes
+from .._base import (
+    AtomicEstimator,
+    check_option,
+    check_running,
+    column_attributes,
+    init_from_fields,
+)
 from .._input import (
     Table,
     densified,
@@ -36,6 +43,7 @@ from ._question import check_contrast, read_question, read_size_factors
 _OF_EFFECTS = "effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"
 
 
+@init_from_fields
 class ContrastShrinker(SelectorMixin, AtomicEstimator):
     """Select the units that differ between conditions, and estimate by how much.
 
@@ -121,42 +129,30 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     array([0, 1, 2])
     """
 
-    effect_: Floats
-    posterior_: Posterior
-    prior_: LearnedPrior
-    prior_mean_: Floats
-    sample_effect_: Floats
-    standard_error_: Floats
-    var_: Floats
-    residual_df_: Floats
-    df_: Floats
-    pvalues_: Floats
-    adjusted_pvalues_: Floats
-    size_factors_: Floats
-    unit_names_: NDArray[Any] | None
-    _findings_: Findings
-    _label_name_: Any = None
+    contrast: Any = None
+    family: str = "normal"
+    fdr: float = 0.05
+    shared_noise: bool = True
+    unit_covariates: Any = None
+    n_jobs: int | None = None
+    random_state: Seed = None
+    verbose: int = 0
 
-    def __init__(
-        self,
-        *,
-        contrast: Any = None,
-        family: str = "normal",
-        fdr: float = 0.05,
-        shared_noise: bool = True,
-        unit_covariates: Any = None,
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self.contrast = contrast
-        self.family = family
-        self.fdr = fdr
-        self.shared_noise = shared_noise
-        self.unit_covariates = unit_covariates
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    effect_: Floats = field(init=False)
+    posterior_: Posterior = field(init=False)
+    prior_: LearnedPrior = field(init=False)
+    prior_mean_: Floats = field(init=False)
+    sample_effect_: Floats = field(init=False)
+    standard_error_: Floats = field(init=False)
+    var_: Floats = field(init=False)
+    residual_df_: Floats = field(init=False)
+    df_: Floats = field(init=False)
+    pvalues_: Floats = field(init=False)
+    adjusted_pvalues_: Floats = field(init=False)
+    size_factors_: Floats = field(init=False)
+    unit_names_: NDArray[Any] | None = field(init=False)
+    _findings_: Findings = field(init=False)
+    _label_name_: Any = field(init=False, default=None)
 
     def fit(
         self,

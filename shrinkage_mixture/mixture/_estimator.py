@@ -1,5 +1,6 @@
 """The scikit-learn estimator for the mixture."""
 
+from dataclasses import field
 from numbers import Integral, Real
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
-from .._base import check_option
+from .._base import check_option, init_from_fields
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary
 from .._runtime import Floats, Ints, Seed, as_generator, warn
@@ -26,6 +27,7 @@ _MAX_K, _MAX_SIZE = 10**5, 10**8
 _NOTABLE_WEIGHT = 0.01
 
 
+@init_from_fields
 class NIGMixtureShrinker(BayesianShrinker):
     """Shrink means and variances under a mixture of normal-inverse-gamma priors.
 
@@ -127,38 +129,21 @@ class NIGMixtureShrinker(BayesianShrinker):
     True
     """
 
-    _cautions_: tuple[str, ...]
+    k: int = field(default=10, kw_only=False)
+    gamma: float = field(default=0.1, kw_only=False)
+    prior: str | NIGPrior = "adaptive"
+    sampler: str = "collapsed"
+    n_chains: int = 4
+    n_warmup: int | str = "auto"
+    n_draws: int | str = "auto"
+    approximate: bool = True
+    known_variance: Any = None
+    transform_to: str = "standardized"
+    n_jobs: int | None = None
+    random_state: Seed = None
+    verbose: int = 0
 
-    def __init__(
-        self,
-        k: int = 10,
-        gamma: float = 0.1,
-        *,
-        prior: str | NIGPrior = "adaptive",
-        sampler: str = "collapsed",
-        n_chains: int = 4,
-        n_warmup: int | str = "auto",
-        n_draws: int | str = "auto",
-        approximate: bool = True,
-        known_variance: Any = None,
-        transform_to: str = "standardized",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self.k = k
-        self.gamma = gamma
-        self.prior = prior
-        self.sampler = sampler
-        self.n_chains = n_chains
-        self.n_warmup = n_warmup
-        self.n_draws = n_draws
-        self.approximate = approximate
-        self.known_variance = known_variance
-        self.transform_to = transform_to
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    _cautions_: tuple[str, ...] = field(init=False)
 
     def _check_params(self) -> None:
         super()._check_params()

@@ -1,5 +1,6 @@
 """The encoder: each category becomes its shrunken mean of the target."""
 
+from dataclasses import field
 from numbers import Integral
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 from sklearn.model_selection import KFold, StratifiedKFold, check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
-from .._base import check_option, column_attributes
+from .._base import check_option, column_attributes, init_from_fields
 from .._input import Column, array_of
 from .._runtime import Floats, Seed, as_generator, warn
 from ._base import SupervisedEstimator, find_column, read_amounts, read_classes, read_data
@@ -21,6 +22,7 @@ from ._terms import find_units
 _MOST_CLASSES = 20
 
 
+@init_from_fields
 class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimator):
     """Replace each category by its shrunken mean of the target.
 
@@ -86,20 +88,11 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
     True
     """
 
-    def __init__(
-        self,
-        shrinker: Any = None,
-        *,
-        columns: Any = None,
-        target_type: str = "auto",
-        cv: Any = 5,
-        random_state: Seed = None,
-    ) -> None:
-        self.shrinker = shrinker
-        self.columns = columns
-        self.target_type = target_type
-        self.cv = cv
-        self.random_state = random_state
+    shrinker: Any = field(default=None, kw_only=False)
+    columns: Any = None
+    target_type: str = "auto"
+    cv: Any = 5
+    random_state: Seed = None
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Learn the encodings for later rows. To encode these rows, use `fit_transform`.

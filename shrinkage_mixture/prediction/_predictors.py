@@ -1,5 +1,6 @@
 """The regressor and the classifier: mixed models behind ``fit(X, y)`` and ``predict(X)``."""
 
+from dataclasses import field
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import Tags
 
-from .._base import column_attributes
+from .._base import column_attributes, init_from_fields
 from .._runtime import Floats, Seed
 from ..rates import RateShrinker
 from ._base import SupervisedEstimator, find_column, read_amounts, read_classes, read_data
@@ -15,21 +16,14 @@ from ._table_model import Problem, TableModel
 from ._terms import read_units, repeats
 
 
+@init_from_fields
 class MixedPredictor(SupervisedEstimator):
     """A mixed model with one column of units, which uses every other column where it belongs."""
 
-    def __init__(
-        self,
-        shrinker: Any = None,
-        *,
-        units: Any = None,
-        time: Any = None,
-        random_state: Seed = None,
-    ) -> None:
-        self.shrinker = shrinker
-        self.units = units
-        self.time = time
-        self.random_state = random_state
+    shrinker: Any = field(default=None, kw_only=False)
+    units: Any = None
+    time: Any = None
+    random_state: Seed = None
 
     def _fit(self, X: Any, problem: Problem, **fitted: Any) -> Self:
         """Fit the model, and keep it with these other attributes."""

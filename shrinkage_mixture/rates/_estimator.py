@@ -1,6 +1,7 @@
 """The scikit-learn estimator for proportions and counts."""
 
 from copy import copy
+from dataclasses import field
 from typing import Any, Self, cast
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import UnitEstimator, check_option, check_running
+from .._base import UnitEstimator, check_option, check_running, init_from_fields
 from .._input import Observations, Summary, read_long, read_table, warn_of_mistakes, warn_of_total
 from .._regression import (
     Conditions,
@@ -45,6 +46,7 @@ from ._long import effective_counts, read_count_rows
 _BLOCK = 4096
 
 
+@init_from_fields
 class RateShrinker(UnitEstimator):
     """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
 
@@ -110,34 +112,24 @@ class RateShrinker(UnitEstimator):
     True
     """
 
+    family: str = "poisson"
+    unit_covariates: Any = None
+    transform_to: str = "standardized"
+    n_jobs: int | None = None
+    random_state: Seed = None
+    verbose: int = 0
+
     _quantity = "rate"
 
-    posterior_: Posterior
-    prior_: LearnedPrior
-    prior_mean_: Floats
-    family_: str
-    adjustments_: dict[Any, Any]
-    _fit_: RateFit
-    _cautions_: tuple[str, ...] = ()
-    _design_: Design | None = None
-    _outlook_: Any = None
-
-    def __init__(
-        self,
-        *,
-        family: str = "poisson",
-        unit_covariates: Any = None,
-        transform_to: str = "standardized",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self.family = family
-        self.unit_covariates = unit_covariates
-        self.transform_to = transform_to
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    posterior_: Posterior = field(init=False)
+    prior_: LearnedPrior = field(init=False)
+    prior_mean_: Floats = field(init=False)
+    family_: str = field(init=False)
+    adjustments_: dict[Any, Any] = field(init=False)
+    _fit_: RateFit = field(init=False)
+    _cautions_: tuple[str, ...] = field(init=False, default=())
+    _design_: Design | None = field(init=False, default=None)
+    _outlook_: Any = field(init=False, default=None)
 
     def _check_params(self) -> None:
         check_option(self.family, "family", ("poisson", "binomial"))

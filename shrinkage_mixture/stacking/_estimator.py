@@ -1,5 +1,6 @@
 """The scikit-learn estimator for the stack."""
 
+from dataclasses import field
 from typing import Any, Self, cast
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
+from .._base import init_from_fields
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary, read_long, warn_of_mistakes
 from .._model import MeanPrior, Settings, fit_means, without_rounding
@@ -35,6 +37,7 @@ from ._findings import (
 )
 
 
+@init_from_fields
 class StackedShrinker(BayesianShrinker):
     """Blend several priors, by how well each predicts data that it did not see.
 
@@ -117,37 +120,25 @@ class StackedShrinker(BayesianShrinker):
     True
     """
 
-    candidates_: tuple[str, ...]
-    mean_weights_: Floats
-    variance_weights_: Floats
-    prior_mean_: Floats
-    adjustments_: dict[Any, Any]
-    _design_: Design | None = None
-    _outlook_: Any = None
-    _placing_: CovariateModel | None = None
-    _noise_notes_: tuple[str, ...] = ()
-    _cautions_: tuple[str, ...] = ()
+    unit_covariates: Any = None
+    point_null: bool = False
+    approximate: bool = True
+    known_variance: Any = None
+    transform_to: str = "standardized"
+    n_jobs: int | None = None
+    random_state: Seed = None
+    verbose: int = 0
 
-    def __init__(
-        self,
-        *,
-        unit_covariates: Any = None,
-        point_null: bool = False,
-        approximate: bool = True,
-        known_variance: Any = None,
-        transform_to: str = "standardized",
-        n_jobs: int | None = None,
-        random_state: Seed = None,
-        verbose: int = 0,
-    ) -> None:
-        self.unit_covariates = unit_covariates
-        self.point_null = point_null
-        self.approximate = approximate
-        self.known_variance = known_variance
-        self.transform_to = transform_to
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    candidates_: tuple[str, ...] = field(init=False)
+    mean_weights_: Floats = field(init=False)
+    variance_weights_: Floats = field(init=False)
+    prior_mean_: Floats = field(init=False)
+    adjustments_: dict[Any, Any] = field(init=False)
+    _design_: Design | None = field(init=False, default=None)
+    _outlook_: Any = field(init=False, default=None)
+    _placing_: CovariateModel | None = field(init=False, default=None)
+    _noise_notes_: tuple[str, ...] = field(init=False, default=())
+    _cautions_: tuple[str, ...] = field(init=False, default=())
 
     def _check_params(self) -> None:
         super()._check_params()

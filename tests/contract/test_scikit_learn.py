@@ -30,6 +30,15 @@ def test_every_string_option_has_a_variant(default):
     assert options - {"transform_to", "n_warmup", "n_draws"} <= varied
 
 
+@pytest.mark.parametrize("name", sorted(set(shrinkage_mixture.__all__) - {"NIGPrior"}))
+def test_fitted_attributes_are_not_parameters_and_count_in_a_hash(name):
+    tokenize = pytest.importorskip("dask.base").tokenize
+    first, second = (getattr(shrinkage_mixture, name)() for _ in range(2))
+    assert not [parameter for parameter in first.get_params() if parameter.endswith("_")]
+    first.n_features_in_, second.n_features_in_ = 1, 2
+    assert tokenize(first) != tokenize(second)
+
+
 @with_counts
 def test_check_estimator(estimator):
     results = estimator_checks.check_estimator(estimator, on_fail=None, on_skip=None)
