@@ -13,11 +13,11 @@ from ._base import BaseShrinker, check_running
 from ._input import Summary, read_long, read_summary, read_table
 from ._storage import is_old_fit, refit_message
 from .posterior import (
-    Blend,
     LearnedPrior,
     Placement,
     Posterior,
     Report,
+    ScaledPrior,
     build_report,
     describe_noise,
     describe_units,
@@ -50,7 +50,7 @@ class BayesianShrinker(BaseShrinker):
         check_running(self.n_jobs, self.verbose)
 
     def _apply(
-        self, blend: Blend, summary: Summary, placement: Placement | None = None
+        self, blend: ScaledPrior, summary: Summary, placement: Placement | None = None
     ) -> dict[str, Any]:
         """Return the fitted attributes that follow from a learned prior."""
         posterior = Posterior(

@@ -5,6 +5,7 @@ frozen, faults included, so that those fits keep their answers.
 """
 
 from . import (  # noqa: F401
+    _blend,
     _count_prior,
     _mixture_draws,
     _moment_prior,

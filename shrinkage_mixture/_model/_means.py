@@ -7,7 +7,7 @@ import numpy as np
 
 from .._input import LARGEST_DF, Summary
 from .._runtime import Floats
-from ..posterior import Blend, Placement, Scaling
+from ..posterior import Placement, ScaledPrior, Scaling
 from ._bins import Bins, stratified, weighted_quantile
 from ._check import held_out_share, share_without_rows
 from ._hyperpriors import predictors, reference_scale
@@ -55,7 +55,7 @@ class Settings(NamedTuple):
     tied_below: float = 0.0
 
 
-def fit_means(summary: Summary, placement: Placement | None, settings: Settings) -> Blend:
+def fit_means(summary: Summary, placement: Placement | None, settings: Settings) -> ScaledPrior:
     """Learn the prior of the units' means and variances, about any places that they have."""
     place = placement or Placement.neutral(len(summary))
     summary = place.standardize(summary)
@@ -67,8 +67,8 @@ def fit_means(summary: Summary, placement: Placement | None, settings: Settings)
     units = units if usable.all() else units.take(usable)
     if not (units.variance > 0).any():
         prior = _fit(_STAND_INS, np.zeros(2), np.zeros(2), scaling, Settings(normal_noise=True))
-        return Blend.of_one(scaling, prior)
-    return Blend.of_one(scaling, _fit(units, added, odds, scaling, settings), settings.point_null)
+        return ScaledPrior(scaling, prior)
+    return ScaledPrior(scaling, _fit(units, added, odds, scaling, settings), settings.point_null)
 
 
 def _fit(

@@ -18,7 +18,7 @@ _MOVED = {
     "mixture._component": {"Form": "form"},
     "mixture._density": {"LearnedPrior": "learned_prior"},
     "mixture._draws": {"MixtureDraws": "mixture_draws"},
-    "posterior._marginal": {"OfMean": "of_mean", "OfVariance": "of_variance"},
+    "posterior._blocks": {"Blend": "blend"},
     "stacking._moment_prior": {"MomentPrior": "moment_prior"},
 }
 

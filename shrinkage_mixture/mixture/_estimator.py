@@ -12,7 +12,7 @@ from .._base import check_option, init_from_fields
 from .._bayesian import BayesianShrinker, Notes
 from .._input import Summary
 from .._runtime import Floats, Ints, Seed, as_generator, warn
-from ..posterior import Blend, Posterior, Scaling, grand_scaling, robust_scaling
+from ..posterior import Posterior, ScaledPrior, Scaling, grand_scaling, robust_scaling
 from ._diagnostics import caution_about_chains, diagnose
 from ._fitted import MixtureDraws, outlier_components
 from ._misfit import caution_about_noise
@@ -212,7 +212,7 @@ class NIGMixtureShrinker(BayesianShrinker):
             outlier_components(model) if adaptive and self.k > 1 else None,
         )
         return {
-            **self._apply(Blend.of_one(scaling, draws), summary),
+            **self._apply(ScaledPrior(scaling, draws), summary),
             "weights_": weight_draws.mean(axis=(0, 1)),
             "weight_draws_": weight_draws,
             "unit_labels_": _label(best, scaling, summary),
@@ -239,7 +239,7 @@ def _best_draw(trace: Floats, log_likelihood: Floats, n_units: int) -> Floats:
 
 def _label(draw: Floats, scaling: Scaling, summary: Summary) -> Ints:
     ordered = MixtureDraws.from_trace(draw[None, np.argsort(-draw[:, WEIGHT])])
-    blend = Blend.of_one(scaling, ordered)
+    blend = ScaledPrior(scaling, ordered)
     parts = Posterior(blend, summary)._applied().cut(blend.block_size)
     blocks = (blend.block(part.summary, None) for _, part in parts)
-    return np.concatenate([block.parts[0].weight.argmax(axis=0) for block in blocks])
+    return np.concatenate([block.components.weight.argmax(axis=0) for block in blocks])

@@ -1,8 +1,8 @@
-"""Apply priors to units, one block at a time, so that nothing of size draws × q is kept."""
+"""Apply a prior of means to units, one block at a time, so that nothing of size draws × q is kept."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -11,14 +11,13 @@ from .._input import Summary
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 from ._components import Components, FittedPrior
-from ._laws import MeanLaw, VarianceLaw
+from ._laws import Law, MeanLaw, VarianceLaw
 from ._move import Move
+from ._passes import Applied
 from ._placement import Placement
 from ._sampling import sample_means
 from ._scaling import Scaling
-
-if TYPE_CHECKING:
-    from ._passes import Applied
+from ._slices import with_links
 
 _BLOCK_COMPONENTS = 2**16
 _LEAST_BLOCK = 32
@@ -39,7 +38,7 @@ class Block(NamedTuple):
     noise_scale: Floats
     exact: Mask  # μ is the origin, whatever the components say
     fixed_variance: Floats  # in the data's units; NaN where the components hold
-    parts: list[Components]  # one for each prior
+    components: Components
     unmoved: "Block | None" = None  # the same units before a move
     move: Move | None = None
 
@@ -47,62 +46,57 @@ class Block(NamedTuple):
         """Apply a move. Exact means and exact zeros become normal components like any other."""
         # The least variance keeps a shifted point mass from being taken for an exact zero.
         added = np.maximum(move.variance / self.scale**2, 1e-30)
-        factor = np.where(self.exact, 0.0, move.factor)
-        parts = []
-        for part in self.parts:
-            own = factor**2 * part.squared_scale
-            # The sum of a t and a normal has about Satterthwaite's degrees of freedom.
-            df = part.df * (1.0 + added / np.maximum(own, 1e-100)) ** 2
-            parts.append(part._replace(shift=factor * part.shift, squared_scale=own + added, df=df))
+        factor, before = np.where(self.exact, 0.0, move.factor), self.components
+        own = factor**2 * before.squared_scale
+        # The sum of a t and a normal has about Satterthwaite's degrees of freedom.
+        df = before.df * (1.0 + added / np.maximum(own, 1e-100)) ** 2
+        after = before._replace(shift=factor * before.shift, squared_scale=own + added, df=df)
         origin, exact = move.shift + move.factor * self.origin, self.exact & (move.variance == 0)
-        return self._replace(origin=origin, exact=exact, parts=parts, unmoved=self, move=move)
+        return self._replace(origin=origin, exact=exact, components=after, unmoved=self, move=move)
 
 
-@storable("blend")
+@storable("scaled_prior")
 @dataclass(frozen=True, eq=False)
-class Blend:
-    """Fitted priors whose posteriors are mixed, with separate weights for means and variances.
+class ScaledPrior:
+    """A fitted prior, and the units of measure in which it was fitted.
 
     With ``point_null``, components of no spread are exact zeros, and the scaling's location is 0.
     """
 
     scaling: Scaling
-    priors: tuple[FittedPrior, ...]
-    mean_weights: Floats
-    variance_weights: Floats
+    prior: FittedPrior
     point_null: bool = False
 
     quantity = "means"
 
-    @classmethod
-    def of_one(cls, scaling: Scaling, prior: FittedPrior, point_null: bool = False) -> "Blend":
-        """Wrap a single prior."""
-        return cls(scaling, (prior,), np.ones(1), np.ones(1), point_null)
-
-    def restricted(self, keep: Mask) -> "Blend":
-        """Drop some priors."""
-        return replace(
-            self,
-            priors=tuple(prior for prior, kept in zip(self.priors, keep, strict=True) if kept),
-            mean_weights=self.mean_weights[keep],
-            variance_weights=self.variance_weights[keep],
-        )
-
     @property
     def block_size(self) -> int:
         """The number of units whose components fit in a processor's cache."""
-        return block_size(self.priors)
+        return block_size([self.prior])
 
-    def laws(
-        self, raw: Summary, place: Placement | None, move: Move | None
-    ) -> tuple[MeanLaw, VarianceLaw]:
+    def laws(self, raw: Summary, place: Placement | None, move: Move | None) -> tuple[Law, Law]:
         """Return the distributions of some units' means, and of their variances."""
         block = self.block(raw, place, move)
-        return MeanLaw(block, self), VarianceLaw(block, self)
+        return MeanLaw(block, self.point_null), VarianceLaw(block, block.fixed_variance)
 
-    def sample(self, applied: "Applied", size: int, rng: Generator) -> tuple[Floats, Floats]:
+    def sample(self, applied: Applied, size: int, rng: Generator) -> tuple[Floats, Floats]:
         """Return joint draws of the means and the variances, as (size, units)."""
         return sample_means(self, applied, size, rng)
+
+    def population(self, placement: Placement | None) -> Components:
+        """Return the prior as one column in the scaling's units, averaged over some places."""
+        # The prior is the posterior of units that have no observation.
+        scaling, size = self.scaling, 1 if placement is None else len(placement)
+        none, missing = np.zeros(size), np.full(size, np.nan)
+        linked, columns = replace(self, prior=with_links(self.prior)), []
+        units = Applied(linked, Summary(none, missing, missing, none, False), placement)
+        for _, part in units.cut(linked.block_size):
+            origin, scale, noise_scale, _, _, a, *_ = linked.block(part.summary, part.placement)
+            spread, level = scale / scaling.scale, (noise_scale / scaling.scale) ** 2
+            centre = (origin - scaling.location) / scaling.scale + spread * a.shift
+            of_mean = a.weight / size, centre, spread**2 * a.squared_scale, a.df
+            columns.append(np.broadcast_arrays(*of_mean, a.shape, level * a.rate))
+        return Components(*(field.reshape(-1, 1) for field in np.concatenate(columns, axis=2)))
 
     def block(self, raw: Summary, place: Placement | None, move: Move | None = None) -> Block:
         """Return the posteriors of some units."""
@@ -111,14 +105,10 @@ class Blend:
         exact, unobserved = self.scaling.exact(raw), ~raw.observed
         alone = ~(usable | unobserved | exact)
         origin = np.where(unobserved, place.centre + place.spread * self.scaling.location, raw.mean)
-        own = alone & (raw.variance > 0)
-        scale, noise_scale = (
-            np.where(own, np.sqrt(raw.variance), self.scaling.scale * factor)
-            for factor in (place.spread, np.sqrt(place.level))
-        )
-        fixed_variance = np.where(
-            self.scaling.known(raw), raw.variance, np.where(exact, 0.0, np.nan)
-        )
+        own, std = alone & (raw.variance > 0), np.sqrt(raw.variance)
+        scale = np.where(own, std, self.scaling.scale * place.spread)
+        noise_scale = np.where(own, std, self.scaling.scale * np.sqrt(place.level))
+        fixed = np.where(self.scaling.known(raw), raw.variance, np.where(exact, 0.0, np.nan))
         scaled = replace(
             scaled,
             n=np.where(usable, scaled.n, 1.0),
@@ -126,22 +116,18 @@ class Blend:
             variance=np.where(usable, scaled.variance, 1.0),
             df=np.where(usable, scaled.df, np.inf if raw.known else 1.0),
         )
-        parts, added = [], place.added_variance(self.scaling.scale)
-        for prior in self.priors:
-            components = prior.components(scaled, *[added] * bool(added.any()))
-            if unobserved.any():
-                components = _overwrite(components, unobserved, prior.unobserved_components())
-                components.squared_scale[:, unobserved] += added[unobserved]
-            if self.point_null:
-                # Measured from 0, an exact zero stays exact in the data's units.
-                shift = np.where(components.squared_scale == 0, 0.0, components.shift + scaled.mean)
-                components = _favour_zero(
-                    components._replace(shift=shift), prior.starts, place.null_log_odds
-                )
-            parts.append(_overwrite(components, alone, _own_components(components, raw, alone)))
+        prior, added = self.prior, place.added_variance(self.scaling.scale)
+        found = prior.components(scaled, *[added] * bool(added.any()))
+        if unobserved.any():
+            found = _overwrite(found, unobserved, prior.unobserved_components())
+            found.squared_scale[:, unobserved] += added[unobserved]
         if self.point_null:
+            # Measured from 0, an exact zero stays exact in the data's units.
             origin = np.where(usable, 0.0, origin)
-        block = Block(origin, scale, noise_scale, exact, fixed_variance, parts)
+            shift = np.where(found.squared_scale == 0, 0.0, found.shift + scaled.mean)
+            found = _favour_zero(found._replace(shift=shift), prior.starts, place.null_log_odds)
+        found = _overwrite(found, alone, _own_components(found, raw, alone))
+        block = Block(origin, scale, noise_scale, exact, fixed, found)
         return block if move is None else block.moved(move)
 
 

@@ -102,9 +102,8 @@ class _LogitBetas(Mixture):
         fall = half_deviance(a, (a + b) * x) + half_deviance(b, (a + b) * (1.0 - x))
         area = _saddlepoint(side, fall, (a + b) * x - a, a * b / (a + b), (b - a) / (a + b))
         exact = (np.minimum(a, b) < large) & (side != 0)
-        area[exact] = (side[exact] < 0) + side[exact] * special.betainc(
-            a[exact], b[exact], x[exact]
-        )
+        lower = special.betainc(a[exact], b[exact], x[exact])
+        area[exact] = (side[exact] < 0) + side[exact] * lower
         # The upper area's own routine is ten times slower. It is needed when half the digits go.
         exact &= (side < 0) & (area < np.sqrt(np.finfo(float).eps))
         area[exact] = special.betaincc(a[exact], b[exact], x[exact])

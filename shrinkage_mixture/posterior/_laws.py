@@ -1,6 +1,5 @@
 """The distributions of the means and of the variances of one block of units."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,32 +12,24 @@ from ._families import LogInverseGammas, Students
 from ._mixture import Mixture
 
 if TYPE_CHECKING:
-    from ._blocks import Blend, Block
+    from ._blocks import Block
 
 
-class Law(ABC):
+class Law:
     """Mixtures of components, in the data's units. Arguments have shape (points, units).
 
-    A ``side`` of 1 asks about the lower tail, and one of −1 about the upper tail.
+    A ``side`` of 1 asks about the lower tail, and one of −1 about the upper tail. A subclass has
+    ``mean`` and ``std``, and supplies the mixture and the maps to its scale and back.
     """
 
-    _student: bool
+    _mixture: Mixture
+    _inward: Callable[..., Floats]
+    _outward: Callable[..., Floats]
 
-    def __init__(self, block: "Block", weights: Floats, point: Floats) -> None:
-        self._block = block
-        self._parts = [
-            (w, components) for w, components in zip(weights, block.parts, strict=True) if w > 0
-        ]
+    def __init__(self, block: "Block", point: Floats) -> None:
+        self._block, self._components = block, block.components
         self._point = point  # the value where it is certain, and elsewhere NaN
         self._free = np.isnan(point)
-
-    @abstractmethod
-    def mean(self) -> Floats:
-        """Return the means."""
-
-    @abstractmethod
-    def std(self) -> Floats:
-        """Return the standard deviations."""
 
     def tail(self, x: Floats, side: Floats) -> Floats:
         """Return P(Y ≤ x) on side 1, and P(Y > x) on side −1."""
@@ -59,46 +50,24 @@ class Law(ABC):
         with np.errstate(over="ignore"):
             return self._outward(self._mixture.quantile(p, side))
 
-    def _average(self, moment: Callable[[Components], Floats]) -> Floats:
-        return np.sum([weight * moment(components) for weight, components in self._parts], axis=0)
-
-    @cached_property
-    def _mixture(self) -> Mixture:
-        parts = [
-            components._replace(weight=weight * components.weight)
-            for weight, components in self._parts
-        ]
-        a = Components(*map(np.concatenate, zip(*parts, strict=True)))
-        if self._student:
-            return Students(a.weight * (a.squared_scale > 0), a.shift, a.squared_scale, a.df)
-        return LogInverseGammas(a.weight, a.shape, a.rate)
-
-    @abstractmethod
-    def _inward(self, x: Floats) -> Floats:
-        """Map values to the components' scale."""
-
-    @abstractmethod
-    def _outward(self, y: Floats) -> Floats:
-        """Map values back to the data's units."""
-
 
 class MeanLaw(Law):
     """The distribution of μ: Student's t components, and under a point null a mass at 0."""
 
-    _student = True
-
-    def __init__(self, block: "Block", blend: "Blend") -> None:
-        super().__init__(block, blend.mean_weights, np.where(block.exact, block.origin, np.nan))
-        self._point_null = blend.point_null
+    def __init__(self, block: "Block", point_null: bool) -> None:
+        super().__init__(block, np.where(block.exact, block.origin, np.nan))
+        self._point_null, self._mean_shift = point_null, block.components.mean_shift()
+        self._zero_mass = np.minimum(block.components.zero_mass(), 1.0) if point_null else 0.0
         # After a move, the null hypothesis is still about the shrunken mean.
-        unmoved = block.unmoved if blend.point_null else None
-        self._tested = None if unmoved is None else MeanLaw(unmoved, blend)
+        self._tested = MeanLaw(block.unmoved, True) if point_null and block.unmoved else None
 
     def mean(self) -> Floats:
+        """Return the means."""
         return np.where(self._free, self._outward(self._mean_shift), self._point)
 
     def std(self) -> Floats:
-        variance = self._average(lambda components: components.variance_of_mean(self._mean_shift))
+        """Return the standard deviations."""
+        variance = self._components.variance_of_mean(self._mean_shift)
         return np.where(self._free, self._block.scale * np.sqrt(variance), 0.0)
 
     def null_probability(self) -> Floats:
@@ -115,8 +84,9 @@ class MeanLaw(Law):
         return np.maximum(self._tested.sign_error_rate(), rate * move.widened)
 
     @cached_property
-    def _mean_shift(self) -> Floats:
-        return self._average(Components.mean_shift)
+    def _mixture(self) -> Mixture:
+        weight, shift, squared_scale, df, _, _ = self._components
+        return Students(weight * (squared_scale > 0), shift, squared_scale, df)
 
     @cached_property
     def _about_zero(self) -> tuple[Floats, Floats]:
@@ -126,12 +96,6 @@ class MeanLaw(Law):
         side = np.where(positive, 1.0, -1.0)[None]
         away = super()._tail(np.zeros_like(side), side)[0]
         return np.where(positive, away, 1.0 - away), np.where(positive, 1.0 - away, away)
-
-    @cached_property
-    def _zero_mass(self) -> Floats:
-        if not self._point_null:
-            return np.zeros(len(self._point))
-        return np.minimum(self._average(Components.zero_mass), 1.0)
 
     def _tail(self, x: Floats, side: Floats) -> Floats:
         holds_zero = (x >= 0) == (side > 0)
@@ -158,27 +122,24 @@ class MeanLaw(Law):
 class VarianceLaw(Law):
     """The distribution of σ²: inverse gamma components. A known variance is a point mass."""
 
-    _student = False
-
-    def __init__(self, block: "Block", blend: "Blend") -> None:
-        super().__init__(block, blend.variance_weights, block.fixed_variance)
-        self._parts = [
-            (w, a._replace(weight=np.ones_like(a.rate)) if len(a.rate) == 1 else a)
-            for w, a in self._parts
-        ]
-
     def mean(self) -> Floats:
-        if not self._free.any():
-            return self._point
-        return np.where(self._free, self._in_data_units(self._mean), self._point)
+        """Return the means."""
+        return np.where(self._free, self._in_data_units(self._own.mean_variance()), self._point)
 
     def std(self) -> Floats:
-        variance = self._average(lambda components: components.variance_of_variance(self._mean))
+        """Return the standard deviations."""
+        variance = self._own.variance_of_variance(self._own.mean_variance())
         return np.where(self._free, self._in_data_units(np.sqrt(variance)), 0.0)
 
+    @property
+    def _own(self) -> Components:
+        """The components, which are one if they all share their distribution of σ²."""
+        found = self._components
+        return found._replace(weight=np.ones_like(found.rate)) if len(found.rate) == 1 else found
+
     @cached_property
-    def _mean(self) -> Floats:
-        return self._average(Components.mean_variance)
+    def _mixture(self) -> Mixture:
+        return LogInverseGammas(self._own.weight, self._own.shape, self._own.rate)
 
     def _in_data_units(self, variance: Floats) -> Floats:
         return variance * self._block.noise_scale * self._block.noise_scale

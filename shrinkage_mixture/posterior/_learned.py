@@ -1,25 +1,23 @@
 """The learned prior as a distribution of means and variances."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy.special import gammaln, poch
+from scipy.special import gammaln
 from sklearn.utils import check_scalar
 
-from .._input import Summary, spread_out
+from .._input import spread_out
 from .._runtime import Floats, Seed, as_generator
 from .._storage import Stored, storable
-from ._blocks import NO_POINT_NULL, Blend
+from ._blocks import NO_POINT_NULL, ScaledPrior
 from ._components import Components
-from ._passes import Applied
+from ._families import log_student
 from ._placement import Placement
 from ._sampling import draw_from
-from ._slices import with_links
 
 # With more units than this, the average over their placements is over so many of them.
 MOST_PLACES = 256
@@ -27,15 +25,13 @@ MOST_PLACES = 256
 _MOST_PAIRS = 8192
 # Points × components in one step of a density.
 _STEP_WORK = 2**17
-# A t of more degrees of freedom is a normal, to rounding.
-_MOST_DF = 1e15
 
 
 @storable("learned_prior")
 class LearnedPrior(Stored):
     """The distribution of (mean, variance) over units, in the data's own units.
 
-    It is the average over the fits or draws of the prior, over the stack's candidates by their
+    It is the average over the draws of the prior, over any candidates by their
     ``mean_weights_`` and, with covariates, over the fitted units. With a point null, ``pdf`` and
     ``mean_pdf`` describe the means that are not 0, and integrate to 1 less ``null_probability()``.
 
@@ -54,7 +50,7 @@ class LearnedPrior(Stored):
     _has_variances = True
     _support = (-np.inf, np.inf)
 
-    def __init__(self, blend: Blend, placement: Placement | None = None) -> None:
+    def __init__(self, blend: ScaledPrior, placement: Placement | None = None) -> None:
         if placement is not None and len(placement) > MOST_PLACES:
             order = np.lexsort((placement.null_log_odds, placement.spread, placement.centre))
             placement = placement.take(order[spread_out(len(order), MOST_PLACES)])
@@ -62,18 +58,15 @@ class LearnedPrior(Stored):
 
     def pdf(self, mean: ArrayLike, variance: ArrayLike) -> Floats:
         """Return the joint density. The arguments broadcast against each other."""
-        components = self._components(zeros=False)
-        return self._mix(_log_joint, components, 3, self._mean(mean), self._log_variance(variance))
+        return self._mix(_log_joint, 3, self._mean(mean), self._log_variance(variance))
 
     def mean_pdf(self, mean: ArrayLike) -> Floats:
         """Return the marginal density of the means."""
-        components = self._components(zeros=False)
-        return self._mix(_log_student, components, 1, self._mean(mean))
+        return self._mix(_log_student, 1, self._mean(mean))
 
     def variance_pdf(self, variance: ArrayLike) -> Floats:
         """Return the marginal density of the variances, those of one observation."""
-        components = self._components()
-        return self._mix(_log_inverse_gamma, components, 2, self._log_variance(variance))
+        return self._mix(_log_inverse_gamma, 2, self._log_variance(variance))
 
     def null_probability(self) -> float:
         """Return the share of means that are exactly 0. It needs ``point_null=True``."""
@@ -99,12 +92,12 @@ class LearnedPrior(Stored):
         return self._sample(int(size), as_generator(random_state))
 
     def __repr__(self) -> str:
-        return f"<LearnedPrior from {sum(len(p.starts) - 1 for p in self._blend.priors)} draws>"
+        return "<LearnedPrior of means and variances>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_draws" in vars(self):  # Format 1 held one mixture's draws.
-            self._blend = Blend.of_one(vars(self).pop("_scaling"), vars(self).pop("_draws"))
+            self._blend = ScaledPrior(vars(self).pop("_scaling"), vars(self).pop("_draws"))
             self._placement = None
 
     def _has_point_null(self) -> bool:
@@ -117,25 +110,10 @@ class LearnedPrior(Stored):
         return scaling.location + scaling.scale * mean, variance * scaling.scale * scaling.scale
 
     def _components(self, zeros: bool = True) -> Components:
-        """Return the prior as one column, in the units of the blend's scaling."""
-        scaling = self._blend.scaling
-        if scaling.noiseless:
+        """Return the prior as one column, in the units of the scaling."""
+        if self._blend.scaling.noiseless:
             raise ValueError("No fitted unit had a positive variance, so no prior was learned.")
-        # The prior is the posterior of units that have no observation.
-        size = 1 if self._placement is None else len(self._placement)
-        none, missing = np.zeros(size), np.full(size, np.nan)
-        blend = self._blend.restricted(self._blend.mean_weights > 0)
-        blend, columns = replace(blend, priors=tuple(map(with_links, blend.priors))), []
-        units = Applied(blend, Summary(none, missing, missing, none, False), self._placement)
-        for _, part in units.cut(blend.block_size):
-            block = blend.block(part.summary, part.placement)
-            spread, level = block.scale / scaling.scale, (block.noise_scale / scaling.scale) ** 2
-            centre = (block.origin - scaling.location) / scaling.scale
-            for weight, a in zip(blend.mean_weights, block.parts, strict=True):
-                of_mean = centre + spread * a.shift, spread**2 * a.squared_scale, a.df
-                fields = weight / size * a.weight, *of_mean, a.shape, level * a.rate
-                columns.append(np.reshape(np.broadcast_arrays(*fields), (len(fields), -1, 1)))
-        components = Components(*np.concatenate(columns, axis=1))
+        components = self._blend.population(self._placement)
         keep = (components.weight[:, 0] > 0) & (zeros | (components.squared_scale[:, 0] > 0))
         return Components(*(field[keep] for field in components))
 
@@ -149,14 +127,9 @@ class LearnedPrior(Stored):
             logarithm = np.log(np.maximum(np.asarray(variance, dtype=np.float64), 0.0))
         return np.clip(logarithm - 2.0 * np.log(self._blend.scaling.scale), -1e4, 1e4)
 
-    def _mix(
-        self,
-        log_density: Callable[..., Floats],
-        components: Components,
-        power: int,
-        *points: Floats,
-    ) -> Floats:
+    def _mix(self, log_density: Callable[..., Floats], power: int, *points: Floats) -> Floats:
         # The density in the data's units is the standardised one over scale ** power.
+        components = self._components(zeros=log_density is _log_inverse_gamma)
         if self._placement is not None and len(components.weight) > _MOST_PAIRS:
             components = _thinned(components)
         arrays = np.broadcast_arrays(*points)
@@ -189,10 +162,8 @@ def _log_joint(a: Components, mean: Floats, log_variance: Floats) -> Floats:
 
 
 def _log_student(a: Components, mean: Floats) -> Floats:
-    df = np.minimum(a.df, _MOST_DF)
-    width = df * a.squared_scale
-    constant = np.log(poch(0.5 * df, 0.5)) - 0.5 * np.log(np.pi * width)
-    return constant - 0.5 * (df + 1.0) * np.log1p((mean - a.shift) ** 2 / width)
+    scale = np.sqrt(a.squared_scale)
+    return log_student((mean - a.shift) / scale, a.df) - np.log(scale)
 
 
 def _log_inverse_gamma(a: Components, log_variance: Floats) -> Floats:

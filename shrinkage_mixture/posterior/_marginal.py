@@ -1,16 +1,17 @@
 """The posterior of every unit's mean, or of its variance, as a frozen distribution."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._input import Summary, align, is_instance
+from .._input import align, is_instance
 from .._runtime import Floats
-from .._storage import Stored
+from .._storage import Stored, storable
+from ._move import Move
+from ._passes import Applied
+from ._placement import Placement
 
 
-class Marginal(Stored, ABC):
+class Marginal(Stored):
     """q distributions, one for each unit, that act like a frozen ``scipy.stats`` one.
 
     Arguments broadcast against the units, which are the last axis: pass a number, q
@@ -29,16 +30,22 @@ class Marginal(Stored, ABC):
     array([0., 0., 1.])
     """
 
-    # A subclass holds the units' summary, and supplies the four abstract methods.
-    _summary: Summary
+    _placement: Placement | None = None
+    _n_jobs: int | None = None
+    _move: Move | None = None
+    # The position of this one among the laws of the mean and of the variance.
+    _law = 0
 
-    @abstractmethod
+    def __init__(self, applied: Applied) -> None:
+        self._blend, self._summary, self._placement, self._n_jobs, self._move = applied
+
     def mean(self) -> Floats:
         """Return each unit's posterior mean."""
+        return self._ask("mean")
 
-    @abstractmethod
     def std(self) -> Floats:
         """Return each unit's posterior standard deviation."""
+        return self._ask("std")
 
     def var(self) -> Floats:
         """Return each unit's posterior variance."""
@@ -71,19 +78,13 @@ class Marginal(Stored, ABC):
         low, high = self._quantile(np.stack([tail, tail]), sign)
         return np.minimum(low, high), high
 
-    @abstractmethod
-    def _tail(self, x: Floats, side: Floats) -> Floats:
-        """Return P(Y ≤ x) where ``side`` is 1, and P(Y > x) where it is −1.
+    def __repr__(self) -> str:
+        quantity = (self._blend.quantity, "variances")[self._law]
+        return f"<posterior of the {quantity} of {len(self._summary)} units>"
 
-        Both have shape (points, units). ``x`` may be infinite, but is never NaN.
-        """
-
-    @abstractmethod
-    def _invert(self, p: Floats, side: Floats) -> Floats:
-        """Return the value with probability ``p`` below it, or above it where ``side`` is −1.
-
-        Both have shape (points, units), and 0 ≤ p ≤ ½.
-        """
+    def _ask(self, method: str, *arguments: Floats) -> Floats:
+        applied = Applied(self._blend, self._summary, self._placement, self._n_jobs, self._move)
+        return applied.ask(lambda *laws: getattr(laws[self._law], method)(*laws[2:]), *arguments)
 
     def _broadcast(self, values: ArrayLike, name: str) -> Floats:
         if is_instance(values, "pandas", "Series") and self._summary.names is not None:
@@ -106,11 +107,23 @@ class Marginal(Stored, ABC):
         full = self._broadcast(x, "x")
         points = full.reshape(-1, len(self._summary))
         missing = np.isnan(points)
-        p = self._tail(np.where(missing, 0.0, points), np.broadcast_to(side, points.shape))
+        p = self._ask("tail", np.where(missing, 0.0, points), np.broadcast_to(side, points.shape))
         return np.where(missing, np.nan, p).reshape(full.shape)
 
     def _quantile(self, p: Floats, side: float | Floats) -> Floats:
         shape = (-1, len(self._summary))
         # Solve in the smaller tail, where the probability has all its digits.
         sides = np.where(p > 0.5, -side, side).reshape(shape)
-        return self._invert(np.minimum(p, 1.0 - p).reshape(shape), sides).reshape(p.shape)
+        return self._ask("quantile", np.minimum(p, 1.0 - p).reshape(shape), sides).reshape(p.shape)
+
+
+@storable("of_mean")
+class OfMean(Marginal):
+    """The posterior of μ."""
+
+
+@storable("of_variance")
+class OfVariance(Marginal):
+    """The posterior of σ². A known variance is a point mass."""
+
+    _law = 1

@@ -18,7 +18,7 @@ Question = Callable[..., Floats]
 
 
 class Applied(NamedTuple):
-    """A `Blend` or a `RateBlend`, and the units that it is applied to."""
+    """A `ScaledPrior` or a `RateBlend`, and the units that it is applied to."""
 
     blend: Any
     summary: Summary

@@ -12,10 +12,9 @@ from sklearn.utils import check_scalar
 from .._input import Summary, import_pandas, unit_index
 from .._runtime import Floats, Ints, Seed, as_generator
 from .._storage import Stored, storable
-from ._blended import OfMean, OfVariance
-from ._blocks import NO_POINT_NULL, Blend
+from ._blocks import NO_POINT_NULL, ScaledPrior
 from ._decisions import average_within, s_values, top_places, top_probabilities
-from ._marginal import Marginal
+from ._marginal import Marginal, OfMean, OfVariance
 from ._move import Move
 from ._passes import Applied
 from ._placement import Placement
@@ -46,7 +45,7 @@ class Posterior(Stored):
 
     def __init__(
         self,
-        blend: Blend | RateBlend,
+        blend: ScaledPrior | RateBlend,
         summary: Summary,
         placement: Placement | None = None,
         n_jobs: int | None = None,
@@ -199,9 +198,8 @@ class Posterior(Stored):
             - ``null_probability``: only with a point null.
         """
         pd, summary = import_pandas(), self._summary
-        return pd.DataFrame(
-            self._columns(confidence), unit_index(summary.names, summary.label_name)
-        )
+        index = unit_index(summary.names, summary.label_name)
+        return pd.DataFrame(self._columns(confidence), index)
 
     def __repr__(self) -> str:
         return f"<Posterior of {len(self._summary)} units>"
@@ -233,10 +231,8 @@ class Posterior(Stored):
         rows = self._applied().ask(partial(_table, names), tail)
         columns = {"n": raw.n, "sample_mean": raw.mean, **dict(zip(names, rows, strict=True))}
         if signed:
-            null, columns["s_value"] = (
-                columns.pop("null_probability"),
-                s_values(columns["sign_error_rate"]),
-            )
+            null = columns.pop("null_probability")
+            columns["s_value"] = s_values(columns["sign_error_rate"])
             columns |= {"null_probability": null} if self._blend.point_null else {}
         return columns
 

@@ -27,7 +27,7 @@ NO_VARIANCE = (
 @storable("rate_blend")
 @dataclass(frozen=True, eq=False)
 class RateBlend:
-    """What `Blend` is for means. Rates have no sign or variance, and a move acts on their links.
+    """What `ScaledPrior` is for means. Rates have no sign or variance, and a move acts on their links.
 
     The prior has a ``family`` and a ``centre_variance``. Its ``posteriors`` and ``priors`` go from
     a summary and a placement to `Conjugates`.
@@ -51,24 +51,20 @@ class RateBlend:
 
     def sample(self, applied: Applied, size: int, rng: Generator) -> tuple[Floats, Floats]:
         """Return joint draws of the rates and the variances that they imply, as (size, units)."""
-        errors, (rates, variances) = (
-            SharedErrors(applied.placement, size, rng),
-            np.empty((2, size, len(applied.summary))),
-        )
+        errors = SharedErrors(applied.placement, size, rng)
+        rates, variances = np.empty((2, size, len(applied.summary)))
         for units, (_, summary, place, _, move) in applied.cut(self.block_size):
             assert place is not None
             family, weight, *shapes = self.laws(summary, place, move)[0]
             chosen = choose(weight, np.array([0, len(weight)]), np.zeros(size, dtype=int), rng)
-            link, variance = family.on_link_scale(
-                *(np.take_along_axis(x, chosen, 0) for x in shapes)
-            )
+            a, b = (np.take_along_axis(x, chosen, 0) for x in shapes)
+            link, variance = family.on_link_scale(a, b)
             precision = family.score(link, summary.n, summary.n / place.level)[1]
             shift, own = errors.split(variance, precision, self.prior.centre_variance, 1.0, units)
             # A lognormal factor of mean 1 carries the shared part.
             shared = np.log1p(variance) - np.log1p(own := np.maximum(own, 1e-9 * variance))
-            link += shift * np.sqrt(
-                divide(shared, variance - own)
-            ) - 0.5 * shared * family.curvature(link)
+            bias = 0.5 * shared * family.curvature(link)
+            link += shift * np.sqrt(divide(shared, variance - own)) - bias
             rates[:, units] = draw_rates(family, *family.conjugate(link, own), rng)
             variances[:, units] = place.level * family.variance(rates[:, units])
         return rates, variances
@@ -89,10 +85,7 @@ class LearnedRates(LearnedPrior):
 
     def mean_pdf(self, mean: ArrayLike) -> Floats:
         """Return the density of the rates."""
-        priors, rates = (
-            self._prior.priors(self._units, self._places),
-            np.asarray(mean, dtype=np.float64),
-        )
+        priors, rates = self._prior.priors(self._units, self._places), np.asarray(mean, np.float64)
         with np.errstate(all="ignore"):
             links = priors.family.link(rates).reshape(-1, 1)
             each = (priors.weight * priors.tails_and_densities(x, np.zeros(1))[1] for x in links)

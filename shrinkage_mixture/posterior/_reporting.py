@@ -35,19 +35,16 @@ def build_report(
     common_error
         The half-width of a 95% interval for any noise that moves all units alike.
     """
-    found: dict[str, list[str]] = {
-        name: [] for name in ("Data", "Noise", quantity.title(), "Prior", "Shrinkage")
-    }
-    population = None
+    order, population = ("Data", "Noise", quantity.title(), "Prior", "Shrinkage"), None
+    found: dict[str, list[str]] = {name: [] for name in order}
     if variance is not None:
         estimate, error, mean, std = _units(fit.posterior_, variance)
         (middle, low, high), spread = center_and_spread(estimate, error, mean, std)
         center = middle, min(low, middle - common_error), max(high, middle + common_error)
         center, spread = getattr(fit, "_population_", None) or (center, spread)
         population = Estimate(*np.clip(center, *fit.prior_._support).tolist()), spread
-        found[quantity.title()] = describe_population(*population, quantity) + describe_zeros(
-            fit.prior_, quantity
-        )
+        found[quantity.title()] = describe_population(*population, quantity)
+        found[quantity.title()] += describe_zeros(fit.prior_, quantity)
         found["Shrinkage"] = describe_movement(estimate, mean, error)
     found |= {name: [*found.get(name, ()), *sentences] for name, sentences in sections.items()}
     return Report(type(fit).__name__ + subtitle, found, cautions, population)
@@ -57,10 +54,8 @@ def _units(posterior: Posterior, variance: Floats) -> Floats:
     """Return the observed units' estimates and standard errors, and their posterior moments."""
     summary, move = posterior._summary, posterior._move
     mean, std = posterior._applied().ask(lambda law, _: np.array([law.mean(), law.std()]))
-    estimate, error = (
-        summary.mean,
-        np.sqrt(variance / np.where(summary.observed, summary.n, np.nan)),
-    )
+    estimate = summary.mean
+    error = np.sqrt(variance / np.where(summary.observed, summary.n, np.nan))
     if move is not None and move.drift:
         # The estimates are of the lasting parts, so they move as far as the posterior means did.
         estimate = estimate + mean - Posterior(*posterior._applied()[:-1]).of_mean.mean()

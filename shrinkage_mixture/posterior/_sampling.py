@@ -11,52 +11,28 @@ from ._passes import Applied
 from ._shared import SharedErrors
 
 if TYPE_CHECKING:
-    from ._blocks import Blend
+    from ._blocks import ScaledPrior
 
 
 def sample_means(
-    blend: "Blend", applied: Applied, size: int, rng: Generator
+    scaled: "ScaledPrior", applied: Applied, size: int, rng: Generator
 ) -> tuple[Floats, Floats]:
     """Return means and variances of shape (size, q). A row shares one draw of the prior."""
-    position = rng.random(size)
-    for_mean, for_variance = (
-        np.searchsorted(np.cumsum(weights)[:-1], position, side="right")
-        for weights in (blend.mean_weights, blend.variance_weights)
-    )
-    draws = [rng.integers(len(prior.starts) - 1, size=size) for prior in blend.priors]
-    of_centre = blend.mean_weights @ [
-        getattr(prior, "centre_variance", 0.0) for prior in blend.priors
-    ]
+    starts, of_centre = scaled.prior.starts, getattr(scaled.prior, "centre_variance", 0.0)
+    draws = rng.integers(len(starts) - 1, size=size)
     errors = SharedErrors(applied.placement, size, rng) if of_centre else None
     means, variances = np.empty((2, size, len(applied.summary)))
-    for units, (_, summary, placement, _, move) in applied.cut(blend.block_size):
-        block = blend.block(summary, placement, move)
-        fields = np.empty((len(Components._fields), size, len(summary)))
-        for c, (prior, components) in enumerate(zip(blend.priors, block.parts, strict=True)):
-            rows = np.flatnonzero((for_mean == c) | (for_variance == c))
-            index = choose(components.weight, prior.starts, draws[c][rows], rng)
-            picked = np.array(
-                [np.take_along_axis(x, index, 0) for x in np.broadcast_arrays(*components)]
-            )
-            fields[:-2, for_mean == c] = picked[:-2, for_mean[rows] == c]
-            fields[-2:, for_variance == c] = picked[-2:, for_variance[rows] == c]
-        chosen = Components(*fields)
+    for units, (_, summary, placement, _, move) in applied.cut(scaled.block_size):
+        origin, scale, noise_scale, exact, fixed, found, *_ = scaled.block(summary, placement, move)
+        index = choose(found.weight, starts, draws, rng)
+        a = Components(*(np.take_along_axis(x, index, 0) for x in np.broadcast_arrays(*found)))
         if errors is not None:
-            noise = (
-                chosen.rate
-                / np.maximum(chosen.shape - 1.0, 0.5)
-                * (block.noise_scale / block.scale) ** 2
-            )
-            shift, own = errors.split(
-                chosen.squared_scale, summary.n / noise, of_centre, block.scale, units
-            )
-            chosen = chosen._replace(shift=chosen.shift + shift, squared_scale=own)
-        shift, variance = draw_from(chosen, rng)
-        means[:, units] = block.origin + np.where(block.exact, 0.0, block.scale * shift)
-        variance *= block.noise_scale * block.noise_scale
-        variances[:, units] = np.where(
-            np.isnan(block.fixed_variance), variance, block.fixed_variance
-        )
+            noise = a.rate / np.maximum(a.shape - 1.0, 0.5) * (noise_scale / scale) ** 2
+            shift, own = errors.split(a.squared_scale, summary.n / noise, of_centre, scale, units)
+            a = a._replace(shift=a.shift + shift, squared_scale=own)
+        shift, variance = draw_from(a, rng)
+        means[:, units] = origin + np.where(exact, 0.0, scale * shift)
+        variances[:, units] = np.where(np.isnan(fixed), variance * noise_scale * noise_scale, fixed)
     return means, variances
 
 

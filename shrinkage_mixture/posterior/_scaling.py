@@ -76,9 +76,8 @@ def _tied(summary: Summary, scale: float = 0.0) -> Mask:
     """Return the units whose estimated variance is 0, or from a summary all but 0."""
     if summary.ties:  # Rows have been checked for rounding already.
         return summary.variance == 0
-    return ~summary.is_known & (
-        summary.variance <= (_ROUNDING * np.hypot(summary.mean, scale)) ** 2
-    )
+    rounding = (_ROUNDING * np.maximum(np.abs(summary.mean), scale)) ** 2
+    return ~summary.is_known & (summary.variance <= rounding)
 
 
 def robust_scaling(summary: Summary) -> Scaling:

@@ -289,7 +289,7 @@ class StackedShrinker(BayesianShrinker):
         blend = fit_means(
             units, placement, Settings(null, known, links, self.approximate, tied_below)
         )
-        prior = cast(MeanPrior, blend.priors[0])
+        prior = cast(MeanPrior, blend.prior)
         for caution in (cautions := cautions + caution_about_skewed_summaries(prior, summary)):
             warn(caution)
         return (

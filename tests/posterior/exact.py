@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logit
 
 from shrinkage_mixture._input import Summary
-from shrinkage_mixture.posterior import Blend, Components, Posterior, Scaling
+from shrinkage_mixture.posterior import Components, Posterior, ScaledPrior, Scaling
 
 # The prior of σ², in standardised units. Only units with no observation use it.
 SHAPE, RATE = 4.0, 6.0
@@ -45,7 +45,7 @@ def null_probability(x, noise, null, variance):
 def blend_of(null=0.0, spread=1.0, location=0.0, scale=3.0):
     """The slab has this spread in the data's units, which the scaling does not share."""
     prior = SpikeAndSlab(null, (spread / scale) ** 2)
-    return Blend.of_one(Scaling(location, scale, 0.0, False), prior, point_null=null > 0)
+    return ScaledPrior(Scaling(location, scale, 0.0, False), prior, point_null=null > 0)
 
 
 def summary_of(x, error):

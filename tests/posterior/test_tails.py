@@ -9,7 +9,7 @@ from scipy import stats
 
 from shrinkage_mixture._input._summary import Summary
 from shrinkage_mixture.posterior import Posterior
-from shrinkage_mixture.posterior._blocks import Blend
+from shrinkage_mixture.posterior._blocks import ScaledPrior
 from shrinkage_mixture.posterior._components import Components
 from shrinkage_mixture.posterior._scaling import Scaling
 
@@ -33,7 +33,7 @@ class Given:
 def posterior_of(weight=1.0, shift=0.0, scale=1.0, df=5.0, shape=3.0, rate=1.0):
     fields = np.broadcast_arrays(*np.atleast_2d(weight, shift, np.square(scale), df, shape, rate))
     atoms, ones = Components(*np.array(fields, dtype=float)), np.ones(fields[0].shape[1])
-    blend = Blend.of_one(Scaling(0.0, 1.0, 0.1, noiseless=False), Given(atoms))
+    blend = ScaledPrior(Scaling(0.0, 1.0, 0.1, noiseless=False), Given(atoms))
     return Posterior(blend, Summary(4 * ones, 0 * ones, ones, 3 * ones, known=False))
 
 
