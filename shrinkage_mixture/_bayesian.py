@@ -53,9 +53,8 @@ class BayesianShrinker(BaseShrinker):
         self, blend: ScaledPrior, summary: Summary, placement: Placement | None = None
     ) -> dict[str, Any]:
         """Return the fitted attributes that follow from a learned prior."""
-        posterior = Posterior(
-            blend, replace(summary, skewness=None, kurtosis=None), placement, self.n_jobs
-        )
+        kept = replace(summary, skewness=None, kurtosis=None)
+        posterior = Posterior(blend, kept, placement, self.n_jobs)
         mean, variance = posterior._applied().ask(lambda *laws: np.array([x.mean() for x in laws]))
         single = self.known_variance is not None and np.ndim(self.known_variance) == 0
         known_variance = float(self.known_variance) if single else np.nan

@@ -17,7 +17,7 @@ _EVEN = 8.0
 
 
 class Bins(NamedTuple):
-    """Units that each stand for ``counts``, with their centres' variances and log odds of a zero."""
+    """Units that each stand for ``counts``, with centres' variances and log odds of a zero."""
 
     summary: Summary
     counts: Floats

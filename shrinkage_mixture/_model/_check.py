@@ -48,9 +48,8 @@ def held_out_share(prior: MeanPrior, bins: Bins, scaling: Scaling) -> float:
     count, g = np.maximum(units.df + 1.0, 2.0), np.nan_to_num(units.skewness)
     room = np.fmax(units.kurtosis - g * g, 1.0)
     low, high = 0.5 * (g + np.outer([-1.0, 1.0], np.hypot(g, 2.0 * np.sqrt(room))))
-    squares = np.nan_to_num(units.df * units.variance) * (
-        np.isfinite(units.skewness) | (count == 2)
-    )
+    varies = np.isfinite(units.skewness) | (count == 2)
+    squares = np.nan_to_num(units.df * units.variance) * varies
     cross = square = np.zeros(len(counts))
     for row, other in ((low, high), (high, low), (0.0 * g, None)):
         share = 1.0 - 1.0 / room if other is None else 1.0 / (row * (row - other))

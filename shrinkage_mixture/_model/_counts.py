@@ -37,22 +37,14 @@ class CountLikelihood:
 
     def under(self, centre: Floats, variance: Floats, skewness: Floats) -> Update:
         """Update beta, gamma or beta prime components. The scores are forward differences."""
-        family, data, prior = (
-            self.family,
-            (self.events, self.size),
-            self.conjugate(centre, variance),
-        )
+        family, data = self.family, (self.events, self.size)
+        prior = self.conjugate(centre, variance)
         value = family.log_marginal(*prior, *data)
 
         def scores() -> tuple[Floats, ...]:
-            moved = (
-                self.conjugate(centre + STEP, variance),
-                self.conjugate(centre, variance * (1.0 + STEP)),
-            )
-            by_centre, by_variance = (
-                (family.log_marginal(*x, *data) - value) / STEP for x in moved
-            )
-            return by_centre, by_variance, np.zeros(1)
+            by_centre = family.log_marginal(*self.conjugate(centre + STEP, variance), *data)
+            by_variance = family.log_marginal(*self.conjugate(centre, variance * (1 + STEP)), *data)
+            return (by_centre - value) / STEP, (by_variance - value) / STEP, np.zeros(1)
 
         return Update(np.exp(value), scores, lambda: family.moments(*family.updated(*prior, *data)))
 

@@ -76,19 +76,14 @@ def fit_linear(units: Summary, kurtosis: float, added: Floats) -> LinearRule:
         cumulants = np.nan_to_num(excess_kurtoses(units)) * variance**2
         fourth = max(fourth, np.average(cumulants[seen], weights=count[seen]))
     terms = unbias * (variance - pooled) ** 2 - fourth / count - 2.0 * pooled**2 / df
-    rule = LinearRule(
-        0.0, 0.0, 0.0, pooled, _positive(terms / (1.0 + 2.0 / df), df), fourth, np.median(count)
-    )
+    spread = _positive(terms / (1.0 + 2.0 / df), df)
+    rule = LinearRule(0.0, 0.0, 0.0, pooled, spread, fourth, np.median(count))
     noise = rule.noise(units) + added
     squares = unbias * (x - np.average(x, weights=1.0 / noise)) ** 2
     between = _positive(squares - variance / units.n - added, 1.0 / noise)
     weight = 1.0 / (between + noise)
-    return replace(
-        rule,
-        centre=np.average(x, weights=weight),
-        between=between,
-        centre_variance=1.0 / weight.sum(),
-    )
+    centre = np.average(x, weights=weight)
+    return replace(rule, centre=centre, between=between, centre_variance=1.0 / weight.sum())
 
 
 def _positive(terms: Floats, weights: Floats) -> float:

@@ -91,9 +91,8 @@ class MeanPrior:
         weight, shape, rate = self._slices()
         variance, spread = _of_variances(weight[:, None], np.log(rate / (shape - 1.0))[:, None])
         whole = 1.0 + 1.0 / (spread + weight @ (1.0 / shape))
-        return self._prior(
-            weight[:, None], (rate / shape)[:, None], whole, variance * (whole - 1.0)
-        )
+        nodes = weight[:, None], (rate / shape)[:, None]
+        return self._prior(*nodes, whole, variance * (whole - 1.0))
 
     def joint_components(self) -> Components:
         """Return the prior itself, with the links to the variance followed slice by slice."""
@@ -122,9 +121,8 @@ class MeanPrior:
     def _students(self, parts: Floats, linear: Floats, shape: Floats, rate: Floats) -> Components:
         """Add the linear rule's component to the model's, and match a t to each."""
         parts[0] *= 1.0 - linear[0]
-        weight, mean, variance, kurtosis = np.hstack(
-            [parts, np.vstack([linear, 0.0 * linear[0]])[:, None]]
-        )
+        normal = np.vstack([linear, 0.0 * linear[0]])
+        weight, mean, variance, kurtosis = np.hstack([parts, normal[:, None]])
         df = 4.0 + 6.0 / np.maximum(kurtosis, 1.0 / self.normal_df)
         df[df > self.normal_df] = np.inf
         mean[self.zeros] = variance[self.zeros] = 0.0

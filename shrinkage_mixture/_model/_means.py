@@ -105,7 +105,7 @@ def _fit(
 def _average(
     bins: Bins, shapes: list[NoiseShape], settings: Settings, unchecked: float | None
 ) -> MeanPrior:
-    """Fit the candidates under each shape. ``unchecked`` is the count of a unit that has no rows."""
+    """Fit the candidates under each shape. ``unchecked`` is the count, if there are no rows."""
     (summary, counts, added, odds), null = bins, settings.point_null
     noises = fit_noises(summary, counts, shapes, null, settings.normal_noise and not summary.known)
     likelihoods = [noise.likelihood(summary, added, odds) for noise in noises]
@@ -118,8 +118,6 @@ def _average(
     by_noise = Predictor() if unchecked and by_noise.std < _ALIKE else by_noise
     frame = MixtureFrame(centre, scale, by_noise, *rest, (_OUTLIER_WIDTH * scale) ** 2, null)
     accounts = [Account(x, s.skewness, s.odds) for x, s in zip(likelihoods, shapes, strict=True)]
-    power = (
-        1.0 / (1.0 + counts.sum() / (_COARSENING * unchecked)) if unchecked and not null else 1.0
-    )
-    pairs = zip(noises, fit_prior(frame, accounts, counts, power), strict=True)
+    surplus = counts.sum() / (_COARSENING * unchecked) if unchecked and not null else 0.0
+    pairs = zip(noises, fit_prior(frame, accounts, counts, 1.0 / (1.0 + surplus)), strict=True)
     return MeanPrior(tuple(x for x in pairs if x[1].candidates), _NORMAL_DF[null])

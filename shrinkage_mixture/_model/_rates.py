@@ -50,9 +50,8 @@ class RatePrior:
         if (unseen := ~summary.observed).any():
             likelihood = _likelihood(self.family, summary.take(unseen), placement.take(unseen))
             weight = np.full((len(self.levels), unseen.sum()), 1.0 / len(self.levels))
-            found[..., unseen] = self._prior(
-                replace(likelihood, nodes=Nodes(weight, self.levels, weight))
-            )
+            likelihood = replace(likelihood, nodes=Nodes(weight, self.levels, weight))
+            found[..., unseen] = self._prior(likelihood)
         return Conjugates(self.family, found[0], *self.family.with_moments(found[1], found[2]))
 
     def priors(self, summary: Summary, placement: Placement) -> Conjugates:

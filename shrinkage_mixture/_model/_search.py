@@ -112,9 +112,8 @@ def _find_modes(
 def _left_over(mode: _Mode) -> Floats:
     """Return the expected number of outliers that each unit stands for."""
     units, counts, _, linked, prior = mode.trial
-    return (
-        counts * units.outlier_density / units.density(prior.rows(mode.fit.mode[None]), linked)[0]
-    )
+    density = units.density(prior.rows(mode.fit.mode[None]), linked)[0]
+    return counts * units.outlier_density / density
 
 
 def _start(trial: Trial, earlier: list[_Mode]) -> Floats:

@@ -77,9 +77,8 @@ def shape_of_rows(summary: Summary) -> NoiseShape:
     attenuation = (m - 1) * (m - 2) / (m * (m + 3))
     g, error = pooled(summary.skewness, attenuation, (m + 1) * (m + 3) / (m - 2))
     kept = 1.0 / (1.0 + error / (before := _SKEWNESS**2 + (0.5 * g) ** 2))
-    skewness, usual, *_ = _about(
-        kept * g, np.hypot(np.sqrt((1 - kept) * before), _UNEVEN * kept * g)
-    )
+    std = np.hypot(np.sqrt((1 - kept) * before), _UNEVEN * kept * g)
+    skewness, usual, *_ = _about(kept * g, std)
     attenuation = (m - 1) ** 2 / ((m + 3) * (m + 5))
     precision = (m - 3) * (m - 2) / (m * attenuation)
     kurtosis, error = pooled(excess_kurtoses(summary), attenuation, precision)

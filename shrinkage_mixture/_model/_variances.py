@@ -67,9 +67,8 @@ class VariancePrior:
         found = self.given(np.where(df > 0, variance, 0.0), np.minimum(df, LARGEST_DF))
         gap = np.maximum(np.log(found.precision) + found.centre, 1.0 / LARGEST_DF)
         # The gap is log(shape) − digamma(shape), which this inverts to within 1.5% (Minka, 2002).
-        return 1.0 / found.precision, (3.0 - gap + np.sqrt((gap - 3.0) ** 2 + 24.0 * gap)) / (
-            6.0 * gap
-        )
+        twice_shape = (3.0 - gap + np.sqrt((gap - 3.0) ** 2 + 24.0 * gap)) / (6.0 * gap)
+        return 1.0 / found.precision, twice_shape
 
 
 def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = None) -> VariancePrior:

@@ -1,4 +1,4 @@
-"""Apply a prior of means to units, one block at a time, so that nothing of size draws × q is kept."""
+"""Apply a prior of means to one block of units at a time, so that no large table is kept."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

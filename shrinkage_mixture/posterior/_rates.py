@@ -27,7 +27,7 @@ NO_VARIANCE = (
 @storable("rate_blend")
 @dataclass(frozen=True, eq=False)
 class RateBlend:
-    """What `ScaledPrior` is for means. Rates have no sign or variance, and a move acts on their links.
+    """What `ScaledPrior` is for means. Rates have no sign or variance, and moves act on links.
 
     The prior has a ``family`` and a ``centre_variance``. Its ``posteriors`` and ``priors`` go from
     a summary and a placement to `Conjugates`.

@@ -32,9 +32,8 @@ class Dispersion:
         summary = counts.summary
         excess, telling = np.full(len(summary), self.excess), _telling(summary)
         ratio, within = self._ratios(summary.take(telling))
-        excess[telling] *= 1.0 + np.maximum(ratio - 1.0, 0.0) * self.between / (
-            self.between + within
-        )
+        credibility = self.between / (self.between + within)
+        excess[telling] *= 1.0 + credibility * np.maximum(ratio - 1.0, 0.0)
         return excess
 
     def _ratios(self, summary: Summary) -> tuple[Floats, Floats]:

@@ -69,7 +69,7 @@ class RateShrinker(UnitEstimator):
     n_jobs : int, default=None
         The number of threads that apply the prior to the units. It does not change the result.
     random_state : int, RandomState, Generator or None, default=None
-        Pass an integer for the same result at every fit.
+        It has no effect, since the fit uses no random numbers.
     verbose : int, default=0
         It has no effect: the fit is too quick for a progress bar.
 
@@ -102,6 +102,13 @@ class RateShrinker(UnitEstimator):
         The number of units.
     feature_names_in_ : ndarray of shape (n_units,)
         The units' labels, if all are strings.
+
+    References
+    ----------
+    - Morris (1982), "Natural exponential families with quadratic variance functions", *Annals of
+      Statistics* 10.
+    - Clayton and Kaldor (1987), "Empirical Bayes estimates of age-standardized relative risks for
+      use in disease mapping", *Biometrics* 43.
 
     Examples
     --------
@@ -238,9 +245,8 @@ class RateShrinker(UnitEstimator):
         family = BINOMIAL if binomial else POISSON
         reduced = fit_design(rows, raw, given, family, self.unit_covariates)
         # A unit that has few trials because it is new is not thereby worse or better.
-        shrunk = self._estimate(
-            effective_counts(reduced), binomial, reduced.covariates, given.time is None
-        )
+        counts, links = effective_counts(reduced), given.time is None
+        shrunk = self._estimate(counts, binomial, reduced.covariates, links)
         fitted, variances = reduced.attributes(shrunk), reduced.design.variances
         variance = family.variance(fitted["mean_"])
         excess = variances.get("clustering", 0.0) + variances.get("variation", 0.0) * variance
@@ -290,10 +296,9 @@ class RateShrinker(UnitEstimator):
             )
         fit, placement = fit_counts(counts, binomial, covariates, links)
         posterior = Posterior(RateBlend(fit.prior, _BLOCK), counts.summary, placement, self.n_jobs)
-        mean, outlying = posterior._applied().ask(
-            lambda law, _: np.array([law.mean(), law.weight[-1]])
-        )
-        parts: Any = (part[1:3] for _, part in posterior._applied().cut(_BLOCK))
+        applied = posterior._applied()
+        mean, outlying = applied.ask(lambda law, _: np.array([law.mean(), law.weight[-1]]))
+        parts: Any = (part[1:3] for _, part in applied.cut(_BLOCK))
         return {
             "mean_": mean,
             "var_": placement.level * fit.prior.family.variance(mean),
@@ -335,18 +340,12 @@ class RateShrinker(UnitEstimator):
         """
         check_is_fitted(self)
         posterior, family = self.posterior_, self._fit_.prior.family
-        raw, excess = (
-            posterior._shown or posterior._summary,
-            cast(Placement, posterior._placement).level,
-        )
-        sections = describe_counts(raw, family, excess, self.mean_) | {
-            "Prior": self._fit_.sentences
-        }
+        raw = posterior._shown or posterior._summary
+        excess = cast(Placement, posterior._placement).level
+        sections = describe_counts(raw, family, excess, self.mean_)
+        sections |= {"Prior": self._fit_.sentences, **describe_design(self._design_)}
         cautions = self._input_cautions_ + caution_about_few_events(raw, family) + self._cautions_
-        variance = excess * family.variance(self.mean_)
-        return build_report(
-            self, variance, sections | describe_design(self._design_), cautions, "rates"
-        )
+        return build_report(self, excess * family.variance(self.mean_), sections, cautions, "rates")
 
     def posterior_for_counts(
         self,
@@ -441,9 +440,8 @@ class RateShrinker(UnitEstimator):
         data = read_long(values, units, paired=given.columns, frequencies=frequencies)
         counts = count_observations(data, self.family_ == "binomial")
         if given.columns or self._design_ is not None:
-            return self._posterior_for_rows(
-                read_rows(data, given), counts.summary, given, unit_covariates
-            )
+            rows = read_rows(data, given)
+            return self._posterior_for_rows(rows, counts.summary, given, unit_covariates)
         return self._posterior_for(counts, unit_covariates)
 
     def _posterior_for_rows(

@@ -20,9 +20,8 @@ def describe_counts(
     noise = f"The events are taken to be independent, so the counts are {law}."
     if (ratio != 1).any():
         noise = f"The typical unit's counts have {np.median(ratio):,.1f} times the {law} variance."
-    sizes = "{:,.7g} to {:,.7g}, with a median of {:,.7g}".format(
-        *np.quantile(raw.n[seen], [0, 1, 0.5])
-    )
+    low, median, high = np.quantile(raw.n[seen], [0, 0.5, 1])
+    sizes = f"{low:,.7g} to {high:,.7g}, with a median of {median:,.7g}"
     data = [
         f"Units: {len(seen):,}, of which {np.sum(events == 0):,} had no event and "
         f"{np.sum(~seen):,} no observation. Events: {events.sum():,.10g}.",

@@ -26,9 +26,8 @@ class RateFit:
         """Place new units. The level of each is its excess over the family's variance."""
         placement = Placement.neutral(len(counts.events))
         if self.regression is not None:
-            placement = self.regression.placement_for(
-                read_covariates(unit_covariates, counts.summary)
-            )
+            covariates = read_covariates(unit_covariates, counts.summary)
+            placement = self.regression.placement_for(covariates)
         elif unit_covariates is not None:
             raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
         return replace(placement, level=self.dispersion.excess_of(counts))
@@ -38,14 +37,9 @@ def fit_counts(
     counts: Counts, binomial: bool, unit_covariates: Any, links: bool
 ) -> tuple[RateFit, Placement]:
     """Learn the prior, which may follow the size if ``links`` is set. Some unit is observed."""
-    summary, dispersion = (
-        counts.summary,
-        Dispersion() if binomial else fit_dispersion(counts.summary),
-    )
-    family, excess = (
-        BINOMIAL if binomial else Family(dispersion.alpha),
-        dispersion.excess_of(counts),
-    )
+    dispersion = Dispersion() if binomial else fit_dispersion(counts.summary)
+    family = BINOMIAL if binomial else Family(dispersion.alpha)
+    summary, excess = counts.summary, dispersion.excess_of(counts)
     regression, placement = None, Placement.neutral(len(summary))
     if unit_covariates is not None:
         covariates = read_covariates(unit_covariates, summary)

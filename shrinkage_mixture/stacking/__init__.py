@@ -1,4 +1,4 @@
-"""A weighted blend of priors. Import its estimator from ``shrinkage_mixture``."""
+"""The default estimator. Import it from ``shrinkage_mixture``."""
 
 from ._estimator import StackedShrinker
 

@@ -1,4 +1,4 @@
-"""The scikit-learn estimator for the stack."""
+"""The default estimator of means and variances."""
 
 from dataclasses import field
 from typing import Any, Self, cast
@@ -39,20 +39,19 @@ from ._findings import (
 
 @init_from_fields
 class StackedShrinker(BayesianShrinker):
-    """Blend several priors, by how well each predicts data that it did not see.
+    """Shrink means and variances under a hierarchical model that needs no tuning.
 
-    It needs no tuning. A model of the noise first moderates each unit's variance, and takes out
-    the error that skewed noise makes it share with the sample mean. These candidates build on it,
-    and let the means follow the variances and the numbers of observations:
+    The prior of the means is a mixture of normal distributions, and that of the variances a mixture
+    of inverse gammas. The likelihood allows for the noise's skewness and kurtosis. These candidates
+    for the prior are averaged by their marginal likelihoods:
 
-    - ``"normal"``: normal means, whose spread is integrated over;
-    - ``"heavy_tailed"``, ``"two_clusters"`` and ``"many_clusters"``: mixtures of normals;
-    - ``"conditional_heavy_tailed"`` and ``"conditional_clusters"``: mixtures whose weights,
-      centres and spreads depend on the variance, where the variances are reliable enough;
-    - ``"linear"``, with estimated variances: ``"normal"``, moved toward the best linear rule,
-      which assumes no distribution.
+    - ``"normal"``, ``"heavy_tailed"``, ``"two_clusters"`` and ``"four_clusters"``;
+    - each of them with the suffix ``"_linked"``, in which the means follow the units' variances and
+      their numbers of observations.
 
-    The manual's page "The model" gives the equations and the references.
+    With estimated variances, the result is mixed with ``"linear"``, a rule that assumes no
+    distribution. Its weight comes from held-out rows, or from a formula if there are only
+    summaries. The manual's page "The model" gives the equations.
 
     Parameters
     ----------
@@ -66,8 +65,7 @@ class StackedShrinker(BayesianShrinker):
         If true, some means may be exactly 0, and the rest are expected around it. Covariates
         then move the share of zeros in place of the centre.
     approximate : bool, default=True
-        With over 2,000 units, fit the priors to weighted bins of units, and the model of the
-        noise to at most 5,000 of them.
+        With over 600 units, fit the prior to weighted bins of units.
     known_variance : float, array-like of shape (n_units,) or Series, default=None
         The variance of one observation, if it is known. One row is then enough.
     transform_to : {"standardized", "centered", "shrunk"}, default="standardized"
@@ -77,9 +75,9 @@ class StackedShrinker(BayesianShrinker):
         The number of threads that apply the prior to the units, through joblib. It does not
         change the result.
     random_state : int, RandomState, Generator or None, default=None
-        Pass an integer for the same result at every fit.
+        It has no effect, since the fit uses no random numbers.
     verbose : int, default=0
-        It has no effect, since nothing is sampled.
+        It has no effect: the fit is too quick for a progress bar.
 
     Attributes
     ----------
@@ -107,6 +105,13 @@ class StackedShrinker(BayesianShrinker):
         The number of units.
     feature_names_in_ : ndarray of shape (n_units,)
         The units' names, if all are strings.
+
+    References
+    ----------
+    - Sinha and Hart, "Estimating the mean and variance of a high-dimensional normal distribution
+      using a mixture prior", arXiv:1811.06601.
+    - Bühlmann and Straub (1970), "Glaubwürdigkeit für Schadensätze", *Bulletin of the Swiss
+      Association of Actuaries* 70.
 
     Examples
     --------
@@ -235,10 +240,8 @@ class StackedShrinker(BayesianShrinker):
         Posterior
         """
         check_is_fitted(self)
-        given, known = (
-            read_conditions(adjust_for, weights, time),
-            self._known_variance_for(known_variance),
-        )
+        given = read_conditions(adjust_for, weights, time)
+        known = self._known_variance_for(known_variance)
         data = read_long(values, units, known, given.columns, frequencies=frequencies)
         if not given.columns and self._design_ is None:
             return self._posterior_for(data.summarize(), unit_covariates)
@@ -286,21 +289,13 @@ class StackedShrinker(BayesianShrinker):
             fitted["_placing_"], placement, fitted["prior_mean_"] = place(
                 read_covariates(covariates, summary), units, point_null=null, check_leaks=links
             )
-        blend = fit_means(
-            units, placement, Settings(null, known, links, self.approximate, tied_below)
-        )
-        prior = cast(MeanPrior, blend.prior)
+        settings = Settings(null, known, links, self.approximate, tied_below)
+        scaled = fit_means(units, placement, settings)
+        prior = cast(MeanPrior, scaled.prior)
         for caution in (cautions := cautions + caution_about_skewed_summaries(prior, summary)):
             warn(caution)
-        return (
-            fitted
-            | self._apply(blend, summary, placement)
-            | {
-                **weights_of(prior),
-                "_noise_notes_": describe_skewness(prior, summary),
-                "_cautions_": cautions,
-            }
-        )
+        fitted |= {"_noise_notes_": describe_skewness(prior, summary), "_cautions_": cautions}
+        return fitted | self._apply(scaled, summary, placement) | weights_of(prior)
 
     def _placement_for(self, summary: Summary, unit_covariates: Any) -> Placement | None:
         if self._placing_ is None:

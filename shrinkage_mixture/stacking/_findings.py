@@ -44,12 +44,8 @@ def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[
     """Say so if very skewed noise, which summaries cannot measure, may explain the data."""
     strong = sum(each.weight for noise, each in prior.accounts if noise.kurtosis > 1.0)
     is_doubtful = strong > _PLAUSIBLE or prior.share > 0.5
-    if (
-        summary.ties
-        or summary.long
-        or prior.linear is None
-        or not (is_doubtful or _look_like_amounts(summary))
-    ):
+    is_checked = summary.ties or summary.long or prior.linear is None
+    if is_checked or not (is_doubtful or _look_like_amounts(summary)):
         return ()
     return (
         "The standard errors follow the estimates as they would if the observations were very "
