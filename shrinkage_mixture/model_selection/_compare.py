@@ -1,29 +1,15 @@
 """Choosing among estimators by how well they predict held-out observations."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._input import (
-    Table,
-    as_array,
-    is_instance,
-    like_frame,
-    read_long,
-    read_table,
-    warn_of_mistakes,
-)
-from .._regression import read_conditions, read_rows
 from ..metrics import ScoreParts, log_density, log_predictive_score, squared_error
 from ._comparison import Comparison, rank
 from ._data import LongData, WideData
-from ._estimators import needs_replicates
-from ._replicates import make_replicates
-from ._splits import Split, rows_wanted, split_by_time, split_entries, split_table
+from ._splits import Split, split_entries, split_table
 
 
 def compare(
@@ -107,15 +93,15 @@ def compare(
         raise ValueError("estimators is empty. Give at least one estimator.")
     if scoring is not None and not callable(scoring):
         raise TypeError("scoring must be None or a function, such as metrics.log_predictive_score.")
-    keywords = {"adjust_for": adjust_for, "weights": weights, "time": time}
-    keywords = {name: value for name, value in keywords.items() if value is not None}
-    if keywords and units is None:
-        raise ValueError(f"{next(iter(keywords))} describes long data, so it needs units.")
-    data, splits = (
-        _read_wide(X, known_variance, cv, groups, estimators)
-        if units is None
-        else _read_long(X, units, keywords, known_variance, cv, groups)
-    )
+    given = {"adjust_for": adjust_for, "weights": weights, "time": time}
+    given = {name: value for name, value in given.items() if value is not None}
+    if units is not None:
+        data: Any = LongData(X, units, known_variance, **given)
+        splits = split_entries(data.table, data.rows, cv, groups)
+    elif given:
+        raise ValueError(f"{next(iter(given))} describes long data, so it needs units.")
+    else:
+        splits = split_table((data := WideData(X, known_variance, cv)).table, cv, groups)
     if not splits:
         raise ValueError("No split of X has any observation to score. Check X and cv.")
     results = Parallel(n_jobs=n_jobs)(
@@ -123,53 +109,7 @@ def compare(
         for name, estimator in estimators.items()
         for number, split in enumerate(splits)
     )
-    n_units = data.table.shape[1] if isinstance(data, WideData) else len(data.table.names)
-    return rank(list(estimators), results, scoring, n_units)
-
-
-def _read_wide(
-    X: Any, known_variance: Any, cv: Any, groups: Any, estimators: Mapping[str, Any]
-) -> tuple[WideData, list[Split]]:
-    if is_instance(X, "pandas", "Series"):
-        X = X.to_frame().T
-    elif np.ndim(X) == 1:
-        X = as_array(X, "X")[None]
-    table = read_table(X, known_variance)
-    summary = table.summarize()
-    warn_of_mistakes(table)
-    if table.shape[0] == 1 and table.known_variance is None:
-        raise ValueError(
-            "X has 1 sample, which is too few rows to cross-validate. Pass its variances as "
-            "known_variance, or for a long table its labels as units."
-        )
-    if table.shape[0] == 1:
-        rows, variance = make_replicates(summary.mean, summary.variance, rows_wanted(cv), 0)
-        X, table = like_frame(rows, X), Table(rows, table.names, variance)
-    splits = split_table(table, cv, groups)
-    needy = [name for name, each in estimators.items() if needs_replicates(each)]
-    if needy and table.known_variance is None and any(len(train) < 2 for train, _ in splits):
-        raise ValueError(
-            f"Too few rows: a split leaves at most 1 sample to fit on, and {needy[0]!r} needs 2 to "
-            "estimate variances. Use at least 3 rows and enough folds, or give known_variance."
-        )
-    # Data frames stay as they are, so that pipelines and error messages see the column names.
-    return WideData(table.values if table.names is None else X, table), splits
-
-
-def _read_long(
-    values: Any, units: Any, keywords: dict[str, Any], known_variance: Any, cv: Any, groups: Any
-) -> tuple[LongData, list[Split]]:
-    given = read_conditions(**keywords)
-    table = read_long(values, units, known_variance, given.columns)
-    if table.extent().n.max() == 1:
-        raise ValueError(
-            "No unit has more than 1 sample, so none can be both fitted and scored. Leave units "
-            "out, and pass the values as one row of X, with their known_variance."
-        )
-    warn_of_mistakes(table)
-    rows = read_rows(table, given)
-    split = split_entries if rows.time is None else partial(split_by_time, rows)
-    return LongData(units, table, keywords, rows), split(table, cv, groups)
+    return rank(list(estimators), results, scoring, data.n_units)
 
 
 def _fit_and_score(

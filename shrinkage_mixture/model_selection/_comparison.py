@@ -74,10 +74,9 @@ class Comparison(Stored):
         lines = ["  ".join([x.ljust(first), *map(str.rjust, cells, widths)]) for x, *cells in rows]
         splits = f"{self.n_splits:,} split{'s' * (self.n_splits != 1)}"
         units = f"{self.n_units:,} unit{'s' * (self.n_units != 1)}"
-        lines += [
-            f"Score: {self.scoring} (higher is better), on {splits} of {units}.",
-            f"Standard errors are of the differences from the best, paired by {self.paired_by}.",
-        ]
+        lines.append(f"Score: {self.scoring} (higher is better), on {splits} of {units}.")
+        pairs = f"paired by {self.paired_by}"
+        lines.append(f"Standard errors are of the differences from the best, {pairs}.")
         return "\n".join(map(str.rstrip, lines))
 
 
@@ -85,27 +84,18 @@ def rank(names: list[str], results: list[Any], scoring: Any, n_units: int) -> Co
     """Rank the estimators, from the first one's result on each split, then the next one's."""
     n_splits = len(results) // len(names)
     parts = np.reshape(results, (len(names), n_splits, *np.shape(results[0])))
-    if by_unit := isinstance(results[0], ScoreParts):
-        terms, (shares, *_) = parts.mean(axis=1).swapaxes(0, 1)
+    if isinstance(results[0], ScoreParts):
+        paired_by, (terms, (shares, *_)) = "unit", parts.mean(axis=1).swapaxes(0, 1)
     else:
-        terms, shares = parts / n_splits, np.full(n_splits, 1 / n_splits)
-    score = terms.sum(axis=1)
-    best, *others = order = np.argsort(-score, kind="stable")
+        paired_by, terms, shares = "split", parts / n_splits, np.full(n_splits, 1 / n_splits)
+    best, *_ = order = np.argsort(-terms.sum(axis=1), kind="stable")
+    ranked, score = tuple(names[i] for i in order), terms.sum(axis=1)[order]
     # An infinite score is reported as it is, with a standard error of NaN.
     with np.errstate(invalid="ignore"):
-        difference = [score[i] - score[best] for i in others]
-        errors = [_standard_error(terms[i] - terms[best], shares) for i in others]
-    label = getattr(scoring, "__name__", "custom")
-    return Comparison(
-        names=tuple(names[i] for i in order),
-        score=score[order],
-        difference=np.array([0.0, *difference]),
-        standard_error=np.array([0.0, *errors]),
-        scoring="negative mean squared error" if scoring is None else label,
-        paired_by="unit" if by_unit else "split",
-        n_splits=n_splits,
-        n_units=n_units,
-    )
+        difference = np.r_[0.0, score[1:] - score[0]]
+        errors = np.r_[0.0, [_standard_error(terms[i] - terms[best], shares) for i in order[1:]]]
+    label = getattr(scoring, "__name__", "custom") if scoring else "negative mean squared error"
+    return Comparison(ranked, score, difference, errors, label, paired_by, n_splits, n_units)
 
 
 def _standard_error(terms: Floats, shares: Floats) -> float:

@@ -1,42 +1,69 @@
 """Wide and long data behind one interface: fit on a part, and score on another."""
 
 import inspect
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._base import UnitEstimator
-from .._input import LongTable, Table, like_frame, take_rows
-from .._regression import Rows
+from .._input import (
+    Table,
+    as_array,
+    is_instance,
+    like_frame,
+    read_long,
+    read_table,
+    take_rows,
+    warn_of_mistakes,
+)
+from .._regression import read_conditions, read_rows
 from .._runtime import Floats, divide
 from ..metrics import Measure, ScoreParts, log_density, score_by_unit
-from ._estimators import order_of_units, with_known_variance
-from ._splits import Part
+from ._estimators import needs_replicates, order_of_units, with_known_variance
+from ._replicates import make_replicates
+from ._splits import Part, rows_wanted
 
 
-class WideData(NamedTuple):
-    """A table as the estimators get it, and as it was read."""
+class WideData:
+    """A table as the estimators get it, and as it was read. A single row becomes replicates."""
 
-    X: Any
-    table: Table
+    def __init__(self, X: Any, known_variance: Any, cv: Any) -> None:
+        if np.ndim(X) == 1:
+            X = X.to_frame().T if is_instance(X, "pandas", "Series") else as_array(X, "X")[None]
+        summary = (table := read_table(X, known_variance)).summarize()
+        warn_of_mistakes(table)
+        if table.shape[0] == 1 and table.known_variance is None:
+            raise ValueError(
+                "X has 1 sample, which is too few rows to cross-validate. Pass its variances as "
+                "known_variance, or for a long table its labels as units."
+            )
+        if table.shape[0] == 1:
+            rows, variance = make_replicates(summary.mean, summary.variance, rows_wanted(cv), 0)
+            X, table = like_frame(rows, X), Table(rows, table.names, variance)
+        # Data frames stay as they are, so that pipelines and error messages see the column names.
+        self.X = table.values if table.names is None else X
+        self.table, self.n_units = table, table.shape[1]
 
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone, with each known variance beside its own column."""
         (X,), variance = self.part(train), self.table.known_variance
+        if variance is None and len(train) < 2 and needs_replicates(estimator):
+            raise ValueError(
+                f"Too few rows: a split leaves at most 1 sample to fit on, and {name!r} needs 2 to "
+                "estimate variances. Use at least 3 rows and enough folds, or give known_variance."
+            )
         fitted = with_known_variance(name, estimator, variance).fit(X, None)
         # Only a fitted pipeline shows in what order its last step gets the columns.
-        if variance is not None and (order := order_of_units(fitted, self.table)) is not None:
+        if variance is not None and any(np.diff(order := order_of_units(fitted, self.table)) < 0):
             fitted = with_known_variance(name, estimator, variance[order]).fit(X, None)
         return fitted
 
     def score_by_unit(self, measure: Measure, fitted: Any, test: Part) -> ScoreParts:
         """Score each unit, in the order of the table's columns."""
         parts = score_by_unit(measure, fitted, *self.part(test))
-        if len(parts.terms) != self.table.shape[1]:
+        if len(parts.terms) != self.n_units:
             raise ValueError("A pipeline changed the number of columns. Select them beforehand.")
-        if (order := order_of_units(fitted, self.table)) is None:
-            return parts
-        return ScoreParts(*(values[np.argsort(order)] for values in parts))
+        return ScoreParts(*np.take(parts, order_of_units(fitted, self.table).argsort(), axis=1))
 
     def part(self, part: Part) -> tuple[Any, ...]:
         """Return a scorer's arguments after the estimator: the part, in the form that X has."""
@@ -45,13 +72,20 @@ class WideData(NamedTuple):
         return (like_frame(np.where(part, self.table.cells(), np.nan), self.X),)
 
 
-class LongData(NamedTuple):
+class LongData:
     """The labels and keywords of long data as estimators get them, and the data as read."""
 
-    units: Any
-    table: LongTable
-    keywords: dict[str, Any]
-    rows: Rows
+    def __init__(self, values: Any, units: Any, known_variance: Any, **keywords: Any) -> None:
+        given = read_conditions(**keywords)
+        self.table = table = read_long(values, units, known_variance, given.columns)
+        if table.extent().n.max() == 1:
+            raise ValueError(
+                "No unit has more than 1 sample, so none can be both fitted and scored. Leave "
+                "units out, and pass the values as one row of X, with their known_variance."
+            )
+        warn_of_mistakes(table)
+        self.units, self.keywords = units, keywords
+        self.rows, self.n_units = read_rows(table, given), len(table.names)
 
     def fit(self, name: str, estimator: Any, train: Part) -> Any:
         """Fit a clone to every unit, even to those of which the part holds nothing."""

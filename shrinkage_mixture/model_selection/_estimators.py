@@ -26,27 +26,21 @@ def with_known_variance(name: str, estimator: Any, variance: Floats | None) -> A
     return estimator.set_params(**dict.fromkeys(keys, variance))
 
 
-def order_of_units(fitted: Any, table: Table) -> Ints | None:
-    """Return the table's column behind each of the last step's units, if they were reordered.
+def order_of_units(fitted: Any, table: Table) -> Ints:
+    """Return the table's column behind each of the last step's units.
 
-    Columns are followed by their labels, or else by the steps' ``get_feature_names_out``.
+    Columns are followed by their labels, or else by the steps' ``get_feature_names_out``. If
+    neither says, they are taken to have kept their order.
     """
-    *earlier, last = steps_of(fitted)
+    (*earlier, last), positions = steps_of(fitted), np.arange(table.shape[1])
     if not earlier:
-        return None
-    positions = np.arange(table.shape[1])
-    routes = []
-    if table.names is not None and getattr(last, "unit_names_", None) is not None:
-        routes.append((table.names, last.unit_names_))
-    numbered = np.array([f"x{j}" for j in positions], dtype=object)
-    names = getattr(earlier[0], "feature_names_in_", numbered)
+        return positions
+    routes = [(table.names, getattr(last, "unit_names_", None))]
+    names = getattr(earlier[0], "feature_names_in_", np.array([f"x{j}" for j in positions], object))
     with suppress(AttributeError):  # Some step cannot name its output.
         routes.append((names, _names_after(earlier, names)))
-    for before, after in routes:
-        order = find_labels(before, after)
-        if np.array_equal(np.sort(order), positions):
-            return None if np.array_equal(order, positions) else order
-    return None
+    orders = (find_labels(old, new) for old, new in routes if old is not None and new is not None)
+    return next((x for x in orders if np.array_equal(np.sort(x), positions)), positions)
 
 
 def _names_after(steps: list[Any], names: Any) -> Any:

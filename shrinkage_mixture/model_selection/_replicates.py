@@ -53,8 +53,5 @@ def make_replicates(
     known_variance = n_replicates * read_known_variance(variance, len(centre), labels, "variance")
     # Simulated data often come from the same seed, and the noise must not repeat their draws.
     generator = np.random.default_rng(as_generator(random_state).integers(2**63, size=4))
-    X = generator.standard_normal((n_replicates, len(centre)))
-    X -= X.mean(axis=0)
-    X *= np.sqrt(known_variance)
-    X += centre
-    return X, known_variance
+    noise = generator.standard_normal((n_replicates, len(centre)))
+    return centre + np.sqrt(known_variance) * (noise - noise.mean(axis=0)), known_variance

@@ -12,7 +12,7 @@ from sklearn.utils import check_scalar
 
 from .._input import LongTable, Rows, Table, check_paired, read_labels
 from .._regression import Rows as LongRows
-from .._runtime import Ints
+from .._runtime import Floats, Ints
 
 _FOLDS = 5
 # Whole rows are held out unless more than this share of the cells would have to change fold for
@@ -41,26 +41,25 @@ def split_table(table: Table, cv: Any, groups: Any) -> list[Split]:
     return [(a.T, b.T) for a, b in _deal(observed.T, np.nonzero(observed.T)[0], len(splits))]
 
 
-def split_entries(table: LongTable, cv: Any, groups: Any) -> list[Split]:
-    """Share out each unit's observations, unless a splitter or groups say otherwise."""
+def split_entries(table: LongTable, rows: LongRows, cv: Any, groups: Any) -> list[Split]:
+    """Share out each unit's entries, unless a time, a splitter or groups say otherwise."""
     observed = ~np.isnan(table.values)
-    if not _is_default(cv, groups):
-        splits = _by_splitter(Rows("X", len(observed), table.row_index), cv, groups, table.codes)
-        return [(train, test) for train, test in splits if observed[test].any()]
-    n_folds = _FOLDS if cv is None else check_scalar(cv, "cv", Integral, min_val=2)
-    return _deal(observed, table.codes[observed], n_folds)
+    if _is_default(cv, groups) and rows.time is not None:
+        return _latest(rows.used, rows.time, 1 if cv is None else cv)
+    if _is_default(cv, groups):
+        n_folds = _FOLDS if cv is None else check_scalar(cv, "cv", Integral, min_val=2)
+        return _deal(observed, table.codes[observed], n_folds)
+    splits = _by_splitter(Rows("X", len(observed), table.row_index), cv, groups, table.codes)
+    for split in () if rows.time is None else splits:
+        fitted, held_out = (np.extract(np.isin(rows.used, part), rows.time) for part in split)
+        if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
+            raise ValueError("With time, cv cannot hold out entries earlier than some fitted.")
+    return [(train, test) for train, test in splits if observed[test].any()]
 
 
-def split_by_time(rows: LongRows, table: LongTable, cv: Any, groups: Any) -> list[Split]:
+def _latest(entries: Ints, time: Floats, n_splits: int) -> list[Split]:
     """Hold out successive stretches of the latest entries. Those of one time stay together."""
-    time, entries = np.asarray(rows.time), rows.used
-    if not _is_default(cv, groups):
-        for split in (splits := split_entries(table, cv, groups)):
-            fitted, held_out = (time[np.isin(entries, part)] for part in split)
-            if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
-                raise ValueError("With time, cv cannot hold out entries earlier than some fitted.")
-        return splits
-    n_splits = 1 if cv is None else check_scalar(cv, "cv", Integral, min_val=1)
+    check_scalar(n_splits, "cv", Integral, min_val=1)
     if len(times := np.unique(time)) < 3:
         raise ValueError(f"time has {len(times)} distinct values, but compare needs at least 3.")
     shares = np.linspace(max(1 - n_splits / _FOLDS, 0.5), 1, n_splits, endpoint=False)

@@ -1,6 +1,6 @@
 """What a posterior says about a unit in relation to the others."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from math import ceil
 from typing import TYPE_CHECKING, Any
 
@@ -28,53 +28,29 @@ def s_values(sign_error_rate: Floats) -> Floats:
     return np.cumsum(ordered)[count - 1] / count
 
 
-def top_probabilities(posterior: "Posterior", k: int, sign: float, rng: Generator) -> Floats:
-    """Return each unit's chance that sign·μ is among the k largest. The chances sum to k."""
-    q = len(posterior._summary)
-    if k == q:
+def top_chances(posterior: "Posterior", k: int, sign: float, groups: Any, rng: Generator) -> Floats:
+    """Return each unit's chance that sign·μ is among the k largest of its group."""
+    if k == (q := len(posterior._summary)) and groups is None:
         return np.ones(q)
-    if q <= _CONTENDERS:
-        return _count_places(posterior, np.empty((_BATCHES, 0)), k, sign, rng)
+    if q <= _CONTENDERS or groups is not None:
+        return average_within(lambda x: _places(sign * x, k, np.empty(0)), posterior, groups, rng)
 
-    draws = posterior._sample(_BATCHES, rng)[0]
-    draws *= sign
-    edges = _edges_of_the_top(draws, k)[:, None]
+    draws = sign * posterior._sample(_BATCHES, rng)[0]
+    ends = np.array([np.partition(row, [q - k - 1, q - k])[[q - k - 1, q - k]] for row in draws])
+    # The top ends between two bounds, which stand clear of any units that are tied at them.
+    high, low = np.nextafter([ends.max(), ends.min()], [np.inf, -np.inf])
+    edges = np.array([high, *np.quantile(ends, [5 / 6, 1 / 2, 1 / 6]), low])[:, None]
     chances = posterior.of_mean.sf(edges) if sign > 0 else posterior.of_mean.cdf(-edges)
     # The contenders are those to whom it matters most where the top ends.
     out, stake = chances[1:-1].mean(axis=0), chances[-1] - chances[0]
     crowd, contenders = np.split(np.argsort(stake), [q - _CONTENDERS])
-    rivals = (np.sort(row[crowd]) for row in draws)
-    out[contenders] = _count_places(posterior._take(contenders), rivals, k, sign, rng)
+    part, out[contenders] = posterior._take(contenders), 0.0
+    for row in draws:
+        own = sign * part._sample(_BATCH_DRAWS, rng)[0]
+        out[contenders] += _places(own, k, np.sort(row[crowd])).mean(axis=0) / _BATCHES
     # Any places that are left go to the crowd by its stakes. So exact zeros share them fairly.
     out[crowd] += (k - out.sum()) * stake[crowd] / (stake[crowd].sum() or 1.0)
     return np.clip(out, 0.0, 1.0)
-
-
-def _edges_of_the_top(draws: Floats, k: int) -> Floats:
-    """Return values where the top may end: a high bound, three likely ones and a low bound."""
-    q = draws.shape[1]
-    ends = np.array([np.partition(row, [q - k - 1, q - k])[[q - k - 1, q - k]] for row in draws])
-    # The bounds stand clear of any units that are tied at them.
-    high, low = np.nextafter([ends.max(), ends.min()], [np.inf, -np.inf])
-    return np.array([high, *np.quantile(ends, [5 / 6, 1 / 2, 1 / 6]), low])
-
-
-def _count_places(
-    posterior: "Posterior", rivals: Iterable[Floats], k: int, sign: float, rng: Generator
-) -> Floats:
-    """Return how often each unit has one of k places, against each batch's sorted rivals."""
-    q = len(posterior._summary)
-    places, safe = np.zeros(q), max(k - q - 1, 0)  # So many rivals have a place in any case.
-    for others in rivals:
-        draws = sign * posterior._sample(_BATCH_DRAWS, rng)[0]
-        near = np.tile(others[::-1][safe:k], (_BATCH_DRAWS, 1))
-        last = np.partition(np.hstack([draws, near]), safe - k, axis=1)[:, safe - k]
-        above, tied = draws > last[:, None], draws == last[:, None]
-        start, end = (np.searchsorted(others, last, side) for side in ("left", "right"))
-        # Units that are tied at the edge share the places that are left.
-        left = k - above.sum(axis=1) - (len(others) - end)
-        places += above.sum(axis=0) + (left / (tied.sum(axis=1) + end - start)) @ tied
-    return places / (_BATCHES * _BATCH_DRAWS)
 
 
 def average_within(measure: Callable, posterior: "Posterior", groups: Any, seed: Seed) -> Floats:
@@ -95,14 +71,20 @@ def average_within(measure: Callable, posterior: "Posterior", groups: Any, seed:
         n_draws = np.clip(_BATCH_DRAWS * _CONTENDERS // size, _BATCHES, _BATCH_DRAWS)
         for units in np.array_split(members, ceil(len(members) / ceil(_CONTENDERS / size))):
             part = posterior._take(units.ravel())
-            for _ in range(_BATCHES):
-                draws = part._sample(n_draws, rng)[0].reshape(-1, *units.shape)
-                out[units] += measure(draws).mean(axis=0)
+            batches = (part._sample(n_draws, rng)[0] for _ in range(_BATCHES))
+            out[units] = sum(measure(x.reshape(-1, *units.shape)).mean(axis=0) for x in batches)
     return out / _BATCHES
 
 
-def top_places(draws: Floats, k: int) -> Floats:
-    """Return 1 for the k largest on the last axis, and otherwise 0. Tied draws share a place."""
-    last = np.sort(draws)[..., -k:][..., :1]
-    above, tied = (draws > last).sum(-1, keepdims=True), (draws == last).sum(-1, keepdims=True)
-    return (draws > last) + (draws == last) * np.minimum((k - above) / tied, 1.0)
+def _places(draws: Floats, k: int, rivals: Floats) -> Floats:
+    """Return 1 for the draws that are among the k largest on the last axis, and otherwise 0.
+
+    The same sorted rivals compete in every row. Those tied at the edge share the places left.
+    """
+    safe = min(max(k - draws.shape[-1] - 1, 0), len(rivals))  # These have a place in any case.
+    near = np.tile(rivals[::-1][safe:k], (*draws.shape[:-1], 1))
+    last = np.sort(np.concatenate([draws, near], axis=-1))[..., safe - k :][..., :1]
+    above, tied = draws > last, draws == last
+    start, end = (np.searchsorted(rivals, last, side) for side in ("left", "right"))
+    left = k - above.sum(-1, keepdims=True) - (len(rivals) - end)
+    return above + tied * np.minimum(left / (tied.sum(-1, keepdims=True) + end - start), 1.0)

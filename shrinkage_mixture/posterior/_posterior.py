@@ -13,7 +13,7 @@ from .._input import Summary, import_pandas, unit_index
 from .._runtime import Floats, Ints, Seed, as_generator
 from .._storage import Stored, storable
 from ._blocks import NO_POINT_NULL, ScaledPrior
-from ._decisions import average_within, s_values, top_places, top_probabilities
+from ._decisions import average_within, s_values, top_chances
 from ._marginal import Marginal, OfMean, OfVariance
 from ._move import Move
 from ._passes import Applied
@@ -121,9 +121,7 @@ class Posterior(Stored):
         """
         check_scalar(k, "k", Integral, min_val=1, max_val=len(self._summary))
         sign = 1.0 if check_scalar(largest, "largest", (bool, np.bool_)) else -1.0
-        if groups is None:
-            return top_probabilities(self, int(k), sign, as_generator(random_state))
-        return average_within(lambda x: top_places(sign * x, int(k)), self, groups, random_state)
+        return top_chances(self, int(k), sign, groups, as_generator(random_state))
 
     def expected_loss(
         self, *, groups: Any = None, largest: bool = True, random_state: Seed = None
