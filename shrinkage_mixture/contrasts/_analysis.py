@@ -1,18 +1,19 @@
 """From cells and a design to each unit's moderated statistics."""
 
-from typing import Any, NamedTuple
+from math import hypot
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from .._regression import Covariates, fit_level
-from .._runtime import Floats, Mask
+from .._runtime import Floats
 from ._design import Design
 from ._estimates import RATE, Estimates
-from ._findings import Notes
+from ._findings import Findings
 from ._imbalance import allow_for_imbalance
 from ._least_squares import Cells, fit_units
-from ._rows import copied_rows, row_variances
+from ._rows import row_variances, warn_of_copies
 from ._shared import MOST_PATTERNS, correct_for_shared_noise
 from ._variances import Variances, moderate
 
@@ -21,80 +22,51 @@ _ENOUGH_UNITS = 4000
 
 
 class Analysis(NamedTuple):
-    """The ``plain`` estimates of least squares, and those ``corrected`` for shared noise.
-
-    ``informative`` marks the units that have an estimate and are not constant. ``common_error``
-    is the half-width of a 95% interval for the noise that moves all units' effects alike.
-    """
+    """The ``plain`` estimates of least squares, and those ``corrected`` for shared noise."""
 
     plain: Estimates
     corrected: Estimates
     variances: Variances
     residual_df: Floats
-    informative: Mask
-    common_error: float
 
 
-class LinearModels(NamedTuple):
-    """What the units' linear models have in common, whatever the design.
-
-    ``level`` is a known factor of each unit's variance. ``labels`` and ``stratum`` name the rows in
-    the ``notes``.
-    """
-
-    shared_noise: bool
-    covariates: Covariates | None
-    average: Floats
-    level: Floats
-    notes: Notes
-    labels: Any
-    stratum: str = ""
-
-    def moderate(self, variance: Floats, df: Floats) -> Variances:
-        """Pool the units' variances."""
-        return moderate(variance, df, self.average, self.level)
-
-    def analyse(self, design: Design, cells: Cells) -> Analysis:
-        """Fit a design whose rows are independent."""
-        fits, d, notes = fit_units(design, cells), design.residual_df, self.notes
-        if not fits.informative.any():
-            raise ValueError(
-                "No unit varies within the conditions. Each is constant, or is missing in a whole "
-                "condition, or its missing cells leave no residual degrees of freedom."
-            )
-        pool, used = self.moderate, fits.informative
-        if self.covariates is not None:
-            df = fits.df * (fits.variance > 0)
-            model, factor = fit_level(self.covariates, fits.variance / self.level, df)
-            pool = self._replace(level=self.level * factor).moderate
-            notes.noise.extend(f"The variances follow {name}." for name in model.matter)
-        variances = pool(fits.variance, fits.df)
-        notes.noise.append(
-            f"The design leaves {d:,} residual degrees of freedom{self.stratum}. The typical "
-            f"variance borrows {np.median((variances.df - fits.df)[used]):,.1f} from other units."
+def analyse(
+    design: Design, cells: Cells, notes: Findings, shared_noise: bool, covariates: Covariates | None
+) -> Analysis:
+    """Fit a design whose rows are independent."""
+    fits, d = fit_units(design, cells), design.residual_df
+    if not (used := ~np.isnan(fits.coefficients[-1]) & (fits.variance > 0)).any():
+        raise ValueError(
+            "No unit varies within the conditions. Each is constant, or is missing in a whole "
+            "condition, or its missing cells leave no residual degrees of freedom."
         )
+    if covariates is not None:
+        df = fits.df * (fits.variance > 0)
+        model, factor = fit_level(covariates, fits.variance / cells.level, df)
+        cells = cells._replace(level=cells.level * factor)
+        notes.noise.extend(f"The variances follow {name}." for name in model.matter)
+    variances = moderate(fits.variance, fits.df, cells)
+    notes.noise.append(
+        f"The design leaves {d:,} residual degrees of freedom. The typical variance borrows "
+        f"{np.median((variances.df - fits.df)[used]):,.1f} from other units."
+    )
 
-        by_level = np.flatnonzero(used)[np.argsort(self.average[used])]
-        some, enough = by_level[:: used.sum() // _ENOUGH_UNITS + 1], used.sum() >= MOST_PATTERNS
-        standard = fits.residuals[:, some] / np.sqrt(variances.variance[some])
-        rows, margins = row_variances(design, standard)
-        copies = copied_rows(cells, fits.variance, some) if enough else []
-        notes.about_rows(rows, margins, copies, self.labels)
+    some = np.flatnonzero(used)[np.argsort(cells.average[used])][:: used.sum() // _ENOUGH_UNITS + 1]
+    standard = fits.residuals[:, some] / np.sqrt(variances.variance[some])
+    rows = row_variances(design, standard, cells.labels, notes)
+    warn_of_copies(cells, fits.variance, some, notes)
 
-        error_variance = fits.unscaled * variances.variance
-        # Effects whose variance is within the standard error of the noise's look like zeros.
-        unseen = np.sqrt(2 / used.sum()) * error_variance
-        plain = corrected = Estimates(fits.coefficients, error_variance, unseen, variances.df)
-        # The residuals of a copy in another condition hold the effects, which would be removed.
-        leaks = any(not np.allclose(design.tested[i], design.tested[j]) for i, j in copies)
-        if self.shared_noise and enough and d > 1 and not leaks:
-            plain = allow_for_imbalance(plain, design, standard, rows, notes)
-            corrected = correct_for_shared_noise(plain, fits, d, pool, notes)
-        elif self.shared_noise:
-            notes.noise.append("No shared noise was learned: too few units or rows, or a copy.")
+    error_variance = fits.unscaled * variances.variance
+    # Effects whose variance is within the standard error of the noise's look like zeros.
+    unseen = np.sqrt(2 / used.sum()) * error_variance
+    plain = corrected = Estimates(fits.coefficients, error_variance, unseen, variances.df)
+    if shared_noise and used.sum() >= MOST_PATTERNS and d > 1:
+        plain = allow_for_imbalance(plain, design, standard, rows, notes)
+        corrected = correct_for_shared_noise(plain, fits, d, cells, used, notes)
+    elif shared_noise:
+        notes.noise.append("No shared noise was learned: there are too few units or rows.")
 
-        varying = used | np.nan_to_num(fits.coefficients).any(axis=0)
-        common = np.linalg.norm(fits.residuals @ fits.answered) / fits.answered.sum() / np.sqrt(d)
-        common *= stdtrit(d, 1 - RATE / 2) * design.scale[0]
-        plain, corrected = (each.times(np.diag(design.scale)) for each in (plain, corrected))
-        return Analysis(plain, corrected, variances, fits.df, varying, float(common))
+    notes.teaching = used | np.nan_to_num(fits.coefficients).any(axis=0)
+    common = np.linalg.norm(fits.residuals @ used) / used.sum() * np.linalg.norm(design.scale)
+    notes.common_error = hypot(notes.common_error, common * stdtrit(d, 1 - RATE / 2) / d**0.5)
+    return Analysis(plain.times(design.scale), corrected.times(design.scale), variances, fits.df)

@@ -12,16 +12,16 @@ shallower still keeps all its reads, and has a smaller m. Fisher scoring takes h
 log m, with a precision for each cell as in voom (Law et al., 2014).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri, digamma, exp1
 from sklearn.utils import gen_batches
 
-from .._input import Table, describe
+from .._input import Table, check_paired, describe, read_column
 from .._runtime import Floats, Ints, Mask
 from ._design import Design, Model
-from ._findings import Notes
+from ._findings import Findings
 from ._least_squares import BLOCK_SIZE, Cells, fit_units
 from ._shared import STEPS
 from ._size_factors import estimate_size_factors
@@ -56,9 +56,7 @@ class Reads(NamedTuple):
 
     def take(self, units: Ints) -> "Reads":
         """Select some units."""
-        return Reads(
-            self.harmonic.take(units, 1), self.seen.take(units, 1), self.mean[units], self.depth
-        )
+        return Reads._make([*(field.take(units, -1) for field in self[:-1]), self.depth])
 
     def linearised(self, m: Floats, extra: float) -> Floats:
         """Return the working values of Fisher scoring for log(m + extra), about the fitted m."""
@@ -72,19 +70,21 @@ class Reads(NamedTuple):
         return self.seen / (dispersion + 1 / (m * self.depth))
 
 
-def read_counts(
-    table: Table, model: Model, sizes: Floats | None, notes: Notes
-) -> tuple[Cells, Floats, Floats]:
-    """Return cells whose weights average 1, the variance expected at that weight, and the sizes.
+def read_counts(table: Table, model: Model, sizes: Any, notes: Findings) -> tuple[Cells, Floats]:
+    """Return cells whose weights average 1, and the size factors, which the user may have given.
 
     Nothing here depends on the contrast. A unit with too few reads gets no weight.
     """
-    (counts, seen, _), design = Cells.of_table(table.cells()), model.design()
+    (counts, seen, *_), design = Cells.of_table(table), model.design()
     totals = counts.sum(axis=0)
     tested = totals >= _FEWEST_READS
     _check(counts, tested, table, notes)
     if sizes is None:
         sizes = estimate_size_factors(counts[:, tested], seen[:, tested], design)
+    else:
+        check_paired(table.rows, column := read_column(sizes, "size_factors"))
+        if not (valid := np.isfinite(sizes := column.numbers()) & (sizes > 0)).all():
+            raise ValueError(f"size_factors must be positive, not logs; got {sizes[~valid][0]}.")
     sizes = sizes / np.exp(np.log(sizes).mean())
     # At the depth of a nearly empty row, h would be as skewed as the counts themselves.
     reference = max(sizes.min(), np.median(sizes) / 2)
@@ -111,14 +111,14 @@ def read_counts(
         units = np.flatnonzero(tested)[block]
         logs, weights[:, units], level[units] = _score(reads.take(units), design, dispersion)
         values[:, units] = (logs - np.log(reference)) / np.log(2)
-    return Cells(values, weights, silent), level, sizes
+    return Cells(values, weights, silent, level, table.row_index), sizes
 
 
 def _typical_dispersion(reads: Reads, tested: Mask, design: Design) -> float:
     """Return the variance of log λ at which the median well covered unit's residuals fit."""
-    covered = np.flatnonzero(tested & (reads.mean >= np.median(reads.mean[tested])))
+    covered = np.flatnonzero(tested)[np.argsort(reads.mean[tested])][tested.sum() // 2 :]
     step = len(covered) * len(reads.depth) // BLOCK_SIZE + 1
-    reads, dispersion = reads.take(covered[np.argsort(reads.mean[covered])[::step]]), 0.5
+    reads, dispersion = reads.take(covered[::step]), 0.5
     logs = reads.linearised(reads.mean, 0.0)
     for _ in range(STEPS):
         fits = fit_units(design, Cells(logs, reads.precision(reads.mean, dispersion)))
@@ -147,7 +147,7 @@ def _score(reads: Reads, design: Design, typical: float) -> tuple[Floats, Floats
     return logs, weights * n / weights.sum(axis=0), n / reads.precision(m, typical).sum(axis=0)
 
 
-def _check(counts: Floats, enough: Mask, table: Table, notes: Notes) -> None:
+def _check(counts: Floats, enough: Mask, table: Table, notes: Findings) -> None:
     rows = table.row_index
     if (negative := counts < 0).any():
         row, unit = np.argwhere(negative)[0]

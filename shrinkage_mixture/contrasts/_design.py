@@ -4,12 +4,9 @@ One factor is absorbed: its levels' means are subtracted, and it gets no columns
 pairs cost no more than a constant, which is the factor with one level.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from .._runtime import Floats, Ints, Mask
@@ -18,21 +15,12 @@ from .._runtime import Floats, Ints, Mask
 RANK_TOLERANCE = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
 class Levels:
     """A factor of the rows, whose codes run from 0 without a gap."""
 
-    codes: Ints
-    labels: Any = None
-
-    @cached_property
-    def sizes(self) -> Ints:
-        """The number of rows in each level."""
-        return np.bincount(self.codes)
-
-    @cached_property
-    def _members(self) -> Any:
-        return csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
+    def __init__(self, codes: Ints, labels: Any = None) -> None:
+        self.codes, self.labels, self.sizes = codes, labels, np.bincount(codes)
+        self._members = csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
     def sums(self, values: Floats) -> Floats:
         """Add up the rows of each level."""
@@ -52,41 +40,34 @@ class Levels:
         return self._members.toarray().T
 
 
-@dataclass(frozen=True, eq=False)
 class Design:
     """Orthonormal columns that span the model, with ``absorbed``. The last are the question.
 
-    There is one ``scale`` for each tested column. If there is only one, or the contrasts are
-    uncorrelated, each contrast is its scale times its column's coefficient.
+    Attributes
+    ----------
+    tested
+        The columns whose coefficients are 0 for a unit with no effect.
+    scale
+        The matrix that takes their coefficients to the contrasts, if there is only one contrast or
+        they are uncorrelated.
+    leverage
+        Each row's share in its own fitted value, if all cells have the same weight.
+    residual_df
+        The degrees of freedom of a unit with no missing cell.
     """
 
-    basis: Floats
-    absorbed: Levels
-    scale: Floats
-
-    @property
-    def n_tested(self) -> int:
-        """The number of contrasts."""
-        return len(self.scale)
-
-    @property
-    def tested(self) -> Floats:
-        """The columns whose coefficients are 0 for a unit with no effect."""
-        return self.basis[:, -self.n_tested :]
-
-    @property
-    def leverage(self) -> Floats:
-        """Each row's share in its own fitted value, if all cells have the same weight."""
-        return 1 / self.absorbed.sizes[self.absorbed.codes] + np.sum(self.basis**2, axis=1)
-
-    @property
-    def residual_df(self) -> int:
-        """The degrees of freedom of a unit with no missing cell."""
-        return self.basis.shape[0] - self.basis.shape[1] - len(self.absorbed.sizes)
+    def __init__(self, others: Floats, tested: Floats, absorbed: Levels, scale: Floats) -> None:
+        self.tested, self.absorbed, self.scale = tested, absorbed, scale
+        self.basis = np.hstack([others, tested])
+        self.leverage = 1 / absorbed.sizes[absorbed.codes] + np.sum(self.basis**2, axis=1)
+        self.residual_df = len(tested) - self.basis.shape[1] - len(absorbed.sizes)
 
 
 class Model(NamedTuple):
-    """Columns, a factor to absorb, and for each contrast a row of weights on the first columns."""
+    """Columns, a factor to absorb, and for each contrast a row of weights on the first columns.
+
+    The columns are indicators or standardised numbers, so one tolerance serves them all.
+    """
 
     columns: Floats
     absorbed: Levels
@@ -99,18 +80,12 @@ class Model(NamedTuple):
         return empty | (self.absorbed.sums(counts) == 0)[self.absorbed.codes]
 
     def design(self) -> Design:
-        """Rotate the model so that its last columns hold the contrasts."""
-        lengths = np.linalg.norm(self.columns, axis=0)
-        lengths[lengths == 0] = 1.0
-        within = self.absorbed.centred(self.columns / lengths)
+        """Rotate the model so that its last columns hold the contrasts that are not 0."""
+        within = self.absorbed.centred(self.columns)
         left, singular, right = np.linalg.svd(within, full_matrices=False)
-        kept = singular > RANK_TOLERANCE
+        kept, asked = singular > RANK_TOLERANCE, self.contrasts.any(axis=1)
         left, singular, right = left[:, kept], singular[kept], right[kept]
-        if not len(self.contrasts):
-            return Design(left, self.absorbed, np.empty(0))
-
-        wanted = np.pad(self.contrasts, [(0, 0), (0, len(lengths) - self.contrasts.shape[1])])
-        wanted /= lengths
+        wanted = self.contrasts @ np.eye(self.contrasts.shape[1], within.shape[1])
         lost = wanted - wanted @ right.T @ right
         if np.linalg.norm(lost) > RANK_TOLERANCE * np.linalg.norm(wanted):
             raise ValueError(
@@ -118,10 +93,11 @@ class Model(NamedTuple):
                 "condition. Leave it out, or pass it as groups if each condition has several."
             )
         contrasts = (wanted @ right.T / singular).T
-        tested = contrasts @ inverse_root(contrasts.T @ contrasts)
-        rotation = np.hstack([null_space(tested.T), tested])
-        design = Design(left @ rotation, self.absorbed, np.linalg.norm(contrasts, axis=0))
-        if design.residual_df < 1:
+        tested = contrasts[:, asked] @ inverse_root(contrasts[:, asked].T @ contrasts[:, asked])
+        others = np.linalg.qr(tested, mode="complete")[0][:, asked.sum() :]
+        scale = np.diag(np.linalg.norm(contrasts, axis=0))[:, asked]
+        design = Design(left @ others, left @ tested, self.absorbed, scale)
+        if asked.any() and design.residual_df < 1:
             raise ValueError(
                 f"The design leaves no residual degrees of freedom in its {len(left)} rows. The "
                 "labels of y and adjust_for must repeat. A quantity as y needs contrast='slope'."

@@ -10,21 +10,20 @@ from .._model import Settings, fit_means
 from .._regression import Covariates, place
 from ..posterior import LearnedPrior, Placement, Posterior
 from ._analysis import Analysis
-from ._findings import Notes
+from ._findings import Findings
 from ._variances import TAIL
 
 
 def shrink_effects(
-    analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Notes
+    analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Findings
 ) -> dict[str, Any]:
     """Return the fitted attributes that describe the effects."""
     # The corrected estimates have lost some of the real effects, and would be shrunk twice.
     estimate, error_variance, _, df = map(np.ravel, analysis.plain)
-    answered, used = ~np.isnan(estimate), analysis.informative
+    answered, used = ~np.isnan(estimate), notes.teaching
     variance = np.where(answered, analysis.variances.variance, np.nan)
     # Each effect is as precise as the mean of n observations would be.
-    n = np.where(answered, variance / error_variance, 0.0)
-    df, names = np.where(answered, df, 0.0), table.names
+    n, df, names = np.nan_to_num(variance / error_variance), np.where(answered, df, 0), table.names
     summary = Summary(n, estimate, variance, df, False, names=names, label_name=table.label_name)
 
     fitted: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """The scikit-learn feature selector for comparisons between conditions."""
 
 from dataclasses import field
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
@@ -31,14 +32,14 @@ from .._input import (
 from .._regression import read_covariates
 from .._runtime import Floats, Mask, Seed, progress_bar, warn
 from ..posterior import LearnedPrior, Posterior, Report, build_report
-from ._analysis import LinearModels
+from ._analysis import analyse
 from ._counts import read_counts
 from ._effects import shrink_effects
 from ._estimates import adjust_pvalues, combine_pvalues
-from ._findings import Findings, Notes
+from ._findings import Findings
 from ._groups import analyse_groups
 from ._least_squares import Cells
-from ._question import check_contrast, read_question, read_size_factors
+from ._question import check_contrast, read_question
 
 _OF_EFFECTS = "effect_", "posterior_", "prior_", "prior_mean_", "sample_effect_", "standard_error_"
 
@@ -194,39 +195,36 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
         if size_factors is not None and not counted:
             raise ValueError('size_factors need family="counts". Normalise logged values first.')
         table = read_table(densified(X) if counted else X)
-        fitted, n_seen, (n_rows, n_units) = column_attributes(X), table.extent().n, table.shape
-        notes = Notes([f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows."], [], [], [])
-        if missing := n_rows * n_units - n_seen.sum():
+        fitted, (n_rows, n_units) = column_attributes(X), table.shape
+        notes = Findings(table.extent().n, cautions=[*warn_of_mistakes(table)])
+        notes.data.append(f"{n_units:,} unit{'s' * (n_units != 1)} in {n_rows:,} rows.")
+        if missing := n_rows * n_units - notes.n_seen.sum():
             notes.data.append(f"Missing cells: {missing:,.0f}.")
-        model, grouping, name = read_question(table, y, adjust_for, groups, self.contrast, notes)
+        model, grouping = read_question(table, y, adjust_for, groups, self.contrast, notes)
         design, covariates = model.design(), None
-        notes.cautions.extend(warn_of_mistakes(table))
         if self.unit_covariates is not None:
             covariates = read_covariates(self.unit_covariates, table.summarize())
         if counted:
-            sizes = None if size_factors is None else read_size_factors(size_factors, table)
-            cells, level, fitted["size_factors_"] = read_counts(table, model, sizes, notes)
+            cells, fitted["size_factors_"] = read_counts(table, model, size_factors, notes)
         else:
-            cells, level = Cells.of_table(table.cells()), np.ones(n_units)
-        average, rows = cells.average, table.row_index
-        models = LinearModels(self.shared_noise, covariates, average, level, notes, rows)
+            cells = Cells.of_table(table)
+        notes.average = np.where(cells.weights.any(axis=0), cells.average, np.nan)
 
+        test = partial(analyse, notes=notes, shared_noise=self.shared_noise, covariates=covariates)
         with progress_bar("contrasts" if self.verbose else None, 2, "stages") as advance:
             if grouping is None:
-                found = models.analyse(design, cells)
+                found = test(design, cells)
             else:
-                found = analyse_groups(models, model, grouping, cells)
+                found = analyse_groups(test, model, grouping, cells, notes)
             advance(1)
-            if design.n_tested == 1:
+            if len(model.contrasts) == 1:
                 fitted |= shrink_effects(found, table, covariates, self.n_jobs, notes)
             advance(1)
 
-        average, used = np.where(cells.weights.any(axis=0), average, np.nan), found.informative
-        notes.about_effects(found.plain, used, "reads" if counted else "cells")
+        notes.about_effects(found.plain.estimate, "reads" if counted else "cells")
         if not counted:
-            notes.about_scale(cells.values, average[used], found.variances.variance[used])
+            notes.about_scale(cells.values, found.variances.variance)
         pvalues = combine_pvalues(found.plain.pvalues(), found.corrected.pvalues())
-        findings = Findings(name, n_seen, average, used, found.common_error, *map(tuple, notes))
         fitted |= {
             "var_": found.variances.variance,
             "residual_df_": found.residual_df,
@@ -235,7 +233,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             "adjusted_pvalues_": adjust_pvalues(pvalues),
             "unit_names_": table.names,
             "_label_name_": table.label_name,
-            "_findings_": findings,
+            "_findings_": notes,
         }
         return self._replace_fit(fitted)
 
@@ -344,17 +342,14 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     def _check_params(self) -> None:
         check_contrast(self.contrast)
         check_option(self.family, "family", ("normal", "counts"))
-        self._check_fdr()
+        if not 0 < check_scalar(self.fdr, "fdr", Real) <= 1:
+            raise ValueError(f"fdr must be above 0 and at most 1, such as 0.05; got {self.fdr}.")
         check_scalar(self.shared_noise, "shared_noise", (bool, np.bool_))
         check_running(self.n_jobs, self.verbose)
 
-    def _check_fdr(self) -> None:
-        if not 0 < check_scalar(self.fdr, "fdr", Real) <= 1:
-            raise ValueError(f"fdr must be above 0 and at most 1, such as 0.05; got {self.fdr}.")
-
     def _get_support_mask(self) -> Mask:
         check_is_fitted(self)
-        self._check_fdr()
+        self._check_params()
         return self.adjusted_pvalues_ <= self.fdr
 
     if not TYPE_CHECKING:  # A type checker would take every misspelt attribute for valid.

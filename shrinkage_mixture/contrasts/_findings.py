@@ -1,13 +1,12 @@
 """The report's sentences about the data and their noise."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from .._input import describe
-from .._runtime import Floats, Mask, warn
+from .._runtime import Floats, Mask
 from .._storage import storable
-from ._estimates import Estimates
 
 # What lies within this many standard errors may be chance.
 PLAUSIBLE = 3.0
@@ -20,49 +19,40 @@ _LOPSIDED = 0.4
 
 
 @storable("contrast_findings")
-class Findings(NamedTuple):
-    """What a fit keeps for its table and its report. ``teaching`` marks the informative units."""
+@dataclass(eq=False)
+class Findings:
+    """What a fit keeps for its table and its report. Each step of the fit adds to it.
 
-    name: str
+    Attributes
+    ----------
+    n_seen, average
+        Each unit's number of cells, and their weighted mean.
+    name
+        The contrast, in words.
+    teaching
+        The units that have an estimate and are not constant, from which the priors are learned.
+    common_error
+        The half-width of a 95% interval for the noise that moves all units' effects alike.
+    data, noise, learned, cautions
+        The sentences of the report's sections.
+    """
+
     n_seen: Floats
-    average: Floats
-    teaching: Mask
-    common_error: float
-    data: tuple[str, ...]
-    noise: tuple[str, ...]
-    learned: tuple[str, ...]
-    cautions: tuple[str, ...]
+    average: Floats = field(default_factory=lambda: np.empty(0))
+    name: str = ""
+    teaching: Mask = field(default_factory=lambda: np.empty(0, dtype=bool))
+    common_error: float = 0.0
+    data: list[str] = field(default_factory=list)
+    noise: list[str] = field(default_factory=list)
+    learned: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
-
-class Notes(NamedTuple):
-    """The sections of the report, to which each step of a fit adds its sentences."""
-
-    data: list[str]
-    noise: list[str]
-    learned: list[str]
-    cautions: list[str]
-
-    def about_rows(self, variances: Floats, margins: Floats, copies: Any, labels: Any) -> None:
-        """Name the rows, or groups, that are copies or have twice the usual standard deviation."""
-        if pairs := [f"{describe(labels, i)} and {describe(labels, j)}" for i, j in copies]:
-            self.cautions.append(
-                f"These samples are copies of each other, or nearly: {list_some(pairs)}. Drop any "
-                "that is there by mistake, and give the samples of one subject one label in groups."
-            )
-            warn(self.cautions[-1])
-        noisy = [i for i in np.argsort(-variances) if np.log(variances[i] / 4) > margins[i]]
-        if names := [f"{describe(labels, i)} ({variances[i] ** 0.5:.1f} times)" for i in noisy]:
-            self.cautions.append(
-                f"Much noisier than the typical sample, in standard deviation: {list_some(names)}. "
-                "Check for a poor, shifted or mislabelled sample."
-            )
-
-    def about_effects(self, plain: Estimates, used: Mask, lacking: str) -> None:
+    def about_effects(self, estimate: Floats, lacking: str) -> None:
         """Count the units without an estimate, and name a shift of nearly all the others."""
-        answered, signs = ~np.isnan(plain.estimate[0]), np.sign(plain.estimate[:, used])
+        answered, signs = ~np.isnan(estimate[0]), np.sign(estimate[:, self.teaching])
         if count := np.sum(~answered):
             self.data.append(f"Units with too few {lacking} to be tested: {count:,}.")
-        if count := np.sum(answered & ~used):
+        if count := np.sum(answered & ~self.teaching):
             self.data.append(f"Constant units: {count:,}.")
         lead = abs(signs.mean())
         if len(signs) == 1 and lead > _LOPSIDED + PLAUSIBLE / signs.size**0.5:
@@ -71,8 +61,9 @@ class Notes(NamedTuple):
                 "differ, normalise the rows first: a shift of a condition moves every unit."
             )
 
-    def about_scale(self, table: Floats, average: Floats, variance: Floats) -> None:
+    def about_scale(self, table: Floats, variance: Floats) -> None:
         """Counts and intensities that were not logged have variances that grow with their size."""
+        average, variance = self.average[self.teaching], variance[self.teaching]
         low, high = np.quantile(average, [0.05, 0.95])
         growth = np.median(variance[average >= high]) / np.median(variance[average <= low])
         span = min(high / low, growth) if np.nanmin(table) >= 0 else 0.0

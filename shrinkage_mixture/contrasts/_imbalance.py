@@ -11,7 +11,7 @@ from scipy.special import stdtridf, stdtrit
 from .._runtime import Floats
 from ._design import Design
 from ._estimates import RATE, Estimates, adjust_pvalues
-from ._findings import Notes
+from ._findings import Findings
 
 # The tails are compared at this probability, near which a list of discoveries begins. The shuffles
 # are enough to see it among a thousand units.
@@ -21,7 +21,7 @@ _TOLERATED = 0.25
 
 
 def allow_for_imbalance(
-    plain: Estimates, design: Design, standard: Floats, rows: Floats, notes: Notes
+    plain: Estimates, design: Design, standard: Floats, rows: Floats, notes: Findings
 ) -> Estimates:
     """Raise the variances and lower the degrees of freedom, as far as is needed.
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._input import (
     Column,
+    Factor,
     Table,
     check_paired,
     describe,
@@ -19,7 +20,7 @@ from .._input import (
 from .._regression import Covariate, learn_confounder
 from .._runtime import Floats
 from ._design import RANK_TOLERANCE, Levels, Model
-from ._findings import Notes, list_some
+from ._findings import Findings, list_some
 
 
 def check_contrast(contrast: Any) -> None:
@@ -37,20 +38,17 @@ def check_contrast(contrast: Any) -> None:
 
 
 def read_question(
-    table: Table, y: Any, adjust_for: Any, groups: Any, contrast: Any, notes: Notes
-) -> tuple[Model, Levels | None, str]:
-    """Return the model, the rows' groups if any, and a name such as "treated − control"."""
+    table: Table, y: Any, adjust_for: Any, groups: Any, contrast: Any, notes: Findings
+) -> tuple[Model, Levels | None]:
+    """Return the model, and the rows' groups if any."""
     if y is None:
         raise ValueError("ContrastShrinker requires y to be passed, but the target y is None.")
-    columns, others = _read_rows(y, "y", table), _read_rows(adjust_for, "adjust_for", table)
-    if len(columns) != 1:
-        raise ValueError("y must be one column. Join its labels, or move some to adjust_for.")
+    if len(target := read_column(y, "y")) == table.shape[1] != table.shape[0]:
+        raise ValueError("y has an entry for each column of X, not each row: transpose X.")
+    others = [] if adjust_for is None else read_columns(adjust_for, "adjust_for").columns
     labels = None if groups is None else read_labels(groups, "groups")
-    check_paired(table.rows, *columns, *others, *(labels.columns if labels else ()))
-    if len(classes := columns[0].factor().levels) == 1:
-        raise ValueError(f"y has only 1 class, {describe(classes, 0)}, and nothing to compare.")
-    read = _slope if contrast == "slope" else _conditions
-    asked, weights, title = read(columns[0], contrast, notes)
+    check_paired(table.rows, target, *others, *(labels.columns if labels else ()))
+    asked, weights, notes.name = _read_target(target, contrast, notes)
 
     matrices, factors, words = [asked], [Levels(np.zeros(table.shape[0], dtype=int))], []
     for column in others:
@@ -72,60 +70,36 @@ def read_question(
         notes.data.append(f"Adjusted for {list_some(words)}.")
     *smaller, largest = sorted(factors, key=lambda levels: len(levels.sizes))
     matrices += [levels.indicators() for levels in smaller[1:]]
-    grouping = labels and _groups(labels, largest, notes)
-    return Model(np.hstack(matrices), largest, weights), grouping, title
+    grouping = labels and _groups(_levels(labels.factor, "groups"), largest, notes)
+    return Model(np.hstack(matrices), largest, weights), grouping
 
 
-def read_size_factors(size_factors: Any, table: Table) -> Floats:
-    """Return one positive number for each row."""
-    check_paired(table.rows, column := read_column(size_factors, "size_factors"))
-    if ((sizes := _numbers(column)) <= 0).any():
-        raise ValueError(f"size_factors must be positive depths, not logarithms; got {min(sizes)}.")
-    return sizes
-
-
-def _groups(labels: Any, absorbed: Levels, notes: Notes) -> Levels | None:
+def _groups(groups: Levels, absorbed: Levels, notes: Findings) -> Levels | None:
     """Return the groups, unless they are single rows or adjust_for already holds them."""
-    codes, levels = labels.factor
-    _refuse_missing(codes < 0, labels.columns[0])
-    if len(levels) == 1:
-        raise ValueError("groups has the same label in every row. Give each row's subject.")
-    notes.data.append(f"The rows form {len(levels):,} groups.")
-    n_crossed = len(np.unique(absorbed.codes * len(levels) + codes))
-    redundant = len(levels) == len(codes) or n_crossed == len(absorbed.sizes)
-    return None if redundant else Levels(codes, levels)
+    notes.data.append(f"The rows form {len(groups.sizes):,} groups.")
+    n_crossed = len(np.unique(absorbed.codes * len(groups.sizes) + groups.codes))
+    return None if groups.sizes.max() == 1 or n_crossed == len(absorbed.sizes) else groups
 
 
-def _read_rows(data: Any, name: str, table: Table) -> list[Column]:
-    columns = [] if data is None else read_columns(data, name).columns
-    if columns and len(columns[0]) == table.shape[1] != table.shape[0]:
-        raise ValueError(f"{name} has an entry for each column of X, not each row: transpose X.")
-    return columns
+def _levels(factor: Factor, name: str) -> Levels:
+    if (missing := factor.codes < 0).any():
+        raise ValueError(f"{name} is missing (NaN) in row {missing.argmax()}.")
+    if len(factor.levels) == 1:
+        raise ValueError(f"{name} has the same label in every row: 1 class has nothing to compare.")
+    return Levels(*factor)
 
 
-def _refuse_missing(missing: Any, column: Column) -> None:
-    if missing.any():
-        raise ValueError(f"{column.place} is missing (NaN) or infinite in row {missing.argmax()}.")
-
-
-def _numbers(column: Column) -> Floats:
-    values = column.numbers()
-    _refuse_missing(~np.isfinite(values), column)
-    return values
-
-
-def _slope(y: Column, _: Any, notes: Notes) -> tuple[Floats, Floats, str]:
+def _read_target(y: Column, contrast: Any, notes: Findings) -> tuple[Floats, Floats, str]:
     """Return the columns of the question, the contrasts' weights on them, and a name."""
-    values, name = _numbers(y), "y" if y.name is None else y.name
-    notes.data.append(f"The values of {name} run from {values.min():g} to {values.max():g}.")
-    return (values - values.mean())[:, None], np.ones((1, 1)), f"slope on {name}"
-
-
-def _conditions(y: Column, contrast: Any, notes: Notes) -> tuple[Floats, Floats, str]:
-    if y.kind == "number" and (_numbers(y) % 1).any() and contrast is None:
+    conditions = _levels(y.factor(), "y")
+    if y.kind == "number" and np.isinf(y.numbers()).any():
+        raise ValueError(f"y is infinite in row {np.isinf(y.numbers()).argmax()}.")
+    if contrast == "slope":
+        x, name = y.numbers()[:, None], "y" if y.name is None else y.name
+        notes.data.append(f"The values of {name} run from {x.min():g} to {x.max():g}.")
+        return (x - x.mean()) / x.std(), 1 / x.std(keepdims=True), f"slope on {name}"
+    if y.kind == "number" and (y.numbers() % 1).any() and contrast is None:
         raise ValueError("y is continuous, so it needs an explicit contrast, such as 'slope'.")
-    conditions = Levels(*y.factor())
-    _refuse_missing(conditions.codes < 0, y)
     labels, k = [str(level) for level in conditions.labels], len(conditions.labels)
     sizes = [f"{label} ({n:,})" for label, n in zip(labels, conditions.sizes, strict=True)]
     notes.data.append(f"Conditions and their rows: {list_some(sizes)}.")

@@ -11,8 +11,6 @@ estimate is b less 1 − κ times the prediction, and its sampling variance is u
 the plain estimate.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import chdtri, fdtri, softmax
 from sklearn.utils.extmath import randomized_svd
@@ -20,9 +18,9 @@ from sklearn.utils.extmath import randomized_svd
 from .._runtime import Floats, Mask
 from ._design import RANK_TOLERANCE
 from ._estimates import Estimates
-from ._findings import Notes
-from ._least_squares import UnitFits
-from ._variances import Variances
+from ._findings import Findings
+from ._least_squares import Cells, UnitFits
+from ._variances import moderate
 
 # More patterns add little, and with a limit the time is linear in the rows.
 MOST_PATTERNS = 40
@@ -38,11 +36,11 @@ _ROBUST_DF = 4.0
 
 
 def correct_for_shared_noise(
-    plain: Estimates, fits: UnitFits, d: int, moderate: Callable[..., Variances], notes: Notes
+    plain: Estimates, fits: UnitFits, d: int, cells: Cells, used: Mask, notes: Findings
 ) -> Estimates:
     """Return the corrected estimates, where the design leaves d degrees of freedom."""
-    (eigenvalues, coordinates, squares), used = _fit_patterns(fits, d), fits.informative
-    whitened = moderate(squares / np.maximum(fits.df, 1), fits.df)
+    eigenvalues, coordinates, squares = _fit_patterns(fits, d, used)
+    whitened = moderate(squares / np.maximum(fits.df, 1), fits.df, cells)
     base = whitened.variance * np.nan_to_num(fits.unscaled, nan=1.0)
     sd = np.sqrt(base.mean(axis=0))
     left = sd * _regress(np.nan_to_num(plain.estimate) / sd, coordinates / sd, used)
@@ -70,15 +68,14 @@ def correct_for_shared_noise(
     return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)
 
 
-def _fit_patterns(fits: UnitFits, d: int) -> tuple[Floats, Floats, Floats]:
+def _fit_patterns(fits: UnitFits, d: int, used: Mask) -> tuple[Floats, Floats, Floats]:
     """Learn the covariance between the rows by Tyler's (1987) estimator, which weighs units alike.
 
     Return its d eigenvalues, with a mean of 1; the residuals' coordinates in its leading
     directions, as (patterns, units); and each unit's sum of squares after whitening. All the other
     directions have one eigenvalue in common.
     """
-    used, squares = fits.informative, fits.variance * fits.df
-    k = min(d, MOST_PATTERNS, used.sum() // _UNITS_PER_PATTERN)
+    squares, k = fits.variance * fits.df, min(d, MOST_PATTERNS, used.sum() // _UNITS_PER_PATTERN)
     scaled = fits.residuals[:, used] / np.sqrt(squares[used])
     coordinates = randomized_svd(scaled, k, n_iter=2, random_state=0)[0].T @ fits.residuals
     others = np.maximum(squares - np.sum(coordinates**2, axis=0), 0.0) * (d > k)

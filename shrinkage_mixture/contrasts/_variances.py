@@ -11,6 +11,7 @@ from scipy.special import digamma, polygamma
 
 from .._model import fit_variance_prior
 from .._runtime import Floats
+from ._least_squares import Cells
 
 # This share of the variances is winsorised at each end, where outliers and near ties lie.
 TAIL = 0.01
@@ -24,13 +25,13 @@ class Variances(NamedTuple):
     df: Floats
 
 
-def moderate(variance: Floats, df: Floats, average: Floats, known: Floats) -> Variances:
-    """Pool the variances. ``known`` is a factor of each unit's level that is already known.
+def moderate(variance: Floats, df: Floats, cells: Cells) -> Variances:
+    """Pool the variances, about the cells' known level times a trend.
 
     A variance of 0 says only that the values are tied, so such a unit gets the prior's.
     """
     usable = variance > 0
-    level = known * np.exp(_fit_trend(variance / known, df, average))
+    level = cells.level * np.exp(_fit_trend(variance / cells.level, df, cells.average))
     ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], TAIL))
     relative, total_df = fit_variance_prior(ratio[usable], df[usable]).moderated(ratio, df * usable)
     return Variances(level * relative, relative, total_df)

@@ -18,11 +18,12 @@ def test_calls_and_intervals_are_scored():
         }
     )
     data = Experiment(np.array([[0.0] * 4, [2.0] * 4]), np.arange(2), np.array([2.0, 0, -1, 0]))
-    expected = {"error": 1.25, "plain_error": 4.25, "calls": 2, "true_calls": 1}
-    expected |= {"false_share": 0.5, "coverage": 0.75}
+    # The last unit was not tested, so it is not judged.
+    expected = {"error": 5 / 3, "plain_error": 13 / 3, "calls": 2, "true_calls": 1}
+    expected |= {"false_share": 0.5, "coverage": 2 / 3}
     assert {name: score(table, data)[name] for name in expected} == expected
     noisy = score(table, data._replace(truth_variance=np.full(4, 0.25)))
-    assert (noisy["error"], noisy["coverage"]) == (1.0, 1.0)
+    assert (noisy["error"], noisy["coverage"]) == pytest.approx((5 / 3 - 0.25, 1.0))
 
 
 def test_limma_gets_each_experiment_of_a_batch_with_its_missing_cells():

@@ -201,7 +201,7 @@ def test_size_factors_from_spike_ins_show_a_change_in_every_gene():
     for sizes, message in [
         (np.log(depths), "must be positive"),
         (depths[1:], "X and size_factors pair by position"),
-        (np.r_[np.nan, depths[1:]], "size_factors is missing"),
+        (np.r_[np.nan, depths[1:]], "size_factors must be positive.*got nan"),
     ]:
         with pytest.raises(ValueError, match=message):
             shrinker.fit(data.X, data.y, size_factors=sizes)

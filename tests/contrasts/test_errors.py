@@ -24,6 +24,7 @@ def without(rows):
         ({"y": None}, "requires y"),
         ({"y": [0.5] * 3 + [1.5] * 3}, "explicit contrast"),
         ({"y": [*"aaabb", None]}, "y is missing.*row 5"),
+        ({"y": [0, 0, 0, 1, 1, np.inf]}, "y is infinite in row 5"),
         ({"y": list("abcdef")}, "no residual degrees of freedom"),
         ({"y": np.eye(6)[:, :2]}, "one column"),
         ({"X": X.T}, "transpose"),

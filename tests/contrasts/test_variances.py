@@ -8,14 +8,17 @@ from .experiments import assert_uniform, in_words, simulate
 
 
 def test_the_prior_that_made_the_variances_is_found():
-    data = simulate(q=4000, share=0)
-    fit = data.fit(shared_noise=False)
-    own = np.mean([part.var(axis=0, ddof=1) for part in np.split(data.X, 2)], axis=0)
-    # Eight degrees of freedom are the unit's own, and eight are the prior's.
-    # The median errs by about 1 in one experiment.
-    others = [simulate(q=4000, share=0, seed=seed).fit(shared_noise=False) for seed in (1, 2, 3)]
-    assert np.mean([np.median(each.df_) for each in (fit, *others)]) == pytest.approx(16, abs=1.2)
-    assert np.median(np.abs(np.log(fit.var_ / ((own + 1) / 2)))) < 0.03
+    df, gaps = [], []
+    for seed in range(4):
+        data = simulate(q=4000, share=0, seed=seed)
+        fit = data.fit(shared_noise=False)
+        own = np.mean([part.var(axis=0, ddof=1) for part in np.split(data.X, 2)], axis=0)
+        df.append(np.median(fit.df_))
+        gaps.append(np.median(np.abs(np.log(fit.var_ / ((own + 1) / 2)))))
+    # Eight degrees of freedom are the unit's own, and eight are the prior's. One experiment's
+    # median errs by about 1, which moves the variances by 0.01 to 0.03.
+    assert np.mean(df) == pytest.approx(16, abs=1.2)
+    assert np.mean(gaps) < 0.03
     assert_uniform(fit.pvalues_)
 
 
