@@ -46,6 +46,8 @@ def check_readme(models, X, result, **_):
     # The search is scored only on rows that it did not see.
     ((seen, held_out),) = ShuffleSplit(1, train_size=4, random_state=0).split(X)
     assert len(held_out) == 5
+    assert result.names[0] == "mixture"
+    assert np.all(-result.difference[1:] < 2 * result.standard_error[1:])
     score = dict(zip(result.names, result.score, strict=True))
     assert score["SURE"] == pytest.approx(models["SURE"].fit(X[seen]).score(X[held_out]))
     raw = models["SURE"].set_params(sure=baselines.DummyShrinker()).fit(X[seen])
@@ -151,7 +153,11 @@ def test_the_code_runs_and_does_what_the_page_says(page, tmp_path, monkeypatch):
         check(**namespace)
 
 
-@pytest.mark.parametrize("page", [*PAGES.values(), *sorted(ROOT.glob("docs/*/*.md"))], ids=str)
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES.values(), *sorted(ROOT.glob("docs/*/*.md"))],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
+)
 def test_relative_links_resolve(page):
     for link in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
         name, _, anchor = link.partition("#")
