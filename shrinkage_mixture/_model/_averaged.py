@@ -9,7 +9,7 @@ from .._runtime import Floats
 from .._storage import storable
 from ._hyperpriors import SHAPES
 from ._likelihood import Likelihood
-from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior, Weighted
+from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior, Weighted, n_components
 
 
 @storable("weighted_draws")
@@ -42,7 +42,7 @@ class AveragedPrior:
     @property
     def zeros(self) -> list[bool]:
         """Which of the components of `posterior` are exact zeros."""
-        sizes = [(each.rows.shape[1] - len(SHARED)) // 4 for each in self.candidates]
+        sizes = [n_components(each.rows) for each in self.candidates]
         return [self.frame.point_null and not k for size in sizes for k in range(size)] + [False]
 
     def average(self, name: str) -> float:

@@ -52,7 +52,11 @@ def stratified(
 
 
 def weighted_quantile(values: Floats, weights: Floats, p: ArrayLike) -> Any:
-    """Return quantiles, by interpolation between the middles of the weights."""
-    order = np.argsort(values, kind="stable")
-    middles = np.cumsum(weights[order]) - 0.5 * weights[order]
-    return np.interp(np.multiply(p, weights.sum()), middles, values[order])
+    """Return the means of the quantile function over windows of one average weight about p.
+
+    With equal weights, that is linear interpolation. The order of tied values does not matter.
+    """
+    order, middle = np.argsort(values), np.asarray(p)[..., None]
+    edges, half = np.append(0.0, np.cumsum(weights[order])) / weights.sum(), 0.5 / len(values)
+    inside = np.diff(np.clip(edges, middle - half, middle + half))
+    return inside @ values[order] / inside.sum(axis=-1)

@@ -24,7 +24,7 @@ def share_without_rows(prior: MeanPrior, bins: Bins) -> float:
     """Return the largest of three measures of what summaries cannot check.
 
     They are 1 over the number of observations; the share of the noise that the skewness explains;
-    and twice the share of the stated noise that the residuals lack, beyond chance, as they do when
+    and thrice the share of the stated noise that the residuals lack, beyond chance, as they do when
     a standard error is a function of its estimate.
     """
     assert prior.linear is not None
@@ -36,7 +36,7 @@ def share_without_rows(prior: MeanPrior, bins: Bins) -> float:
         each.weight * each.average("skewness") ** 2 / (2.0 + noise.kurtosis)
         for noise, each in prior.accounts
     )
-    return float(min(max(1.0 / prior.linear.count, explained, 2.0 * lacking), 1.0))
+    return float(min(max(1.0 / prior.linear.count, explained, 3.0 * lacking), 1.0))
 
 
 def held_out_share(prior: MeanPrior, bins: Bins, scaling: Scaling) -> float:

@@ -46,6 +46,7 @@ def laplace(
     ``counts`` says how many units each one stands for. No step moves a parameter by more than 1.
     """
     fit, step, gradient = Laplace(start, start, -np.inf), 0.0 * start, 0.0 * start
+    size, shortfall = counts.sum(), 0.0
     secants: list[tuple[Floats, Floats]] = []
     for _ in range(_MOST_STEPS):
         log_density, scores = scores_at(point := fit.mode + step)
@@ -53,17 +54,17 @@ def laplace(
             total = scores @ counts
             if (turned := gradient - (total - point)) @ step > 0:
                 secants.append((step, turned))
-            centred, gradient = scores - total[:, None] / counts.sum(), total - point
+            centred, gradient = scores - total[:, None] / size, total - point
             precision = (centred * counts) @ centred.T
             # The second term also keeps the matrix positive where rounding would not.
             precision += np.diag(1.0 + np.finfo(np.float32).eps ** 2 * np.diag(precision))
             fit = Laplace(point, precision, height)
+            shortfall = (needed - fit.evidence(power)) / power if needed > -np.inf else 0.0
             step = np.linalg.solve(_corrected(precision, secants[-2:]), gradient)
             gain, step = 0.5 * gradient @ step, step / max(1.0, np.abs(step).max())
         else:
             gain, step = 0.5 * gain, _BACKTRACK * step
-        is_close = gain < _TOLERANCE + _PER_UNIT * counts.sum()
-        if is_close or fit.evidence(power) + _HOPE * power * gain < needed:
+        if gain < _TOLERANCE + _PER_UNIT * size or _HOPE * gain < shortfall:
             break
     return fit
 
@@ -72,8 +73,8 @@ def _corrected(curvature: Floats, secants: list[tuple[Floats, Floats]]) -> Float
     """Apply the BFGS update for some steps, and the changes in the gradient that they made."""
     for step, turned in secants:
         expected = curvature @ step
-        curvature = curvature + np.outer(turned, turned) / (turned @ step)
-        curvature -= np.outer(expected, expected) / (expected @ step)
+        curvature = curvature + turned[:, None] * turned / (turned @ step)
+        curvature -= expected[:, None] * expected / (expected @ step)
     return curvature
 
 
@@ -82,16 +83,17 @@ def importance_draws(
 ) -> tuple[Floats, Floats]:
     """Return points, and log weights that sum to the evidence over its Laplace approximation.
 
-    The weights are truncated at the root of their number times their mean (Ionides, 2008). With
-    under two pairs, the mode stands alone.
+    The first weight is the mode's. It counts as one more draw, which takes over where the posterior
+    is so far from normal that all the points miss it. With under two pairs, it stands alone. The
+    weights are truncated at the root of their number times their mean (Ionides, 2008).
     """
     if pairs < 2:
-        return fit.mode[None], np.zeros(1)
+        return np.empty((0, len(fit.mode))), np.zeros(1)
     normal = _normal_points(pairs, len(fit.mode))
     points = fit.mode + np.linalg.solve(np.linalg.cholesky(fit.precision).T, normal.T).T
     log_weights = log_likelihood(points) + 0.5 * np.sum(normal**2 - points**2, axis=1)
-    log_weights -= fit.height + np.log(len(points))
-    most = np.logaddexp.reduce(log_weights) - 0.5 * np.log(len(points))
+    log_weights = np.append(0.0, log_weights - fit.height) - np.log1p(len(points))
+    most = np.logaddexp.reduce(log_weights) - 0.5 * np.log1p(len(points))
     return points, np.minimum(log_weights, most)
 
 

@@ -6,6 +6,7 @@ value of a unit's own nuisance parameter, such as its variance, which is integra
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -61,7 +62,7 @@ class Likelihood(Protocol):
 class NormalLikelihood:
     """At each node, the estimate is N(μ + g·shift, noise·(1 − g²·explained)) for a skewness g.
 
-    At least the share ``least`` of the noise remains. ``added`` is a variance that every component
+    g is cut to leave the share ``least`` of the noise. ``added`` is a variance that every component
     gains: that of the error in a unit's predicted centre.
     """
 
@@ -73,21 +74,25 @@ class NormalLikelihood:
     explained: Floats | float = 0.0
     least: float = 0.0
 
+    @cached_property
+    def _most_skewness(self) -> Floats:
+        return np.sqrt((1.0 - self.least) / (self.explained + np.finfo(float).eps))
+
     def rough(self, centre: float) -> Floats:
         """Return the estimates."""
         return self.estimate
 
     def under(self, centre: Floats, variance: Floats, skewness: Floats) -> Update:
         """Update normal components."""
-        kept = np.maximum(1.0 - skewness**2 * self.explained, self.least)
-        estimate, noise = self.estimate - skewness * self.shift, self.noise * kept
+        g = np.minimum(np.maximum(skewness, -self._most_skewness), self._most_skewness)
+        estimate, noise = self.estimate - g * self.shift, self.noise * (1 - g * g * self.explained)
         distance, precision = estimate - centre, 1.0 / (variance + self.added + noise)
         by_centre = distance * precision
 
         def scores() -> tuple[Floats, ...]:
             twice = by_centre * by_centre - precision
-            narrowing = self.noise * ((kept > self.least) * skewness * self.explained)
-            return by_centre, twice * (0.5 * variance), by_centre * self.shift - twice * narrowing
+            by_skewness = by_centre * self.shift - twice * (self.noise * (g * self.explained))
+            return by_centre, twice * (0.5 * variance), by_skewness * (g == skewness)
 
         def moments() -> tuple[Floats, Floats]:
             shrinkage = noise * precision

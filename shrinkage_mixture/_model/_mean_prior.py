@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._input import Summary
+from .._input import LARGEST_DF, Summary
 from .._runtime import Floats, Ints
 from .._storage import storable
 from ..posterior import Components, slice_variances
@@ -27,16 +27,23 @@ class MeanPrior:
     ----------
     normal_df
         A t with more degrees of freedom is taken for normal, which is ten times faster.
+    least_count
+        As in `Noise`, for the linear rule.
     linear, share
         The linear rule, and its weight in the mean of a typical unit. In the variances it has half.
+    misfit
+        The relative error of the skewness's shifts. It does not average out over the units, so it
+        widens every posterior.
     slices
         Into how many slices each component of the variances' prior is cut, for unobserved units.
     """
 
     accounts: tuple[tuple[Noise, AveragedPrior], ...]
     normal_df: float
+    least_count: float
     linear: LinearRule | None = None
     share: float = 0.0
+    misfit: float = 0.15
     slices: int = 16
 
     @property
@@ -72,17 +79,21 @@ class MeanPrior:
     def components(self, summary: Summary, added: Any = 0.0) -> Components:
         """Return the posteriors of observed units, whose centres have an ``added`` variance."""
         parts, variance, spread = self.model(summary, added)
-        count = sampling(summary, 0.0, self.accounts[0][0].least_count)[0]
+        count = sampling(summary, 0.0, self.least_count)[0]
         linear = np.array([0.0 * count, summary.mean, variance])
         if self.linear is not None:
             counted = replace(summary, df=count - 1.0)
             linear = self.linear.mean(counted, added, np.sum(parts[0] * parts[1], axis=0), variance)
             linear[0] *= self.share
+            parts[2] += (
+                (self.misfit * self.skewness) ** 2 * variance / summary.n / self.linear.count
+            )
             step = np.log(self.linear.variance(counted) / variance)
             step = self.linear.limited(step, np.sqrt(spread))
             variance, spread = variance * 0.5 * (1.0 + np.exp(step)), spread + 0.5 * step**2
         # The kurtosis is known to about ½, which leaves this much doubt about the sampling of S².
-        shape = 1.0 + 1.0 / (spread + 0.5 * (not self.accounts[0][0].moderated) / count + 1e-8)
+        spread += 0.5 * (not self.accounts[0][0].moderated) / count
+        shape = 1.0 + 1.0 / (spread + 1.0 / LARGEST_DF)
         found = self._students(parts, linear, shape, variance * (shape - 1.0))
         return found._replace(shift=found.shift - summary.mean)
 

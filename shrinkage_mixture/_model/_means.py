@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._input import LARGEST_DF, Summary
-from .._runtime import Floats
+from .._runtime import Floats, Mask
 from ..posterior import Placement, ScaledPrior, Scaling
 from ._bins import Bins, stratified, weighted_quantile
 from ._check import held_out_share, share_without_rows
@@ -28,11 +28,14 @@ _WILD, _LARGE = 1000.0, 0.9
 # Without rows, variances whose logarithms have a smaller standard deviation may differ by sampling
 # alone. The means do not follow them.
 _ALIKE = 0.33
+# Bare standard errors that follow the estimates may be a link, or be computed from the estimates,
+# as a correlation's are. Nothing tells which, so the linear rule then has at least this weight.
+_AMBIGUOUS = 0.25
 # A posterior t with more degrees of freedom is taken for normal. That moves the end of a 95%
 # interval by 1%. The second is for a point null, since lists of discoveries rest on far tails.
 _NORMAL_DF = (20.0, 200.0)
-# With no noisy unit there is nothing to learn, and these stand in: noise and means of scale 1.
-_STAND_INS = Summary(np.ones(2), np.array([-1.0, 1.0]), np.ones(2), np.full(2, np.inf), True)
+# With no noisy unit, the means are given this variance, as a share of their squared range.
+_SLIGHT = 1e-4
 
 
 class Settings(NamedTuple):
@@ -64,15 +67,18 @@ def fit_means(summary: Summary, placement: Placement | None, settings: Settings)
         scaling = replace(scaling, location=0.0)
     units, usable = scaling.apply(summary)
     added, odds = place.added_variance(scaling.scale)[usable], place.null_log_odds[usable]
-    units = units if usable.all() else units.take(usable)
+    units, tied = units if usable.all() else units.take(usable), scaling.tied(summary)[usable]
     if not (units.variance > 0).any():
-        prior = _fit(_STAND_INS, np.zeros(2), np.zeros(2), scaling, Settings(normal_noise=True))
-        return ScaledPrior(scaling, prior)
-    return ScaledPrior(scaling, _fit(units, added, odds, scaling, settings), settings.point_null)
+        mean = (summary.mean[summary.observed] - scaling.location) / scaling.scale
+        added, odds, tied = 0.0 * mean, 0.0 * mean, np.zeros(len(mean), bool)
+        units = Summary(added + 1.0, mean, added + _SLIGHT, added + np.inf, known=True)
+        settings = Settings(normal_noise=True)
+    prior = _fit(units, added, odds, tied, scaling, settings)
+    return ScaledPrior(scaling, prior, settings.point_null)
 
 
 def _fit(
-    units: Summary, added: Floats, odds: Floats, scaling: Scaling, settings: Settings
+    units: Summary, added: Floats, odds: Floats, tied: Mask, scaling: Scaling, settings: Settings
 ) -> MeanPrior:
     """Fit to observed units in standard units."""
     own, df = np.where(units.df > 0, units.variance, 1.0), np.minimum(units.df, LARGEST_DF)
@@ -92,14 +98,16 @@ def _fit(
     ordinary = (df > 0) & (own < _WILD * np.quantile(own, _LARGE, method="lower"))
     reach = _OUTLIER_WIDTH**2 * (frame.scale**2 + added + (own + 1.0) / units.n)
     ordinary &= (units.mean - frame.centre) ** 2 < reach
-    if settings.normal_noise or ordinary.sum() <= 2:
+    if settings.normal_noise or np.sum(ordinary & ~tied) <= 2:
         return prior
-    counted = replace(units, df=count - 1.0).take(ordinary)
+    # Sample variances are unbiased only if a tie counts as 0.
+    counted = replace(units, variance=units.variance * ~tied, df=count - 1.0).take(ordinary)
     prior = replace(prior, linear=fit_linear(counted, shapes[0].kurtosis, added[ordinary]))
     if settings.point_null:  # The rule would take weight from the zeros. It serves the variances.
         return prior
     share = held_out_share(prior, bins, scaling) if checked else share_without_rows(prior, bins)
-    return replace(prior, share=share)
+    is_ambiguous = units.known and len(shapes) > 2
+    return replace(prior, share=max(share, _AMBIGUOUS * is_ambiguous))
 
 
 def _average(
@@ -120,4 +128,5 @@ def _average(
     accounts = [Account(x, s.skewness, s.odds) for x, s in zip(likelihoods, shapes, strict=True)]
     surplus = counts.sum() / (_COARSENING * unchecked) if unchecked and not null else 0.0
     pairs = zip(noises, fit_prior(frame, accounts, counts, 1.0 / (1.0 + surplus)), strict=True)
-    return MeanPrior(tuple(x for x in pairs if x[1].candidates), _NORMAL_DF[null])
+    kept = tuple(pair for pair in pairs if pair[1].candidates)
+    return MeanPrior(kept, _NORMAL_DF[null], shapes[0].least_count)

@@ -18,7 +18,8 @@ from .._storage import storable
 from ._bins import weighted_quantile
 from ._likelihood import Likelihood, Update
 
-# A row of parameters holds every component's c, then their log τ², a and η, and then these.
+# A row of parameters holds every component's c, then their log τ², a and η, and then the rest.
+OWN = ("centre", "log_variance", "log_odds", "odds_slope")
 SHARED = ("slope", "size_slope", "power", "tilt", "skewness")
 # The step of a forward difference.
 STEP = 1e-6
@@ -28,6 +29,11 @@ _REACH = 3.0
 _TAIL = 0.002
 # This keeps sums of weights from 0, and their products from underflowing.
 _TINY = 1e-150
+
+
+def n_components(rows: Floats) -> int:
+    """Return the number of components that rows of parameters describe."""
+    return (rows.shape[-1] - len(SHARED)) // len(OWN)
 
 
 @storable("predictor")
@@ -117,15 +123,15 @@ class UnitsUnderPrior:
 
     def prior(self, rows: Floats, linked: bool) -> Weighted:
         """Return the components before any data."""
-        own = rows[:, : -len(SHARED), None, None]
-        centre, log_variance, log_odds, odds_slope = np.split(own, 4, axis=1)
+        own = rows[:, : -len(SHARED)].reshape(len(rows), len(OWN), -1, 1, 1)
+        centre, log_variance, log_odds, odds_slope = own.swapaxes(0, 1)
         if linked:
             slope, size_slope, power, tilt, _ = rows[:, -len(SHARED) :].T[..., None, None, None]
             centre = centre + (slope * self._curve(power) + size_slope * self.w)
             log_variance = log_variance + tilt * self.z
         if odds_slope.any():
             log_odds = log_odds + odds_slope * self.z
-        if np.any(zero := self.likelihood.nodes.null_log_odds):
+        if np.count_nonzero(zero := self.likelihood.nodes.null_log_odds):
             log_odds = log_odds + np.eye(log_odds.shape[1])[0, :, None, None] * zero
         odds = np.exp(log_odds - log_odds.max(axis=1, keepdims=True))
         return Weighted(odds / odds.sum(axis=1, keepdims=True), centre, np.exp(log_variance))

@@ -9,7 +9,7 @@ and σ. The third lets a large S² widen its own mean's noise.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,6 +45,9 @@ class Noise:
         A column of the trapezoid rule's nodes.
     variances
         The prior of σ².
+    scatter
+        How far S scatters about σ, over what its degrees of freedom imply, and at most 1. Standard
+        errors that hardly scatter cannot explain the estimates' noise, whatever the skewness.
     least_noise
         The share of a mean's noise that S can never explain.
     lone_spread
@@ -56,6 +59,7 @@ class Noise:
     moderated: bool
     nodes: Floats
     variances: VariancePrior
+    scatter: float = 1.0
     least_noise: float = 0.25
     lone_spread: float = 0.3
 
@@ -86,7 +90,7 @@ class Noise:
             (noise + (1.0 - trust) * own) / summary.n,
             added,
             slope * (np.sqrt(own) - bias * np.exp(0.5 * log_variance)),
-            0.5 * estimated * df / count,
+            0.5 * self.scatter * estimated * df / count,
             self.least_noise,
         )
 
@@ -120,5 +124,10 @@ def fit_noises(
         given = (x[df > 0] for x in (bins.variance, df, counts))
         # Known variances need no prior for themselves, so they share any that there is.
         variances = noises[0].variances if noises and not kurtosis else fit_variance_prior(*given)
-        noises.append(Noise(kurtosis, least_count, moderated, nodes, variances))
+        found = (noise := Noise(kurtosis, least_count, moderated, nodes, variances)).likelihood(
+            bins
+        )
+        seen = counts @ np.sum(found.nodes.weight * found.shift**2 / found.noise, axis=0)
+        expected = np.sum(counts * found.explained)
+        noises.append(replace(noise, scatter=seen / expected) if seen < expected else noise)
     return noises

@@ -13,7 +13,7 @@ from ._bins import weighted_quantile
 from ._fitter import Laplace, importance_draws, laplace
 from ._hyperpriors import LINK_ODDS, SHAPES, Hyperprior, Shape, hyperprior
 from ._likelihood import Likelihood
-from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior
+from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior, n_components
 
 # A candidate gets this many pairs of draws times units, and at most so many pairs.
 _WORK, _PAIRS = 1000, 16
@@ -74,13 +74,23 @@ def fit_prior(
     for trial, fit, log_weight in (mode for mode in modes if mode.log_weight >= best + least):
         points, log_weights = importance_draws(trial.log_likelihood, fit, pairs)
         scores.append(log_weight + power * np.logaddexp.reduce(log_weights))
-        draws.append((trial, trial.hyperprior.rows(points), softmax(log_weights)))
+        rows = np.vstack([_widened(trial, fit), trial.hyperprior.rows(points)])
+        draws.append((trial, rows, softmax(log_weights)))
     found: dict[UnitsUnderPrior, list[Candidate]] = {each: [] for each in units}
     for weight, (trial, rows, shares) in zip(softmax(scores), draws, strict=True):
         found[trial.units].append(Candidate(trial.shape.name, trial.linked, rows, weight * shares))
     centre = modes[0].trial.hyperprior.root[0]
     variance = float(centre @ np.linalg.solve(modes[0].fit.precision, centre))
     return [AveragedPrior(frame, tuple(each), variance) for each in found.values()]
+
+
+def _widened(trial: Trial, fit: Laplace) -> Floats:
+    """Return the mode as a row, in which each component's variance gains that of its centre."""
+    row, size = trial.hyperprior.rows(fit.mode), n_components(trial.hyperprior.middle)
+    centres, variances = trial.hyperprior.root[:size], row[size : 2 * size]
+    errors = np.sum(centres.T * np.linalg.solve(fit.precision, centres.T), axis=0)
+    variances[:] = np.log(np.exp(variances) + errors)
+    return row
 
 
 def _find_modes(

@@ -12,9 +12,11 @@ from .._storage import storable
 from ._bins import stratified, weighted_quantile
 from ._fitter import laplace
 
-# The hyperpriors' standard deviations: for the mean log(shape − 1), whose own mean is the same,
+# The hyperpriors' standard deviations: for the mean log shape, whose own mean is the same,
 # and for the mean log level. The two components lie this far to either side, for each unit of u.
 _LOG_SHAPE, _LOG_LEVEL, _APART = 1.5, 2.0, np.array([[-0.7], [0.7]])
+# A shape is at least this, which allows a standard deviation of 5 in log σ².
+_LEAST_SHAPE = 0.2
 # A third component has this shape and weight. It lets a unit like no other keep its own variance.
 _FLAT_SHAPE, _FLAT_SHARE = 0.02, 1e-3
 # More degrees of freedom say no more about the prior, and cost the sums their precision.
@@ -81,7 +83,7 @@ def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = Non
 
     def prior(u: Floats) -> VariancePrior:
         level, (shapes, levels, log_odds) = middle + _LOG_LEVEL * u[1], u[2:, None, None] * _APART
-        shape = 1.0 + np.exp(_LOG_SHAPE * (1.0 + u[0]) + shapes)
+        shape = _LEAST_SHAPE + np.exp(_LOG_SHAPE * (1.0 + u[0]) + shapes)
         rate, log_weight = shape * np.exp(level + levels), log_odds - np.logaddexp(*log_odds)
         flat = np.log(_FLAT_SHARE), _FLAT_SHAPE, np.exp(middle - 2.0 / _FLAT_SHAPE)
         return VariancePrior(*map(np.vstack, zip((log_weight, shape, rate), flat, strict=True)))
@@ -93,7 +95,7 @@ def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = Non
         shape, rate, apart = before.shape[:-1], before.rate[:-1], _APART[:, 0]
         by_rate = share * (shape - a * rate / b)
         by_shape = share * (np.log(rate / b) - digamma(shape) + digamma(a)) + by_rate / shape
-        by_shape *= shape - 1.0
+        by_shape *= shape - _LEAST_SHAPE
         by_odds = share - share.sum(axis=0) * np.exp(before.log_weight[:-1])
         common = _LOG_SHAPE * by_shape.sum(axis=0), _LOG_LEVEL * by_rate.sum(axis=0)
         return log_density, np.array([*common, *(apart @ [by_shape, by_rate, by_odds])])

@@ -109,6 +109,7 @@ class ScaledPrior:
         scale = np.where(own, std, self.scaling.scale * place.spread)
         noise_scale = np.where(own, std, self.scaling.scale * np.sqrt(place.level))
         fixed = np.where(self.scaling.known(raw), raw.variance, np.where(exact, 0.0, np.nan))
+        exact &= raw.observed | self.scaling.knows_unobserved
         scaled = replace(
             scaled,
             n=np.where(usable, scaled.n, 1.0),

@@ -22,10 +22,8 @@ _CONTENDERS = 2000
 def s_values(sign_error_rate: Floats) -> Floats:
     """Return the average sign error rate of the units whose rate is no larger (Stephens, 2017)."""
     # Units with the same data must tie, though their rates may differ in the last digits.
-    rate = sign_error_rate.astype(np.float32)
-    ordered = np.sort(sign_error_rate)
-    count = np.searchsorted(ordered.astype(np.float32), rate, side="right")
-    return np.cumsum(ordered)[count - 1] / count
+    _, rank, ties = np.unique(np.float32(sign_error_rate), return_inverse=True, return_counts=True)
+    return (np.bincount(rank, sign_error_rate).cumsum() / ties.cumsum())[rank]
 
 
 def top_chances(posterior: "Posterior", k: int, sign: float, groups: Any, rng: Generator) -> Floats:

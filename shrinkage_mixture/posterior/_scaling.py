@@ -32,6 +32,8 @@ class Scaling:
         fits of storage format 1, only rows could be tied.
     tied_below, tied_df
         An estimated variance below the first is a tie too. The second is that of four rows.
+    knows_unobserved
+        Whether a noiseless fit takes an unobserved unit's mean for ``location`` exactly.
     """
 
     location: float
@@ -41,6 +43,7 @@ class Scaling:
     by_df: bool = False
     tied_below: float = 0.0
     tied_df: float = 3.0
+    knows_unobserved: bool = True
 
     def tie(self, df: Floats) -> Floats:
         """Return the standardised variance that stands in for 0: a small sum of squares."""

@@ -29,11 +29,11 @@ def weights_of(prior: MeanPrior) -> dict[str, Any]:
 
 def describe_skewness(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say whether the estimates and their standard errors were found to err together."""
-    if abs(prior.skewness) < _NOTABLE:
+    if abs(prior.skewness) < _NOTABLE and not (summary.known and prior.share > _PLAUSIBLE):
         return ()
     if summary.known:
         return (
-            "The standard errors follow the estimates, which is taken for noise that they share. "
+            "The standard errors follow the estimates, perhaps through noise that they share. "
             "If they are exact, pass their squares as known_variance and call fit.",
         )
     side = "right" if prior.skewness > 0 else "left"
@@ -55,12 +55,12 @@ def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[
 
 
 def _look_like_amounts(summary: Summary) -> bool:
-    """Whether no estimate is negative, and the errors are large beside them and rise with them.
+    """Whether the estimates have one sign, and the errors are large and grow with their sizes.
 
     A mean of positive amounts has a skewness of at least about its relative standard error.
     """
     units = summary.take(summary.observed & (summary.variance > 0))
-    x, error = units.mean, np.sqrt(units.variance / units.n)
+    x, error = units.mean * np.sign(units.mean[:1]), np.sqrt(units.variance / units.n)
     if len(x) <= 2 or x.min() <= 0 or np.median(error / x) < _RELATIVE_ERROR or not np.ptp(error):
         return False
     return bool(np.ptp(x) and pearsonr(np.log(x), np.log(error), alternative="greater")[1] < _LEVEL)
