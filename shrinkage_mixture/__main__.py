@@ -4,9 +4,11 @@ import argparse
 import sys
 import textwrap
 import warnings
+from itertools import product
 
 import numpy as np
 from sklearn.datasets import load_digits
+from sklearn.metrics import mean_squared_error as mse
 from sklearn.utils import Bunch
 
 from . import (
@@ -19,33 +21,37 @@ from . import (
     StackedShrinker,
     SUREShrinker,
 )
-from ._base import BaseShrinker
 from .datasets import make_example
 
 # So few images of each digit leave room for shrinkage.
 _N_IMAGES = 4
 
 
-def _estimators() -> dict[str, BaseShrinker]:
-    return {
-        "No shrinkage": DummyShrinker(),
-        "Grand mean": DummyShrinker(strategy="grand_mean"),
-        "James-Stein": JamesSteinShrinker(),
-        "Normal prior, likelihood": NormalPriorShrinker(),
-        "Normal prior, moments": NormalPriorShrinker(method="moments"),
-        "SURE": SUREShrinker(),
-        "SURE, grand mean": SUREShrinker(center="grand_mean"),
-        "SURE, semiparametric": SUREShrinker(shrinkage="semiparametric"),
-        "SURE, semiparametric, grand mean": SUREShrinker(
-            shrinkage="semiparametric", center="grand_mean"
-        ),
-        "Group-linear": GroupLinearShrinker(),
-        "Group-linear, SURE": GroupLinearShrinker(n_bins="sure"),
-        "Group-linear, dynamic": GroupLinearShrinker(n_bins="dynamic"),
-        "Double SURE": DoubleSUREShrinker(),
-        "NIGMixtureShrinker": NIGMixtureShrinker(random_state=0),
-        "StackedShrinker": StackedShrinker(random_state=0),
-    }
+_ESTIMATORS = {
+    "No shrinkage": DummyShrinker(),
+    "Grand mean": DummyShrinker(strategy="grand_mean"),
+    "James-Stein": JamesSteinShrinker(),
+    "Normal prior, likelihood": NormalPriorShrinker(),
+    "Normal prior, moments": NormalPriorShrinker(method="moments"),
+    "SURE": SUREShrinker(),
+    "SURE, grand mean": SUREShrinker(center="grand_mean"),
+    "SURE, semiparametric": SUREShrinker(shrinkage="semiparametric"),
+    "SURE, semiparametric, grand mean": SUREShrinker(
+        shrinkage="semiparametric", center="grand_mean"
+    ),
+    "Group-linear": GroupLinearShrinker(),
+    "Group-linear, SURE": GroupLinearShrinker(n_bins="sure"),
+    "Group-linear, dynamic": GroupLinearShrinker(n_bins="dynamic"),
+    "Double SURE": DoubleSUREShrinker(),
+    "NIGMixtureShrinker": NIGMixtureShrinker(random_state=0),
+    "StackedShrinker": StackedShrinker(random_state=0),
+}
+_NOTES = [
+    "Example 11: simulated units in two clusters, each seen four times.",
+    f"Digits: the 64 pixels of each of scikit-learn's ten digits, seen in {_N_IMAGES} images. "
+    "The other images give the truth.",
+    "Only the last three rows shrink variances. StackedShrinker is the one to start with.",
+]
 
 
 def _digits() -> Bunch:
@@ -53,16 +59,10 @@ def _digits() -> Bunch:
     images, labels = load_digits(return_X_y=True)
     rng = np.random.default_rng(0)
     by_digit = [rng.permutation(images[labels == digit]) for digit in range(10)]
-    return Bunch(
-        data=np.hstack([rows[:_N_IMAGES] for rows in by_digit]),
-        mean=np.hstack([rows[_N_IMAGES:].mean(axis=0) for rows in by_digit]),
-        variance=np.hstack([rows[_N_IMAGES:].var(axis=0, ddof=1) for rows in by_digit]),
-    )
-
-
-def _errors(estimator: BaseShrinker, problem: Bunch) -> list[float]:
-    fit = estimator.fit(problem.data)
-    return [np.mean((fit.mean_ - problem.mean) ** 2), np.mean((fit.var_ - problem.variance) ** 2)]
+    data = np.hstack([rows[:_N_IMAGES] for rows in by_digit])
+    mean = np.hstack([rows[_N_IMAGES:].mean(axis=0) for rows in by_digit])
+    variance = np.hstack([rows[_N_IMAGES:].var(axis=0, ddof=1) for rows in by_digit])
+    return Bunch(data=data, mean=mean, variance=variance)
 
 
 def _print_table(errors: dict[str, list[float]], problems: list[str]) -> None:
@@ -72,10 +72,8 @@ def _print_table(errors: dict[str, list[float]], problems: list[str]) -> None:
     print(header := " " * width + ("     means  variances " * len(problems)).rstrip())
     print("-" * len(header))
     for name, row in errors.items():
-        cells = (
-            f"{x:10.3f}{'*' if x == best else ' '}" for x, best in zip(row, least, strict=True)
-        )
-        print((name.ljust(width) + "".join(cells)).rstrip())
+        stars = np.where(row == least, "*", " ")
+        print(name.ljust(width) + "".join(map("{:10.3f}{}".format, row, stars)).rstrip())
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -84,20 +82,12 @@ def main(argv: list[str] | None = None) -> None:
     print("Fitting. The first run takes longer, to compile NIGMixtureShrinker.", file=sys.stderr)
 
     problems = {"Example 11": make_example(11, random_state=0), "Digits": _digits()}
-    estimators = _estimators()
-    notes = [
-        "Example 11: simulated units in two clusters, each seen four times.",
-        f"Digits: the 64 pixels of each of scikit-learn's ten digits, seen in {_N_IMAGES} images. "
-        "The other images give the truth.",
-        "Only the last three rows shrink variances. StackedShrinker is the one to start with.",
-    ]
-    errors: dict[str, list[float]] = {name: [] for name in estimators}
-    for title, problem in problems.items():
-        for name, estimator in estimators.items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UserWarning)
-                errors[name] += _errors(estimator, problem)
-            notes += [f"{name} warned on {title}: {warning.message}" for warning in caught]
+    errors, notes = {name: list[float]() for name in _ESTIMATORS}, list(_NOTES)
+    for (title, problem), (name, estimator) in product(problems.items(), _ESTIMATORS.items()):
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            fit = estimator.fit(problem.data)
+        errors[name] += [mse(problem.mean, fit.mean_), mse(problem.variance, fit.var_)]
+        notes += [f"{name} warned on {title}: {warning.message}" for warning in caught]
 
     print("Mean squared error of the estimates (lower is better; * marks the least)\n")
     _print_table(errors, list(problems))

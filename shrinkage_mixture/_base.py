@@ -127,6 +127,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             )
         counts = np.minimum(summary.n, 2**53).astype(np.int64)
         common = {
+            "var_": var,  # Before its root, which a pickle then need not hold.
             "scale_": np.where(var > 0, np.sqrt(var), 1.0),
             "sample_mean_": summary.mean,
             "sample_var_": np.full(len(summary), np.nan) if summary.known else summary.variance,
@@ -268,9 +269,7 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
         table = self._read_fitted_units(X)
         n, squares = table.weighted_squares(self.mean_, read_weights(sample_weight, table.rows))
         if not n.any():
-            raise ValueError(
-                "X has no observation to score: every cell is missing or has weight 0."
-            )
+            raise ValueError("X has nothing to score: every cell is missing or has weight 0.")
         return n, squares
 
     def _read_fitted_units(self, X: ArrayLike, needs_names: bool = True) -> Table:
@@ -367,10 +366,7 @@ class BaseShrinker(UnitEstimator):
         """
         self._check_all_params()
         if self.known_variance is not None:
-            raise ValueError(
-                "fit_summary takes the variances from standard_error, so it cannot be combined "
-                "with known_variance. Set known_variance=None, or use fit."
-            )
+            raise ValueError("fit_summary cannot be combined with known_variance. Set it to None.")
         summary = read_summary(estimate, standard_error, df, n)
         cautions = warn_of_mistakes(summary)
         return self._keep(summary, self._fit_units(summary, has_rows=False), cautions)
@@ -386,10 +382,8 @@ def column_attributes(X: Any) -> dict[str, Any]:
 
 def _check_enough_data(summary: Summary, has_rows: bool) -> None:
     if not summary.observed.any():
-        needed = "a cell that is not missing" if has_rows else "an estimate that is not missing"
-        if summary.known or not has_rows:
-            needed += " and a finite " + ("known_variance" if has_rows else "standard_error")
-        raise ValueError(f"No unit has any observation. At least one needs {needed}.")
+        needed = "a cell, and any known_variance," if has_rows else "an estimate and standard_error"
+        raise ValueError(f"No unit has any observation. At least one needs {needed} to be finite.")
     if not (summary.df > 0).any():
         advice = "Give known_variance for one observation, or standard errors to fit_summary. "
         if not has_rows:

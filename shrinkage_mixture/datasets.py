@@ -67,15 +67,10 @@ def make_example(number: int, n_units: int = 500, random_state: Seed = None) -> 
     rng = as_generator(random_state)
 
     mean, variance = _truth(number, rng, n_units)
-    known = number <= 8
-    shape = (1 if known else 4, n_units)
+    known, shape = (variance.copy(), (1, n_units)) if number <= 8 else (None, (4, n_units))
     noise = rng.uniform(-(3**0.5), 3**0.5, shape) if number == 6 else rng.standard_normal(shape)
-    return Bunch(
-        data=mean + np.sqrt(variance) * noise,
-        known_variance=variance.copy() if known else None,
-        mean=mean,
-        variance=variance,
-    )
+    data = mean + np.sqrt(variance) * noise
+    return Bunch(data=data, known_variance=known, mean=mean, variance=variance)
 
 
 def _truth(number: int, rng: np.random.Generator, q: int) -> tuple[Floats, Floats]:

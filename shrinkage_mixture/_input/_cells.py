@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._runtime import Floats
-from ._factors import Factor, batches, crossed, factorize, one_entry_of_each
+from ._factors import Factor, batches, crossed, factorize, hashed, one_entry_of_each
 from ._labels import as_objects, find_labels, is_instance, is_missing
 from ._numbers import REAL_KINDS
 
@@ -142,7 +142,7 @@ def factor_of(cells: Any) -> Factor:
     if isinstance(dtype, nw.Struct):
         return crossed([factor_of(cells_of(cells.struct.field(f.name))) for f in dtype.fields])
     if dtype in (nw.String, nw.Categorical, nw.Enum):
-        return _factorize_strings(cells.cast(nw.String))
+        return hashed(cells[part].to_numpy() for part in batches(len(cells)))
     if dtype in _BOXED or not (dtype.is_numeric() or dtype in _TIMES):
         return factorize(as_objects(cells.to_list()))
     # With nulls among them, integers would become floats.
@@ -150,17 +150,6 @@ def factor_of(cells: Any) -> Factor:
     if getattr(dtype, "time_zone", None):
         levels = as_objects(cells[one_entry_of_each(codes)].to_list())
     return Factor(codes, levels)
-
-
-def _factorize_strings(cells: Any) -> Factor:
-    """Let the library number its own strings, rather than make a Python object of each."""
-    levels = sorted(cells.unique().drop_nulls().to_list())
-    numbers, codes = list(range(len(levels))), np.full(len(cells), -1)
-    # Each batch pays for the levels again, and needs working memory for its own entries.
-    for part in batches(len(cells) if levels else 0, at_least=10 * len(levels)):
-        found = cells[part].replace_strict(levels, numbers, return_dtype=nw.Int64)
-        codes[part] = found.fill_null(-1).to_numpy()
-    return Factor(codes, as_objects(levels))
 
 
 def _is_time(cell: Any) -> bool:
@@ -172,9 +161,8 @@ def seconds(times: NDArray[Any]) -> Floats:
     """Return durations in seconds, and dates in seconds since 1970, with NaN if missing."""
     if times.dtype == object:
         return np.array([np.nan if is_missing(time) else _seconds(time) for time in times])
-    times = np.ma.filled(times, np.array(["NaT"], times.dtype)[0])
-    origin = np.datetime64(0, "s") if times.dtype.kind == "M" else np.timedelta64(0, "s")
-    return (times - origin) / np.timedelta64(1, "s")
+    elapsed = np.ma.getdata(times) - np.zeros(1, f"{times.dtype.kind}8[s]")
+    return np.where(np.ma.getmaskarray(times), np.nan, elapsed / np.timedelta64(1, "s"))
 
 
 def _seconds(time: Any) -> float:

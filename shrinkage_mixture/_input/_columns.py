@@ -211,27 +211,26 @@ def check_paired(*parts: Column | Rows) -> None:
 
     Different lengths are an error. One pandas index in two orders draws a warning.
     """
-    first, *others = (
-        part if isinstance(part, Rows) else Rows(part.argument, len(part), part.index)
-        for part in parts
-    )
-    for other in others:
-        if other.size != first.size:
+    sizes = [part.size if isinstance(part, Rows) else len(part) for part in parts]
+    for part, size in zip(parts, sizes, strict=True):
+        if size != sizes[0]:
             raise ValueError(
-                f"{first.argument} and {other.argument} pair by position, but their lengths "
-                f"differ: {first.size} and {other.size}. The numbers of samples are inconsistent."
+                f"{parts[0].argument} and {part.argument} pair by position, but their lengths "
+                f"differ: {sizes[0]} and {size}. The numbers of samples are inconsistent."
             )
-    seen: list[Rows] = []
-    for rows in (rows for rows in (first, *others) if rows.index is not None):
-        if any(rows.index.equals(other.index) for other in seen):
+    seen: list[Column | Rows] = []
+    for part in parts:
+        if part.index is None or any(part.index.equals(other.index) for other in seen):
             continue
-        for other in seen:
-            own, theirs = rows.index.to_flat_index(), other.index.to_flat_index()
-            if own.isin(theirs).all() and theirs.isin(own).all():
-                warn(
-                    f"{rows.argument} has the row labels of {other.argument} in another order. "
-                    "Rows are paired by position, as everywhere in scikit-learn. To pair them by "
-                    f"label, pass {rows.argument}.loc[{other.argument}.index]."
-                )
-                break
-        seen.append(rows)
+        if source := next((p.argument for p in seen if _same_labels(part.index, p.index)), None):
+            warn(
+                f"{part.argument} has the row labels of {source} in another order. Rows are paired "
+                "by position, as everywhere in scikit-learn. To pair them by label, pass "
+                f"{part.argument}.loc[{source}.index]."
+            )
+        seen.append(part)
+
+
+def _same_labels(*indexes: Any) -> bool:
+    first, second = (index.to_flat_index() for index in indexes)
+    return first.isin(second).all() and second.isin(first).all()

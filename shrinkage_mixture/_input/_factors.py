@@ -1,8 +1,8 @@
 """From a label for each entry to the distinct labels, in order, and each entry's number."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import count
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -32,9 +32,7 @@ class Factor(NamedTuple):
 
     def without_unused(self) -> "Factor":
         """Drop the levels that no entry has."""
-        used = np.zeros(len(self.levels) + 1, dtype=bool)
-        used[self.codes] = True
-        return self.select(np.flatnonzero(used[:-1]))
+        return self.select(np.flatnonzero(np.bincount(self.codes + 1)[1:]))
 
     def sorted(self) -> "Factor":
         """Sort the levels, and drop those that stand for a missing label."""
@@ -64,11 +62,14 @@ def factorize(array: NDArray[Any]) -> Factor:
     if array.dtype.kind in "biufmM":
         levels = np.unique(array)
         return Factor(np.searchsorted(levels, array), levels).sorted()
-    # Hashing objects is far quicker than sorting them.
+    return hashed(array[part] for part in batches(len(array)))
+
+
+def hashed(parts: Iterable[NDArray[Any]]) -> Factor:
+    """Number labels that come in batches. Hashing objects is far quicker than sorting them."""
     numbers: dict[Any, int] = defaultdict(count().__next__)
-    codes = np.empty(len(array), dtype=np.int64)
-    for part in batches(len(array)):
-        codes[part] = np.fromiter(map(numbers.__getitem__, array[part].tolist()), np.int64)
+    labels = chain.from_iterable(part.tolist() for part in parts)
+    codes = np.fromiter(map(numbers.__getitem__, labels), np.int64)
     return Factor(codes, as_objects(numbers)).sorted()
 
 
@@ -92,10 +93,9 @@ def one_entry_of_each(codes: Ints) -> Ints:
     return entries[:-1]
 
 
-def batches(size: int, at_least: int = 1) -> Iterator[slice]:
+def batches(size: int) -> Iterator[slice]:
     """Cut ``size`` entries into consecutive slices."""
-    step = max(BATCH, at_least)
-    return (slice(start, start + step) for start in range(0, size, step))
+    return (slice(start, start + BATCH) for start in range(0, size, BATCH))
 
 
 def _rank_among_types(label: Any) -> tuple[int, Any]:

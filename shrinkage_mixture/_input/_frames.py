@@ -27,6 +27,8 @@ def frame_as_real(frame: Any) -> NDArray[Any]:
     """Return the cells of a data frame, with NaN for every kind of null."""
     # Converting a wide frame in one call is far quicker than a column at a time.
     if is_instance(frame, "pandas", "DataFrame"):
+        if min(frame.shape) == 1 and _is_split_at_decimal_commas(frame):
+            raise ValueError("X holds only fragments of the numbers in its labels.")
         dtypes = set(frame.dtypes)
         target = np.float32 if all(str(d).lower() == "float32" for d in dtypes) else np.float64
         if all(isinstance(dtype, np.dtype) and dtype.kind in REAL_KINDS for dtype in dtypes):
@@ -47,12 +49,11 @@ def separator_advice(X: Any, labels: Any) -> str:
 
     With the wrong separator whole lines become labels. The frame may since have been transposed.
     """
-    if min(X.shape) > 1:
+    if labels is None or min(X.shape) > 1:
         return ""
+    labels = labels[:2]
     if is_instance(X, "pandas", "DataFrame"):
         labels = [label for axis in X.axes for label in (*axis.names, *axis[:2])]
-    else:
-        labels = labels[:2]
     for separator in ";\t|,":
         if found := [text for text in _texts(labels) if separator in text]:
             return (
@@ -62,13 +63,11 @@ def separator_advice(X: Any, labels: Any) -> str:
     return ""
 
 
-def is_split_at_decimal_commas(X: Any) -> bool:
+def _is_split_at_decimal_commas(X: Any) -> bool:
     """Whether pandas cut lines such as ``1,5;2,5`` at their commas, which leaves one column.
 
     The header is then the label of that column, and the rest of each line is in the index.
     """
-    if not is_instance(X, "pandas", "DataFrame") or min(X.shape) != 1:
-        return False
     sides = ["".join(_texts(axis[:1])) for axis in X.axes]
     return any(all(separator in side for side in sides) for separator in ";\t")
 

@@ -1,7 +1,7 @@
 """Long data: one observation an entry, beside the label of its unit."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -64,8 +64,8 @@ class LongTable:
             for moment in sums:
                 power *= z
                 np.add.at(moment, units, power)
-        summary = sample_summary(extent.n, extent.moments(sums), self.names)
-        return replace(summary, long=True, label_name=self.label_name)
+        moments = extent.moments(sums)
+        return sample_summary(moments, names=self.names, label_name=self.label_name, long=True)
 
     def extent(self) -> Extent:
         """Count, add up and bound each unit's observations. The pass is made once."""
@@ -114,10 +114,7 @@ def read_long(
     if not len(codes):
         raise ValueError(f"{name} is empty. At least one observation is required.")
     if names.dtype.kind == "f" and (names != names.round()).any() and column.kind == "label":
-        raise ValueError(
-            "values holds labels and units holds fractions. The observations come first: "
-            "fit_long(values, units)."
-        )
+        raise ValueError("values holds labels, and units fractions. The observations come first.")
     if (unlabelled := codes < 0).any():
         raise ValueError(
             f"units has a missing label in {unlabelled.sum():,} of its {len(codes):,} entries, "

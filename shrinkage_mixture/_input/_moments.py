@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime import Floats, Mask, divide
-from ._numbers import LARGEST
+from ._numbers import LARGEST, TOO_LARGE
 
 # Values this close, relative to their size, differ only by floating-point rounding.
 _ROUNDING = 8 * np.finfo(np.float64).eps
@@ -28,16 +28,12 @@ class Extent(NamedTuple):
     def check(self, place: Callable[[int], str]) -> "Extent":
         """Refuse values that are infinite, or so large that their squares would be."""
         size = np.maximum(-self.low, self.high)
-        if not (too_large := size > LARGEST).any():
-            return self
-        first = int(too_large.argmax())
-        if np.isinf(size[first]):
-            raise infinite_cell(place(first))
-        raise ValueError(
-            f"{place(first)} holds a value of size {size[first]:g}. "
-            f"That is too large: beyond {LARGEST:g}, variances overflow. Rescale the data, or "
-            "use NaN if the value stands for a missing observation."
-        )
+        if (too_large := size > LARGEST).any():
+            unit = int(too_large.argmax())
+            found = f"holds a value of size {size[unit]:g}. {TOO_LARGE}"
+            found = "contains infinity." if np.isinf(size[unit]) else found
+            raise ValueError(f"{place(unit)} {found} If it stands for a missing value, use NaN.")
+        return self
 
     def standardization(self) -> tuple[Floats, Floats, Mask]:
         """Return the centre and the range for the second pass, and which units vary at all.
@@ -51,7 +47,7 @@ class Extent(NamedTuple):
         return centre, np.where(varies, high - low, 1.0), varies
 
     def moments(self, sums: Floats) -> tuple[Floats, ...]:
-        """Return the mean, unbiased variance, skewness and kurtosis.
+        """Return the count, mean, unbiased variance, skewness and kurtosis.
 
         ``sums`` holds the sums of the first four powers of the standardised values.
         """
@@ -64,12 +60,4 @@ class Extent(NamedTuple):
         variance = np.where(n > 1, divide(second * n, n - 1) * span * span, np.nan)
         second[~varies | (n < 3)] = np.nan
         skewness = third / (second * np.sqrt(second))
-        return centre + first * span, variance, skewness, fourth / second**2
-
-
-def infinite_cell(place: str) -> ValueError:
-    """Return the error for an infinite observation."""
-    return ValueError(
-        f"{place} contains infinity. Replace infinite cells with finite values, or with NaN to "
-        "treat them as missing."
-    )
+        return n, centre + first * span, variance, skewness, fourth / second**2

@@ -12,12 +12,14 @@ from .._runtime import Floats
 
 # Millions of squares of such values can be added up within float64.
 LARGEST = 1e150
+TOO_LARGE = "That is too large: sums of squares would overflow. Rescale the data."
 
 # Words for a message, from a position on the last axis: "Column 'age' of X".
 Place = Callable[[int], str]
 
 REAL_KINDS = "biuf"
-_NOT_REAL = (np.datetime64, np.timedelta64, np.complexfloating, date, time, timedelta)
+# NumPy would turn text and its own dates into numbers, and drop imaginary parts.
+_NOT_REAL = (str, bytes, np.datetime64, np.timedelta64, np.complexfloating, date, time, timedelta)
 
 
 def as_array(data: Any, name: str) -> NDArray[Any]:
@@ -30,9 +32,7 @@ def as_array(data: Any, name: str) -> NDArray[Any]:
             return np.ma.stack(data)
         array = np.asarray(data)
     except ValueError as error:
-        raise ValueError(
-            f"{name} is not rectangular ({error}). Pad the shorter rows with NaN."
-        ) from error
+        raise ValueError(f"{name} is not rectangular. Pad the shorter rows with NaN.") from error
     # NumPy turns every number of a list into text if one cell is text.
     return np.array(data, dtype=object) if is_list and array.dtype.kind in "SU" else array
 
@@ -49,53 +49,44 @@ def as_real(array: NDArray[Any], place: Place) -> NDArray[Any]:
     if array.dtype.kind in REAL_KINDS:
         return array
     if array.dtype.kind not in "OSUT":
-        raise wrong_type(place(0), array.dtype)
-    return _objects_as_real(np.ma.filled(array.astype(object), np.nan), place)
-
-
-def _objects_as_real(objects: NDArray[Any], place: Place) -> Floats:
+        raise _wrong_type(place(0), array.dtype)
+    objects = np.ma.filled(array.astype(object), np.nan)
     if pandas := sys.modules.get("pandas"):
         objects = np.where(pandas.isna(objects), np.nan, objects)
     columns = objects.reshape(-1, objects.shape[-1]).T
-    kinds = set(map(type, objects.flat))
-    if any(issubclass(kind, str | bytes) for kind in kinds):
-        texts = [(i, cell) for i, cell in enumerate(columns.flat) if isinstance(cell, str | bytes)]
+    if any(issubclass(kind, _NOT_REAL) for kind in set(map(type, objects.flat))):
+        found = [(i, cell) for i, cell in enumerate(columns.flat) if isinstance(cell, _NOT_REAL)]
         # One bad cell makes a file reader keep all its neighbours as text: show that cell.
-        at, text = next((found for found in texts if not _spells_number(found[1])), texts[0])
-        shown = str(text) if isinstance(text, str) else bytes(text)
-        raise ValueError(
-            f"{place(at // columns.shape[1])} holds strings, such as {shown[:60]!r}. If they are "
-            "labels, drop them or move them to the index; to predict from them, use "
-            "ShrinkageEncoder. If they stand for numbers or missing values, convert them: "
-            "pandas.read_csv takes sep, decimal, thousands, na_values and skipinitialspace."
-        )
-    # NumPy would turn its own dates into numbers, and drop imaginary parts.
-    if any(issubclass(kind, _NOT_REAL) for kind in kinds):
-        at, cell = next((i, c) for i, c in enumerate(columns.flat) if isinstance(c, _NOT_REAL))
-        raise wrong_type(place(at // columns.shape[1]), getattr(cell, "dtype", type(cell).__name__))
+        at, cell = next((pair for pair in found if _failure(str(pair[1]))), found[0])
+        raise _wrong_cell(place(at // columns.shape[1]), cell)
     try:
         return objects.astype(np.float64)
-    except (TypeError, ValueError, OverflowError):
-        for position, column in enumerate(columns):
-            try:
-                column.astype(np.float64)
-            except (TypeError, ValueError, OverflowError) as error:
-                kind = TypeError if isinstance(error, TypeError) else ValueError
-                raise kind(f"{place(position)} cannot be read as numbers: {error}") from error
-        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        at = next(i for i, column in enumerate(columns) if _failure(column))
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"{place(at)} cannot be read as numbers: {_failure(columns[at])}") from error
 
 
-def _spells_number(text: str | bytes) -> bool:
+def _failure(cells: Any) -> Exception | None:
+    """Return the error, if any, with which NumPy refuses to read cells as numbers."""
     try:
-        float(text)
-    except ValueError:
-        return False
-    return True
+        np.asarray(cells, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        return error
+    return None
 
 
-def wrong_type(place: str, dtype: Any) -> ValueError:
-    """Return the error for dates, complex numbers and the like."""
-    prefix = "Complex data not supported. " if getattr(dtype, "kind", "") == "c" else ""
+def _wrong_cell(place: str, cell: Any) -> ValueError:
+    if not isinstance(cell, str | bytes):
+        return _wrong_type(place, getattr(cell, "dtype", type(cell).__name__))
     return ValueError(
-        f"{prefix}{place} has the type {dtype}. Drop it, or convert it to real numbers."
+        f"{place} holds strings, such as {np.asarray(cell[:60]).item()!r}. If they are labels, "
+        "drop them or move them to the index; to predict from them, use ShrinkageEncoder. If they "
+        "stand for numbers or missing values, convert them: pandas.read_csv takes sep, decimal, "
+        "thousands, na_values and skipinitialspace."
     )
+
+
+def _wrong_type(place: str, dtype: Any) -> ValueError:
+    prefix = "Complex data not supported. " if getattr(dtype, "kind", "") == "c" else ""
+    return ValueError(f"{prefix}{place} has the type {dtype}. Drop it, or convert it to numbers.")

@@ -37,20 +37,14 @@ class PlaceholderRule:
 
     def apply(self, summary: Summary) -> Summary:
         """Mark the placeholders as unobserved, each by its own figures. Known variances stay."""
-        if summary.ties:  # Variances that we computed from observations are no codes.
-            return summary
         error = _errors(summary)
         ignored = (error > self.ceiling) & (np.abs(summary.mean - self.centre) < _FAR * error)
-        if not ignored.any():
+        if summary.ties or not ignored.any():  # Variances that we computed from rows are no codes.
             return summary
         forgotten = ignored & ~summary.is_known
-        return replace(
-            summary,
-            n=np.where(ignored, 0.0, summary.n),
-            mean=np.where(ignored, np.nan, summary.mean),
-            variance=np.where(forgotten, np.nan, summary.variance),
-            df=np.where(forgotten, 0.0, summary.df),
-        )
+        variance = np.where(forgotten, np.nan, summary.variance)
+        df = np.where(forgotten, 0.0, summary.df)
+        return replace(summary.without_means(ignored), variance=variance, df=df)
 
 
 def fit_placeholder_rule(summary: Summary) -> PlaceholderRule:

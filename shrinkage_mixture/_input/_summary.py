@@ -83,33 +83,21 @@ class Summary:
 
     def take(self, units: slice | Ints | Mask) -> "Summary":
         """Select some units."""
-        return replace(
-            self,
-            n=self.n[units],
-            mean=self.mean[units],
-            variance=self.variance[units],
-            df=self.df[units],
-            skewness=None if self.skewness is None else self.skewness[units],
-            kurtosis=None if self.kurtosis is None else self.kurtosis[units],
-            names=None if self.names is None else self.names[units],
-        )
+        arrays = {name: x[units] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)
+
+    def without_means(self, units: Mask) -> "Summary":
+        """Make some units unobserved. They keep their variances."""
+        n, mean = np.where(units, 0.0, self.n), np.where(units, np.nan, self.mean)
+        return replace(self, n=n, mean=mean)
 
     def with_known_variance(self, variance: Floats | None) -> "Summary":
         """Put known variances, if there are any, in place of the sample variances."""
         if variance is None:
             return self
-        usable = ~np.isnan(variance)
-        return replace(
-            self,
-            n=np.where(usable, self.n, 0.0),
-            mean=np.where(usable, self.mean, np.nan),
-            variance=variance,
-            df=np.where(usable, np.inf, 0.0),
-            known=True,
-            ties=False,
-            skewness=None,
-            kurtosis=None,
-        )
+        df = np.where(np.isnan(variance), 0.0, np.inf)
+        means = replace(self.without_means(df == 0), ties=False, skewness=None, kurtosis=None)
+        return replace(means, variance=variance, df=df, known=True)
 
     def subsample(self, size: int = SUBSAMPLE) -> "Summary":
         """Select at most ``size`` units, spread over all of them, for a quick estimate."""
@@ -117,18 +105,15 @@ class Summary:
 
     def standardized(self, location: float, scale: float) -> "Summary":
         """Return the summary of ``(X - location) / scale``."""
-        return replace(
-            self, mean=(self.mean - location) / scale, variance=self.variance / scale / scale
-        )
+        mean = (self.mean - location) / scale
+        return replace(self, mean=mean, variance=self.variance / scale / scale)
 
 
-def sample_summary(n: Floats, moments: Iterable[Floats], names: NDArray[Any] | None) -> Summary:
+def sample_summary(moments: Iterable[Floats], **labels: Any) -> Summary:
     """Summarise observations from their number, mean, variance, skewness and kurtosis."""
-    mean, variance, skewness, kurtosis = moments
-    df = np.maximum(n - 1, 0)
-    return Summary(
-        n, mean, variance, df, False, ties=True, skewness=skewness, kurtosis=kurtosis, names=names
-    )
+    n, mean, variance, skewness, kurtosis = moments
+    summary = Summary(n, mean, variance, df=np.maximum(n - 1, 0), known=False, ties=True)
+    return replace(summary, skewness=skewness, kurtosis=kurtosis, **labels)
 
 
 def spread_out(total: int, size: int) -> Ints:

@@ -1,7 +1,7 @@
 """A table of replicates, read in tiles so that it is never copied whole."""
 
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,10 @@ from scipy.sparse import issparse
 from .._runtime import Floats
 from ._columns import Rows
 from ._factors import BATCH
-from ._frames import column_labels, frame_as_real, is_split_at_decimal_commas, separator_advice
+from ._frames import column_labels, frame_as_real, separator_advice
 from ._labels import Labels, describe, is_instance
 from ._matrices import densified
-from ._moments import Extent, infinite_cell
+from ._moments import Extent
 from ._numbers import as_array, as_floats, as_real
 from ._summary import Summary, sample_summary
 from ._vectors import read_known_variance
@@ -78,9 +78,8 @@ class Table:
                 for moment in sums:
                     power *= z
                     moment += power.sum(axis=0)
-            statistics[:, columns] = extent.n, *extent.moments(sums)
-        summary = sample_summary(statistics[0], statistics[1:], self.names)
-        return replace(summary, label_name=self.label_name)
+            statistics[:, columns] = extent.moments(sums)
+        return sample_summary(statistics, names=self.names, label_name=self.label_name)
 
     def extent(self, columns: slice = slice(None)) -> Extent:
         """Check, count, add up and bound the observations of some columns, all by default."""
@@ -119,8 +118,8 @@ class Table:
         result = np.empty(self.shape, dtype, order="F" if self._is_column_major else "C")
         for columns in self._strips():
             for rows, tile in self._tiles(columns):
-                if (infinite := np.isinf(tile)).any():
-                    raise infinite_cell(self.place(columns.start + infinite.any(axis=0).argmax()))
+                if np.isinf(tile).any():
+                    self.extent(columns)  # It raises the error that names the column.
                 result[rows, columns] = function(tile, columns)
         return result
 
@@ -154,28 +153,19 @@ def read_table(X: Any, known_variance: Any = None) -> Table:
         )
     X = densified(X)
     names, label_name = column_labels(X)
-    if names is None:
-        array = as_array(X, "X")
-        _check_shape(array.shape, type(X))
-        values = as_real(array, lambda column: f"Column {column} of X")
-    else:
-        advice = separator_advice(X, names)
-        _check_shape(
-            X.shape, type(X), advice or " If it was read from a file, check the separator."
-        )
-        if is_split_at_decimal_commas(X):
-            raise ValueError(f"X holds only fragments of the numbers in its labels.{advice}")
-        try:
-            values = frame_as_real(X)
-        except ValueError as error:
-            raise ValueError(f"{error}{advice}") from error.__cause__
+    try:
+        values = as_array(X, "X") if names is None else X
+        _check_shape(values.shape, type(X))
+        values = as_real(values, "Column {} of X".format) if names is None else frame_as_real(X)
+    except ValueError as error:
+        raise ValueError(f"{error}{separator_advice(X, names)}") from error.__cause__
     if known_variance is not None:
         known_variance = read_known_variance(known_variance, values.shape[1], names)
     row_index = X.index if is_instance(X, "pandas", "DataFrame") else None
     return Table(values, names, known_variance, row_index, label_name)
 
 
-def _check_shape(shape: tuple[int, ...], kind: type, advice: str = "") -> None:
+def _check_shape(shape: tuple[int, ...], kind: type) -> None:
     layout = "a row for each replicate and a column for each unit"
     if len(shape) == 1:
         raise ValueError(
@@ -191,5 +181,5 @@ def _check_shape(shape: tuple[int, ...], kind: type, advice: str = "") -> None:
         lacking = "sample" if shape[0] == 0 else "feature"
         raise ValueError(
             f"X has 0 {lacking}(s) (shape={shape}) while a minimum of 1 is required. "
-            f"It needs {layout}.{advice}"
+            f"It needs {layout}. If it was read from a file, check the separator."
         )

@@ -36,13 +36,11 @@ def warn_of_lookalikes(labels: NDArray[Any] | None, place: str) -> None:
     if labels is None or labels.dtype.kind not in "OU":
         return
     cells = labels.tolist()
-    types = set(map(type, cells))
-    keys = list(map(normalized if types == {str} else _spelling, cells))
-    if len(set(keys)) == len(keys):
-        return
+    spelling: Any = normalized if set(map(type, cells)) == {str} else _spelling
     seen: dict[Hashable, Any] = {}
-    for key, label in zip(keys, cells, strict=True):
-        if repr(first := seen.setdefault(key, label)) != repr(label):
+    for label in cells:
+        first = seen.setdefault(spelling(label), label)
+        if first is not label and repr(first) != repr(label):
             warn(
                 f"{place} has the labels {first!a} and {label!a}, which look alike but are "
                 "treated as different. If they are one, give them one spelling and one type."

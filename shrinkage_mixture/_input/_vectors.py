@@ -10,8 +10,10 @@ from .._runtime import Floats, Mask
 from ._cells import array_of, as_series, cells_of
 from ._columns import Rows, check_paired, read_column
 from ._labels import Labels, align, as_objects, describe, index_name, is_instance, match_labels
-from ._numbers import LARGEST, as_array, as_floats, as_real
+from ._numbers import LARGEST, TOO_LARGE, as_array, as_floats, as_real
 from ._text import warn_of_lookalikes
+
+NEGATIVE = "It cannot be negative; use NaN if it is missing."
 
 
 def _array(data: Any, name: str) -> NDArray[Any]:
@@ -54,26 +56,25 @@ def label_name_of(*arguments: Any) -> Hashable:
 
 def _aligned(arguments: dict[str, Any], size: int) -> tuple[dict[str, Any], Labels]:
     """Put every Series in the order of the first, whose index names the units."""
-    series = [name for name, data in arguments.items() if is_instance(data, "pandas", "Series")]
+    series = {name: x for name, x in arguments.items() if is_instance(x, "pandas", "Series")}
     if not series:
         return arguments, None
-    for name in series:
-        if len(arguments[name]) != size:
-            raise ValueError(
-                f"{name} has the wrong length: its {len(arguments[name])} labels do not match "
-                f"the {size} units of {next(iter(arguments))}. Select the same units in both."
-            )
-    first, *others = series
-    index = arguments[first].index
+    index = series[first := next(iter(series))].index
     labels = index.to_numpy(copy=True)
-    moved = {name: align(arguments[name], labels, name, f"those of {first}") for name in others}
-    if index.has_duplicates and any(moved[name] is not arguments[name] for name in others):
-        raise ValueError(
-            f"{first} has the label {index[index.duplicated()][0]!r} more than once, so the "
-            "other Series cannot be matched to it. Make the labels unique, or pass arrays."
-        )
+    for name, data in series.items():
+        if len(data) != size:
+            raise ValueError(
+                f"{name} has the wrong length: its {len(data)} labels do not match the {size} "
+                f"units of {next(iter(arguments))}. Select the same units in both."
+            )
+        series[name] = align(data, labels, name, f"those of {first}")
+        if series[name] is not data and index.has_duplicates:
+            raise ValueError(
+                f"{first} has the label {index[index.duplicated()][0]!r} more than once, so {name} "
+                "cannot be matched to it. Make the labels unique, or pass arrays."
+            )
     warn_of_lookalikes(labels, f"The index of {first}")
-    return arguments | moved, labels
+    return arguments | series, labels
 
 
 def refuse(bad: Mask, values: Floats, name: str, labels: Labels, advice: str) -> None:
@@ -88,9 +89,7 @@ def read_known_variance(
 ) -> Floats:
     """Read the units' known variances, with NaN where they are not finite."""
     if isinstance(data, bool | np.bool_):
-        raise ValueError(
-            f"{name} is not a switch: give the variance of one observation, or None to estimate it."
-        )
+        raise ValueError(f"{name} is not a switch: give the variance of one observation, or None.")
     if labels is not None and is_instance(data, "pandas", "Series"):
         data = align(data, labels, name, "those of the units")
     elif isinstance(data, Mapping):
@@ -99,10 +98,9 @@ def read_known_variance(
         positions = match_labels(as_objects(data), labels, name, "those of the units")
         data = as_objects(data.values())[positions]
     variance = read_vector(data, name, size, labels)
-    refuse(variance < 0, variance, name, labels, "It cannot be negative; use NaN if it is missing.")
+    refuse(variance < 0, variance, name, labels, NEGATIVE)
     variance[np.isinf(variance)] = np.nan
-    advice = "That is too large: sums of squares would overflow. Rescale the data."
-    refuse(variance > LARGEST**2, variance, name, labels, advice)
+    refuse(variance > LARGEST**2, variance, name, labels, TOO_LARGE)
     return variance
 
 

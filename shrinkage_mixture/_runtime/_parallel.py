@@ -11,21 +11,10 @@ from joblib import Parallel, delayed, effective_n_jobs
 Mapper = Callable[[Callable[..., Any], Iterable[tuple[Any, ...]]], list[Any]]
 
 
-class _Crew:
-    """Notes which threads take the tasks, and turns tasks away once it is dismissed."""
-
-    def __init__(self) -> None:
-        # Numbers, since a thread that Python did not start has no Thread that could be joined.
-        self.threads: set[int] = set()
-        self.dismissed = False
-
-    def __call__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        self.threads.add(threading.get_ident())
-        return None if self.dismissed else function(*arguments)
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        # Another process keeps track of its own threads.
-        return _Crew, ()
+def _run(busy: set[int], function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    """Run a task, and note which thread took it."""
+    busy.add(threading.get_ident())
+    return function(*arguments)
 
 
 @contextmanager
@@ -39,15 +28,15 @@ def workers(n_jobs: int | None) -> Iterator[Mapper]:
     if n_jobs == 1:
         yield lambda function, tasks: [function(*task) for task in tasks]
         return
-    crew, older = _Crew(), set(threading.enumerate())
+    busy, older = set[int](), set(threading.enumerate())
     start_method = multiprocessing.get_start_method(allow_none=True)
     try:
         with Parallel(n_jobs=n_jobs, prefer="threads") as parallel:
-            yield lambda function, tasks: parallel(delayed(crew)(function, task) for task in tasks)
+            yield lambda function, tasks: parallel(delayed(_run)(busy, function, t) for t in tasks)
     finally:
-        crew.dismissed = True
+        # joblib drops the tasks that wait, but does not wait for those that run.
         for thread in set(threading.enumerate()) - older:
-            if thread.ident in crew.threads and thread.ident != threading.get_ident():
+            if thread.ident in busy and thread.ident != threading.get_ident():
                 thread.join(timeout=1.0)
         if start_method is None:  # joblib fixes it, even for threads. It is the program's choice.
             multiprocessing.set_start_method(None, force=True)

@@ -15,13 +15,12 @@ def as_generator(random_state: Seed) -> np.random.Generator:
     moves on, so that the next call differs. None draws a seed from NumPy's global state,
     which ``np.random.seed`` controls, as in scikit-learn.
     """
-    if isinstance(random_state, np.random.Generator):
-        return random_state
     if random_state is None or isinstance(random_state, np.random.RandomState):
         entropy = check_random_state(random_state).randint(2**32, size=4, dtype=np.uint32)
         return np.random.default_rng(entropy)
-    if isinstance(random_state, Integral) and int(random_state) >= 0:
-        return np.random.default_rng(int(random_state))
+    is_seed = isinstance(random_state, Integral) and int(random_state) >= 0
+    if is_seed or isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state)
     raise ValueError(
         "random_state must be None, a non-negative integer, a RandomState or a Generator; "
         f"got {random_state!r}."

@@ -6,18 +6,12 @@
 - When no new fit holds a tag, its class moves to ``_legacy``.
 """
 
-from ._objects import FORMAT, LACKING, Stored, StoredEstimator, is_old_fit, publish, refit_message
-from ._old_paths import serve_old_paths
-from ._packing import storable
-
-__all__ = [
-    "FORMAT",
-    "LACKING",
-    "Stored",
-    "StoredEstimator",
-    "is_old_fit",
-    "publish",
-    "refit_message",
-    "serve_old_paths",
-    "storable",
-]
+from ._objects import FORMAT as FORMAT
+from ._objects import LACKING as LACKING
+from ._objects import Stored as Stored
+from ._objects import StoredEstimator as StoredEstimator
+from ._objects import is_old_fit as is_old_fit
+from ._objects import publish as publish
+from ._objects import refit_message as refit_message
+from ._old_paths import serve_old_paths as serve_old_paths
+from ._packing import storable as storable

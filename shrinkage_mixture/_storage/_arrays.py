@@ -5,12 +5,13 @@ An array's record has ``values``, and says ``how`` they give the array:
 ========  ==========================================================================
 whole     They are the array.
 copy      They are another array, which is equal.
-root      They are another array, and this is its square root, as ``scale_`` is.
+root      They are an earlier array, and this is its square root, as ``scale_`` is.
 constant  They are one value, which fills ``shape``.
 coded     They are the distinct values, and ``codes`` picks one for each entry.
 ========  ==========================================================================
 """
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,33 +26,20 @@ _LARGE = 256
 _MOST_CODES, _LEAST_REPEATS = 2**16, 4
 
 
-def is_large_array(item: object) -> bool:
+def is_large_array(item: Any) -> bool:
     """Whether this is a plain vector, of the kind that has an entry for each unit."""
-    if not isinstance(item, np.ndarray) or type(item) not in (np.ndarray, np.memmap):
-        return False
-    return item.ndim == 1 and len(item) >= _LARGE and item.dtype.kind in "biufUO"
+    is_plain = type(item) in (np.ndarray, np.memmap)
+    return is_plain and item.ndim == 1 and len(item) >= _LARGE and item.dtype.kind in "biufUO"
 
 
-class ArrayPacker:
-    """Packs the vectors of one object, and remembers them."""
-
-    def __init__(self) -> None:
-        self._earlier: list[tuple[NDArray[Any], dict[str, Any]]] = []
-
-    def pack(self, array: NDArray[Any]) -> dict[str, Any]:
-        """Return the vector's record."""
-        array = np.asarray(array)
-        record: dict[str, Any] = {TAG: ARRAY_TAG}
-        for other, earlier in self._earlier:
-            for how in ("copy", "root"):
-                if _gives(how, other, array):
-                    return record | {"how": how, "values": earlier}
-        record |= _by_itself(array)
-        for other, earlier in self._earlier:
-            if earlier["how"] == "whole" and _gives("root", array, other):
-                earlier.update(how="root", values=record)
-        self._earlier.append((array, record))
-        return record
+def pack_array(array: NDArray[Any], earlier: list[tuple[NDArray[Any], Any]]) -> dict[str, Any]:
+    """Return a vector's record. ``earlier`` gathers the vectors of one object, with theirs."""
+    for (other, record), how in product(earlier, ("copy", "root")):
+        if _gives(how, other, array):
+            return {TAG: ARRAY_TAG, "how": how, "values": record}
+    record = {TAG: ARRAY_TAG} | _by_itself(np.asarray(array))
+    earlier.append((array, record))
+    return record
 
 
 def unpack_array(

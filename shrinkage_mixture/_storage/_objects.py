@@ -6,7 +6,7 @@ import sys
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, SupportsIndex
 
-from ._packing import LEGACY, is_storable, pack, unpack
+from ._packing import LEGACY, UPGRADE, is_storable, pack, unpack
 
 # Raise this when what is stored changes in a way that earlier releases would misread.
 FORMAT = 4
@@ -66,12 +66,13 @@ class Stored:
 
 
 class StoredEstimator(Stored):
-    """An estimator that, when it is loaded, gets what has been added since it was saved."""
+    """An estimator that, when it is loaded, gets what has been added since it was saved.
+
+    A parameter that was added later has its default on the class.
+    """
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        parameters = inspect.signature(type(self)).parameters.values()
-        defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        attributes = defaults | _read(type(self), state)
+        attributes = _read(type(self), state)
         if (version := state.get(_VERSION_KEY, 1)) < FORMAT and "n_features_in_" in attributes:
             attributes = resolve_name(f"{LEGACY}:upgrade")(type(self), attributes, version)
         vars(self).update(attributes)
@@ -99,10 +100,6 @@ def refit_message(estimator: object, member: str) -> str:
 
 
 def _read(cls: type, state: dict[str, Any]) -> dict[str, Any]:
-    version = state.get(_VERSION_KEY, 1)
-    if version > FORMAT:
-        raise ValueError(
-            f"This {cls.__name__} was saved by a newer release of shrinkage_mixture, in format "
-            f"{version}; this release reads formats up to {FORMAT}. Upgrade the package to load it."
-        )
+    if state.get(_VERSION_KEY, 1) > FORMAT:
+        raise ValueError(f"This {cls.__name__} was saved by a newer release. {UPGRADE}")
     return unpack({name: value for name, value in state.items() if name != _VERSION_KEY})

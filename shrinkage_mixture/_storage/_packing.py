@@ -8,15 +8,18 @@ from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from inspect import isfunction
+from operator import attrgetter
 from typing import Any, TypeVar
 
-from ._arrays import ARRAY_TAG, TAG, ArrayPacker, is_large_array, unpack_array
+from ._arrays import ARRAY_TAG, TAG, is_large_array, pack_array, unpack_array
 
 _Class = TypeVar("_Class", bound=Callable[..., Any])
 
 # It stands on all the layers above this one, and is imported only when an old fit needs it.
 LEGACY = "shrinkage_mixture._legacy"
+UPGRADE = "Upgrade shrinkage_mixture to load it."
 
+_PATH = attrgetter("__module__", "__name__")
 _classes: dict[str, Any] = {}
 _tags: dict[Any, str] = {}
 
@@ -31,16 +34,12 @@ def storable(tag: str) -> Callable[[_Class], _Class]:
 
     def register(cls: _Class) -> _Class:
         # A module that is reloaded registers its classes again.
-        if tag == ARRAY_TAG or _path(_classes.get(tag, cls)) != _path(cls):
+        if tag == ARRAY_TAG or _PATH(_classes.get(tag, cls)) != _PATH(cls):
             raise ValueError(f"The tag {tag!r} is taken, so {cls.__name__} needs another.")
         _classes[tag], _tags[cls] = cls, tag
         return cls
 
     return register
-
-
-def _path(cls: Any) -> tuple[str, str]:
-    return cls.__module__, cls.__name__
 
 
 def is_storable(cls: type) -> bool:
@@ -53,29 +52,21 @@ def class_of(tag: str) -> Any:
     if tag not in _classes:
         import_module(LEGACY)
     if tag not in _classes:
-        raise ValueError(
-            f"This object holds a {tag!r}, which this release of shrinkage_mixture does not know. "
-            "It was saved by a newer release: upgrade the package to load it."
-        )
+        raise ValueError(f"This object holds a {tag!r} from a newer release. {UPGRADE}")
     return _classes[tag]
 
 
 def pack(value: Any) -> Any:
     """Replace the storable objects in ``value`` by records. Other objects stay as they are."""
-    arrays = ArrayPacker()
+    vectors: list[Any] = []
     records: dict[int, dict[str, Any]] = {}
 
     def visit(item: Any) -> Any:
-        if id(item) in records:
-            return records[id(item)]
-        if is_storable(type(item)):
-            record = {TAG: _tags[type(item)], **visit(_fields_of(item))}
-        elif is_large_array(item):
-            record = arrays.pack(item)
-        else:
-            return _map(visit, item)
-        records[id(item)] = record
-        return record
+        if id(item) not in records and is_storable(type(item)):
+            records[id(item)] = {TAG: _tags[type(item)], **visit(_fields_of(item))}
+        elif id(item) not in records and is_large_array(item):
+            records[id(item)] = pack_array(item, vectors)
+        return records.get(id(item)) or _map(visit, item)
 
     return visit(value)
 

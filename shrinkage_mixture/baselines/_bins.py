@@ -63,28 +63,17 @@ class Bins(NamedTuple):
         the union keeps them from cancelling, however far away other units are.
         """
         shift = self.mean - origin
-        return [
-            self.size,
-            self.size * shift,
-            self.squares + self.size * shift**2,
-            self.noise,
-            self.noise_by_gap + self.noise * shift,
-            self.noise_by_square + shift * (2 * self.noise_by_gap + self.noise * shift),
-        ]
+        u, uu = self.size * shift, self.squares + self.size * shift**2
+        vu = self.noise_by_gap + self.noise * shift
+        vuu = self.noise_by_square + shift * (2 * self.noise_by_gap + self.noise * shift)
+        return [self.size, u, uu, self.noise, vu, vuu]
 
 
 def _from_sums(sums: list[Floats], origin: Floats, largest: Floats) -> Bins:
     size, u, uu, v, vu, vuu = sums
     shift = u / size
-    return Bins(
-        size=size,
-        mean=origin + shift,
-        squares=uu - shift * u,
-        noise=v,
-        noise_by_gap=vu - shift * v,
-        noise_by_square=vuu - shift * (2 * vu - shift * v),
-        largest=largest,
-    )
+    squares, by_gap, by_square = uu - shift * u, vu - shift * v, vuu - shift * (2 * vu - shift * v)
+    return Bins(size, origin + shift, squares, v, by_gap, by_square, largest)
 
 
 def run_starts(sorted_v: Floats) -> Ints:

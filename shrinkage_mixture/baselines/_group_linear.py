@@ -121,8 +121,7 @@ class GroupLinearShrinker(LinearShrinker):
             elif len(cuts) > _MAX_EXACT_CUTS:
                 raise ValueError(
                     f"The exact dynamic rule takes at most {_MAX_EXACT_CUTS:,} distinct variances, "
-                    f"since its time grows as their square; got {len(cuts):,}. "
-                    "Use approximate=True."
+                    f"as its time grows as their square; got {len(cuts):,}. Use approximate=True."
                 )
             return best_partition(units, cuts, self.min_bin_size or integer_cube_root(q * q))
         n_bins = integer_cube_root(q) if self.n_bins == "cube_root" else int(self.n_bins)

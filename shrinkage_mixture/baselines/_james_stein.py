@@ -55,6 +55,4 @@ class JamesSteinShrinker(LinearShrinker):
         """Return b = min(1, (q − 3) / Σ (x − m)²/v), with m weighted by 1/v."""
         m = np.average(x, weights=1 / v)
         excess = len(x) - 3
-        if excess <= 0:
-            return Shrinkage(0.0, m)
-        return Shrinkage(excess / max(excess, np.sum((x - m) ** 2 / v)), m)
+        return Shrinkage(excess / max(excess, np.sum((x - m) ** 2 / v)) if excess > 0 else 0.0, m)

@@ -60,9 +60,8 @@ class Units:
         x = np.where(self.n > 0, self.mean - offset, np.mean(rule.m))
         if self.tied.any():  # They move as the fitted units of like variance do.
             own, v, order = x[self.tied], self.pooled / self.n[self.tied], np.argsort(self.v)
-            b, m = (
-                np.interp(v, self.v[order], np.broadcast_to(f, len(order))[order]) for f in rule
-            )
+            fitted = np.broadcast_arrays(self.v, *rule)
+            b, m = (np.interp(v, self.v[order], values[order]) for values in fitted[1:])
             outside = np.maximum(x[self.noisy].min() - own, own - x[self.noisy].max())
             x[self.tied] = _move(own, np.where(outside > _FAR * np.sqrt(v), 0.0, b), m)
         x[self.noisy] = _move(x[self.noisy], *rule)

@@ -129,11 +129,8 @@ def semiparametric(x: Floats, v: Floats, *, optimize_center: bool) -> Shrinkage:
         b = fractions(m)
         return float((count * (b / b[-1]) ** 2) @ (m - mean))
 
-    if optimize_center:
-        trials = np.unique(np.quantile(x, np.linspace(0, 1, _N_TRIAL_CENTERS)))
-        m = global_minimum(loss, slope, trials)
-    else:
-        m = x.mean()
+    trials = np.unique(np.quantile(x, np.linspace(0, 1, _N_TRIAL_CENTERS)))
+    m = global_minimum(loss, slope, trials) if optimize_center else x.mean()
     b = np.empty(len(x))
     b[order] = np.repeat(fractions(m), count.astype(np.intp))
     return Shrinkage(b, m)

@@ -1,7 +1,5 @@
 """Whether the chains agree, judged by each unit's mean, which no relabelling changes."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import fft
 
@@ -20,27 +18,29 @@ _LEAST_SWEEPS = 50
 _COLLAPSE = 1e-4
 
 
-class Diagnosis(NamedTuple):
-    """Figures for each bin, and last for a unit with no observation; and the trace of the fit."""
+def diagnose(trace: Floats, units: Units) -> tuple[Floats, float, Floats]:
+    """Follow every unit's conditional mean through draws of shape (chains, draws, k, 5).
 
-    rhat: Floats
-    ess: Floats
-    disagreement: float  # between half chains, in posterior standard deviations
-    log_likelihood: Floats  # (chains, draws)
-
-
-def diagnose(trace: Floats, units: Units) -> Diagnosis:
-    """Follow every unit's conditional mean through draws of shape (chains, draws, k, 5)."""
+    Returns
+    -------
+    figures
+        A row of R-hats and one of effective sizes: for each bin, and last for an unobserved unit.
+    disagreement
+        Between half chains, in posterior standard deviations.
+    log_likelihood
+        Of shape (chains, draws).
+    """
     n_chains, n_draws = trace.shape[:2]
     draws = MixtureDraws.from_trace(trace.reshape(-1, *trace.shape[2:]))
     size = len(units.mean)
-    rhat, ess = np.empty(size + 1), np.empty(size + 1)
+    figures = np.full((2, size + 1), np.nan)
     log_likelihood, squared_gap = np.zeros(n_chains * n_draws), 0.0
 
     def follow(weighted_shift: Floats, where: slice) -> Floats:
         means = np.add.reduceat(weighted_shift, draws.starts[:-1]) * (n_chains * n_draws)
         halves = split_chains(means.T.reshape(-1, n_chains, n_draws))
-        rhat[where], ess[where] = split_rhat(halves), effective_size(halves)
+        if halves.shape[2] > 1:
+            figures[:, where] = split_rhat(halves), effective_size(halves)
         return halves
 
     for start in range(0, size, step := block_size([draws])):
@@ -54,13 +54,11 @@ def diagnose(trace: Floats, units: Units) -> Diagnosis:
     prior = draws.unobserved_components()
     follow(prior.weight * prior.shift, slice(size, None))
     disagreement = float(np.sqrt(squared_gap / max(units.members.sum(), 1.0)))
-    return Diagnosis(rhat, ess, disagreement, log_likelihood.reshape(n_chains, n_draws))
+    return figures, disagreement, log_likelihood.reshape(n_chains, n_draws)
 
 
-def caution_about_chains(
-    trace: Floats, units: Units, schedule: Schedule, disagreement: float, gibbs: bool
-) -> str | None:
-    """Say why the chains cannot be trusted, if they cannot."""
+def caution_about_chains(trace: Floats, units: Units, schedule: Schedule, gap: float) -> str | None:
+    """Say why the chains cannot be trusted, if they cannot. ``gap`` is their disagreement."""
     if _has_collapsed(trace, units):
         return (
             "The chains ran away: a component has collapsed onto units whose observations "
@@ -69,14 +67,13 @@ def caution_about_chains(
             "which allows for rounding, or StackedShrinker."
         )
     comparable = schedule.n_draws >= 4  # Each half chain needs two draws.
-    if comparable and disagreement > _MAX_DISAGREEMENT:
-        gap = f"{disagreement:.2f} posterior standard deviations"
-        problem = f"they disagree about the units' means by {gap}"
+    if comparable and gap > _MAX_DISAGREEMENT:
+        problem = f"they disagree about the units' means by {gap:.2f} posterior standard deviations"
     elif not comparable or schedule.n_sweeps < _LEAST_SWEEPS:
         problem = "they are too short to be compared"
     else:
         return None
-    advice = ", or use sampler='collapsed'" if gibbs else ""
+    advice = ", or use sampler='collapsed'" if schedule.gibbs else ""
     return (
         f"The chains may not have converged: {problem}. Run them longer, for example "
         f"with n_warmup={max(4 * schedule.n_warmup, 1000)} and "
@@ -102,10 +99,8 @@ def split_chains(draws: Floats) -> Floats:
 
 
 def split_rhat(halves: Floats) -> Floats:
-    """Return Gelman and Rubin's ratio for each unit; NaN with under two draws a half chain."""
+    """Return Gelman and Rubin's ratio for each unit, from half chains of two draws or more."""
     n = halves.shape[2]
-    if n < 2:
-        return np.full(len(halves), np.nan)
     within = halves.var(axis=2, ddof=1).mean(axis=1)
     between = halves.mean(axis=2).var(axis=1, ddof=1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -115,8 +110,6 @@ def split_rhat(halves: Floats) -> Floats:
 def effective_size(halves: Floats) -> Floats:
     """Return the effective number of draws for each unit's mean (Vehtari et al., 2021)."""
     _, m, n = halves.shape
-    if n < 2:
-        return np.full(len(halves), np.nan)
     chain_means = halves.mean(axis=2, keepdims=True)
     length = fft.next_fast_len(2 * n, real=True)
     spectrum = fft.rfft(halves - chain_means, length)

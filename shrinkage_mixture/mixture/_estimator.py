@@ -17,7 +17,7 @@ from ._diagnostics import caution_about_chains, diagnose
 from ._fitted import MixtureDraws, outlier_components
 from ._misfit import caution_about_noise
 from ._model import WEIGHT, adaptive_model
-from ._nig_prior import NIGPrior, paper_model
+from ._nig_prior import NIGPrior
 from ._schedule import choose_schedule, thin_for_units
 from ._units import hidden_by_rounding, make_bins
 
@@ -155,9 +155,7 @@ class NIGMixtureShrinker(BayesianShrinker):
         if isinstance(self.prior, NIGPrior):
             self.prior._check_params()
         elif not (isinstance(self.prior, str) and self.prior in ("adaptive", "paper")):
-            raise ValueError(
-                f"prior must be 'adaptive', 'paper' or a NIGPrior; got {self.prior!r}."
-            )
+            raise ValueError(f"prior must be 'adaptive', 'paper' or NIGPrior; got {self.prior!r}.")
         for name, value, least in (("n_warmup", self.n_warmup, 0), ("n_draws", self.n_draws, 1)):
             if not isinstance(value, str):
                 check_scalar(value, name, Integral, min_val=least, max_val=_MAX_SIZE)
@@ -167,59 +165,48 @@ class NIGMixtureShrinker(BayesianShrinker):
     def _estimate(self, summary: Summary) -> dict[str, Any]:
         from ._sampler import run_chains  # Only now, since it loads Numba.
 
-        adaptive, gibbs = self.prior == "adaptive", self.sampler == "gibbs"
+        adaptive = self.prior == "adaptive"
         scaling = robust_scaling(summary) if adaptive else grand_scaling(summary)
         scaled, usable = scaling.apply(summary)
-        units, index = make_bins(
-            scaled if usable.all() else scaled.take(usable),
-            self.approximate and not gibbs,
-            hidden_by_rounding(summary, scaling)[usable] if adaptive else 0.0,
-        )
-        del scaled
-        if adaptive:
-            model = adaptive_model(units, self.k, self.gamma)
-        else:
-            given = self.prior if isinstance(self.prior, NIGPrior) else NIGPrior()
-            model = paper_model(units, self.k, self.gamma, given)
-        schedule = choose_schedule(
-            len(units.mean), self.n_chains, self.n_warmup, self.n_draws, gibbs
-        )
+        rounding = hidden_by_rounding(summary, scaling)[usable] if adaptive else 0.0
+        binned = self.approximate and self.sampler != "gibbs"
+        units, index = make_bins(scaled if usable.all() else scaled.take(usable), binned, rounding)
+        del scaled, rounding
+        given = self.prior if isinstance(self.prior, NIGPrior) else NIGPrior()
+        model = (adaptive_model if adaptive else given._model)(units, self.k, self.gamma)
+        schedule = choose_schedule(len(units.mean), self)
         if schedule.n_chains * schedule.n_draws * model.k > _MAX_SIZE:
             raise ValueError(
                 f"n_chains × n_draws × k must be at most {_MAX_SIZE:,}, so that the draws fit in "
                 f"memory; got {schedule.n_chains:,} × {schedule.n_draws:,} × {model.k:,}."
             )
-        trace = run_chains(
-            model, units, schedule, as_generator(self.random_state), gibbs=gibbs,
-            n_jobs=self.n_jobs, progress="Sampling" if self.verbose else None,
-        )  # fmt: skip
+        rng = as_generator(self.random_state)
+        trace = run_chains(model, units, schedule, rng, self.n_jobs, self.verbose)
 
-        diagnosis = diagnose(trace, units)
-        of_chains = caution_about_chains(trace, units, schedule, diagnosis.disagreement, gibbs)
+        figures, disagreement, log_likelihood = diagnose(trace, units)
+        of_chains = caution_about_chains(trace, units, schedule, disagreement)
         of_noise = caution_about_noise(summary, declared_known=self.known_variance is not None)
         for caution, category in ((of_chains, ConvergenceWarning), (of_noise, UserWarning)):
             if caution:
                 warn(caution, category)
-        rhat, ess = (np.full(len(summary), values[-1]) for values in diagnosis[:2])
-        rhat[usable], ess[usable] = (values[:-1][index] for values in diagnosis[:2])
+        rhat, ess = figures[:, -1:].repeat(len(summary), axis=1)
+        rhat[usable], ess[usable] = figures[:, :-1][:, index]
         del units, index
-        best = _best_draw(trace, diagnosis.log_likelihood, int(usable.sum()))
+        best = _best_draw(trace, log_likelihood, int(usable.sum()))
         weight_draws = -np.sort(-trace[..., WEIGHT])
         # Whoever sets the draws, or follows the paper, cares more for precision than for time.
         generous = self.n_draws != "auto" or not adaptive
-        draws = MixtureDraws.from_trace(
-            thin_for_units(trace, len(summary), self.approximate, generous),
-            outlier_components(model) if adaptive and self.k > 1 else None,
-        )
-        return {
-            **self._apply(ScaledPrior(scaling, draws), summary),
+        kept = thin_for_units(trace, len(summary), self.approximate, generous)
+        outlying = outlier_components(model) if adaptive and self.k > 1 else None
+        prior = ScaledPrior(scaling, MixtureDraws.from_trace(kept, outlying))
+        return self._apply(prior, summary) | {
             "weights_": weight_draws.mean(axis=(0, 1)),
             "weight_draws_": weight_draws,
             "unit_labels_": _label(best, scaling, summary),
             "rhat_": rhat,
             "ess_": ess,
-            "log_likelihood_": diagnosis.log_likelihood,
-            "_cautions_": tuple(caution for caution in (of_chains, of_noise) if caution),
+            "log_likelihood_": log_likelihood,
+            "_cautions_": tuple(filter(None, (of_chains, of_noise))),
         }
 
     def _notes(self) -> Notes:

@@ -34,13 +34,13 @@ class Model(NamedTuple):
     gamma_laws: tuple[float, ...] = (1.0,) * 6  # the shape and rate of λ, of α and of β
 
 
-def make_model(units: Units, k: int, gamma: float, **prior: Any) -> Model:
-    """Add the facts about the data to the fields that describe a prior."""
+def make_model(units: Units, k: int, gamma: float, *place: Any, **prior: Any) -> Model:
+    """Add the facts about the data to a prior's ``place``, its location and scale, and the rest."""
     n_units, concentration = float(units.members.sum()), float(gamma) / k
     # An active component expects a hundredth of a unit, or less if there are over 100 of them.
     least_weight = 0.01 / (n_units + k * concentration + 1.0) / max(1.0, k / 100.0)
     n, half_df = _median_sizes(units)
-    return Model(int(k), concentration, least_weight, n_units, 1.0 / n, 1.0 / half_df, **prior)
+    return Model(int(k), concentration, least_weight, n_units, 1 / n, 1 / half_df, *place, **prior)
 
 
 def adaptive_model(units: Units, k: int, gamma: float) -> Model:
@@ -64,7 +64,7 @@ def adaptive_model(units: Units, k: int, gamma: float) -> Model:
     # Nothing tells the components' variances apart if the known ones are nearly equal.
     shared = bool(units.known and len(units.mean) and np.ptp(units.log_variance) < 0.1)
     location = float(centre), -1.0 - float(np.log(n)), 1.5, 0.0
-    return make_model(units, k, gamma, location=location, scale=scale, shared=shared)
+    return make_model(units, k, gamma, location, scale, shared=shared)
 
 
 def _median_sizes(units: Units) -> tuple[float, float]:

@@ -68,33 +68,27 @@ class NIGPrior(StoredEstimator, BaseEstimator):
                 wanted = "finite" if name == "m0" else "positive and finite"
                 raise ValueError(f"NIGPrior's {name} must be {wanted}; got {value}.")
 
-
-def paper_model(units: Units, k: int, gamma: float, given: NIGPrior) -> Model:
-    """Return a model with the paper's prior, for units standardised as in the paper."""
-    zeta2, b_alpha, b_beta = 1.0, 1.0, 1.0
-    if units.members.sum() > 1:
-        zeta2 = _variance(units.mean, units.mean_scatter, units) or 1.0
-    if units.known and units.members.sum() > 1:
-        precision = 1.0 / units.variance
-        mean = float(np.average(precision, weights=units.members))
-        # Equal variances would make both rates 0.
-        b_alpha = max(_variance(precision / mean, 0.0, units), 1e-3)
-        b_beta = b_alpha * mean
-    a = np.array([given.a_lambda, given.a_alpha, given.a_beta], dtype=np.float64)
-    b = np.array([given.b_lambda, given.b_alpha or b_alpha, given.b_beta or b_beta], np.float64)
-    log_lambda, log_alpha, log_beta = (digamma(np.maximum(a, 1.0)) - np.log(b)).tolist()
-    if (a < 1).any():  # A vague prior's mass is mostly where no data could be.
-        log_lambda, log_alpha, log_beta = 0.0, 1.0, 0.0
-    width = np.clip(a**-0.5, 1e-3, 2.0).tolist()
-    return make_model(
-        units,
-        k,
-        gamma,
-        location=(float(given.m0), -log_lambda, log_alpha, log_beta - log_alpha),
-        scale=(float(given.zeta2 or zeta2) ** 0.5, 0.5 * width[0], width[1], hypot(*width[1:])),
-        conjugate=True,
-        gamma_laws=tuple(np.column_stack([a, b]).ravel().tolist()),
-    )
+    def _model(self, units: Units, k: int, gamma: float) -> Model:
+        """Return a model with this prior, for units standardised as in the paper."""
+        zeta2, b_alpha, b_beta = 1.0, 1.0, 1.0
+        if units.members.sum() > 1:
+            zeta2 = _variance(units.mean, units.mean_scatter, units) or 1.0
+        if units.known and units.members.sum() > 1:
+            precision = 1.0 / units.variance
+            mean = float(np.average(precision, weights=units.members))
+            # Equal variances would make both rates 0.
+            b_alpha = max(_variance(precision / mean, 0.0, units), 1e-3)
+            b_beta = b_alpha * mean
+        a = np.array([self.a_lambda, self.a_alpha, self.a_beta], dtype=np.float64)
+        b = np.array([self.b_lambda, self.b_alpha or b_alpha, self.b_beta or b_beta], np.float64)
+        log_lambda, log_alpha, log_beta = (digamma(np.maximum(a, 1.0)) - np.log(b)).tolist()
+        if (a < 1).any():  # A vague prior's mass is mostly where no data could be.
+            log_lambda, log_alpha, log_beta = 0.0, 1.0, 0.0
+        width = np.clip(a**-0.5, 1e-3, 2.0).tolist()
+        location = float(self.m0), -log_lambda, log_alpha, log_beta - log_alpha
+        scale = float(self.zeta2 or zeta2) ** 0.5, 0.5 * width[0], width[1], hypot(*width[1:])
+        laws = tuple(np.column_stack([a, b]).ravel().tolist())
+        return make_model(units, k, gamma, location, scale, conjugate=True, gamma_laws=laws)
 
 
 def _variance(values: np.ndarray, scatter: np.ndarray | float, units: Units) -> float:

@@ -1,6 +1,6 @@
 """How many sweeps to run, and how many draws to apply to the units."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _PASS_WORK = 60_000
 class Schedule(NamedTuple):
     """How long each chain runs. After the warm-up, every ``thin``-th sweep is kept."""
 
+    gibbs: bool  # whether the sampler is the paper's, or else the collapsed one
     n_chains: int
     n_warmup: int
     n_draws: int
@@ -24,22 +25,19 @@ class Schedule(NamedTuple):
         return self.n_warmup + self.n_draws * self.thin
 
 
-def choose_schedule(
-    n_bins: int, n_chains: int, n_warmup: int | str, n_draws: int | str, gibbs: bool
-) -> Schedule:
+def choose_schedule(n_bins: int, estimator: Any) -> Schedule:
     """Fill in each "auto". With many units, the draws differ little and fewer are needed."""
     draws = int(np.clip(40_000 // max(n_bins, 1), 60, 250))
-    if gibbs:  # Its sweeps are cheap, but it changes the number of components only slowly.
+    if gibbs := estimator.sampler == "gibbs":
+        # Its sweeps are cheap, but it changes the number of components only slowly.
         sweeps = int(np.clip(100 * n_bins, 2000, 10_000)) if n_bins <= 1000 else 2000
         warmup = sweeps // 2
     else:
         warmup, sweeps = 300, int(np.clip(450_000 // max(n_bins, 1), 420, 750))
-    return Schedule(
-        int(n_chains),
-        warmup if isinstance(n_warmup, str) else int(n_warmup),
-        draws if isinstance(n_draws, str) else int(n_draws),
-        round(sweeps / draws) if isinstance(n_draws, str) else 1,
-    )
+    if estimator.n_draws != "auto":
+        sweeps = draws = int(estimator.n_draws)
+    warmup = warmup if estimator.n_warmup == "auto" else int(estimator.n_warmup)
+    return Schedule(gibbs, int(estimator.n_chains), warmup, draws, round(sweeps / draws))
 
 
 def thin_for_units(trace: Floats, n_units: int, approximate: bool, generous: bool) -> Floats:

@@ -16,24 +16,25 @@ GREY = "0.55"
 BINS_PER_AXIS, MAX_POINTS = 100, 5000
 
 
-def new_axes(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
-    """Return ``ax``, or else the Axes of a new figure, of matplotlib's size by default."""
-    if ax is not None:
-        return ax
-    try:
-        from matplotlib import pyplot
-    except ImportError as error:
-        raise ImportError(
-            "Plots need matplotlib. Install it with: python -m pip install matplotlib"
-        ) from error
-    _, new = pyplot.subplots(figsize=size, layout="constrained")
-    new.spines[["top", "right"]].set_visible(False)
-    return new
+def new_axes(ax: Axes | None, xlabel: str, ylabel: str, size: Any = None) -> Axes:
+    """Label ``ax``, or else the Axes of a new figure, of matplotlib's size by default."""
+    if ax is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError("Plots need matplotlib: pip install matplotlib") from error
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
+        ax.spines[["top", "right"]].set_visible(False)
+    # A label may hold the user's own words, in which dollar signs are no formula.
+    ax.set_xlabel(xlabel[0].upper() + xlabel[1:], parse_math=False)
+    ax.set_ylabel(ylabel, parse_math=False)
+    return ax
 
 
-def legend_above(ax: Axes) -> None:
+def with_legend(ax: Axes) -> Axes:
     """Put the legend in one row above the Axes. If they are narrow, it runs on over the labels."""
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, borderaxespad=0)
+    return ax
 
 
 def dot_style(count: int) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """What the plots read from a fitted estimator, whatever its kind."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
@@ -8,24 +8,18 @@ from sklearn.utils.validation import check_is_fitted
 from .._runtime import Floats
 
 
-class Estimates(NamedTuple):
-    """Each unit's figure before and after shrinkage, and what to call it on an axis."""
+def estimates_of(fit: Any) -> tuple[Floats, Floats, Floats, str]:
+    """Return any fit's raw and shrunken means, rates or effects, their errors, and their name.
 
-    raw: Floats  # NaN for a unit with no observation
-    shrunk: Floats
-    standard_error: Floats
-    quantity: str
-
-
-def estimates_of(fit: Any) -> Estimates:
-    """Read the means, rates or effects of any fitted estimator."""
+    A unit with no observation has NaN for its raw figure.
+    """
     check_is_fitted(fit)
     quantity = getattr(fit, "_quantity", "mean")
     if not hasattr(fit, "sample_mean_"):
         # After an F test these raise an error that says what to do.
-        return Estimates(fit.sample_effect_, fit.effect_, fit.standard_error_, quantity)
+        return fit.sample_effect_, fit.effect_, fit.standard_error_, quantity
     n = np.where(fit.n_samples_seen_ > 0, fit.n_samples_seen_, np.nan)
-    return Estimates(fit.sample_mean_, fit.mean_, np.sqrt(raw_variance(fit) / n), quantity)
+    return fit.sample_mean_, fit.mean_, np.sqrt(raw_variance(fit) / n), quantity
 
 
 def raw_variance(fit: Any) -> Floats:

@@ -9,7 +9,7 @@ from sklearn.utils import check_scalar
 
 from .._base import check_option
 from ..model_selection import Comparison
-from ._canvas import GREY, Axes, legend_above, new_axes
+from ._canvas import GREY, Axes, new_axes, with_legend
 from ._fits import attribute, estimates_of
 
 # Widths and heights in inches: a figure without its labels, and one character of a label.
@@ -52,22 +52,20 @@ def intervals(
     5
     """
     check_scalar(top, "top", Integral, min_val=1)
-    check_option(by, "by", ("largest", "smallest", "magnitude"))
     raw, shrunk, _, quantity = estimates_of(fit)
     posterior = attribute(fit, "posterior_", "estimator with a posterior, such as StackedShrinker")
-    key = {"largest": -shrunk, "smallest": shrunk, "magnitude": -np.abs(shrunk)}[by]
-    units = np.argsort(key, kind="stable")[:top]
+    keys = {"largest": -shrunk, "smallest": shrunk, "magnitude": -np.abs(shrunk)}
+    check_option(by, "by", keys)
+    units = np.argsort(keys[by], kind="stable")[:top]
     low, high = posterior._take(units).of_mean.interval(confidence)
     names = posterior._summary.names
 
-    ax = _axes_with_rows(ax, units if names is None else names[units])
-    ax.set_xlabel(quantity[0].upper() + quantity[1:], parse_math=False)
-    ax.set_ylabel("Position of the unit" if names is None else "")
+    labels, ylabel = (units, "Position of the unit") if names is None else (names[units], "")
+    ax = _axes_with_rows(ax, labels, quantity, ylabel)
     ax.hlines(ax.get_yticks(), low, high, label=f"{100 * confidence:g}% interval")
     ax.plot(shrunk[units], ax.get_yticks(), "o", label="Shrunken")
     ax.plot(raw[units], ax.get_yticks(), "x", color=GREY, label="Raw")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)
 
 
 def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
@@ -95,21 +93,19 @@ def comparison(result: Comparison, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(result, Comparison):
         raise TypeError(f"result must come from compare; got a {type(result).__name__}.")
-    ax = _axes_with_rows(ax, result.names)
-    ax.set_xlabel(f"Difference from the best score\n({result.scoring})")
+    ax = _axes_with_rows(ax, result.names, f"Difference from the best score\n({result.scoring})")
     ax.axvline(0, color=GREY, linewidth=1, linestyle="--", zorder=1)
     gap, margin = result.difference, 2 * result.standard_error
     ax.hlines(ax.get_yticks(), gap - margin, gap + margin, label="±2 standard errors")
     ax.plot(gap, ax.get_yticks(), "o")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)
 
 
-def _axes_with_rows(ax: Axes | None, labels: Any) -> Axes:
+def _axes_with_rows(ax: Axes | None, labels: Any, xlabel: str, ylabel: str = "") -> Axes:
     """Return Axes with one row for each label, the first on top. New ones are sized to fit."""
     texts = [_text(label) for label in labels]
     size = _MARGINS + _CHARACTER * [max(map(len, texts)), len(texts)]
-    ax = new_axes(ax, tuple(np.minimum(size, _LARGEST)))
+    ax = new_axes(ax, xlabel, ylabel, tuple(np.minimum(size, _LARGEST)))
     ax.set_yticks(range(len(labels)), texts, parse_math=False)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.grid(axis="y", linestyle=":")

@@ -36,8 +36,8 @@ def ma(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
     'Shrunken effect (b − a)'
     """
     attribute(fit, "pvalues_", "ContrastShrinker")
-    effect, ax = fit.effect_ if shrunk else fit.sample_effect_, new_axes(ax)
-    ax.set_xlabel("Average log₂ count" if hasattr(fit, "size_factors_") else "Average")
-    ax.set_ylabel(f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}", parse_math=False)
+    effect = fit.effect_ if shrunk else fit.sample_effect_
+    level = "Average log₂ count" if hasattr(fit, "size_factors_") else "Average"
+    ax = new_axes(ax, level, f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}")
     ax.axhline(0, color=GREY, linewidth=1, zorder=0)
     return draw_selection(ax, fit, fit._findings_.average, effect)

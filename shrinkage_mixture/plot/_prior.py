@@ -12,9 +12,9 @@ from ._canvas import (
     MAX_POINTS,
     Axes,
     dot_style,
-    legend_above,
     new_axes,
     representatives,
+    with_legend,
 )
 from ._fits import attribute, estimates_of, raw_variance
 
@@ -75,28 +75,25 @@ def prior(fit: Any, *, ax: Axes | None = None) -> Axes:
     masses, widths = (0.95, 0.8, 0.5), (0.5, 1, 2)
     levels = np.interp(masses, enclosed, height.flat[order])
 
-    ax = new_axes(ax)
-    ax.set(xlabel="Mean", ylabel="Variance", yscale="log")
+    ax = new_axes(ax, "Mean", "Variance")
+    ax.set_yscale("log")
     ax.scatter(x, y, color=GREY, alpha=0.5, label="Raw", **dot_style(len(units)))
     ax.contour(grid_x, np.exp(grid_y), height.T, levels, colors="C0", linewidths=widths)
     for mass, width in zip(masses[::-1], widths[::-1], strict=True):
         ax.plot([], [], color="C0", linewidth=width, label=f"{mass:.0%} of prior")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)
 
 
 def _prior_of_means(learned: Any, raw: Floats, quantity: str, ax: Axes | None) -> Axes:
     grid = _grid(raw, learned.sample(MAX_POINTS, random_state=0)[0])
     grid = grid[(grid > learned._support[0]) & (grid < learned._support[1])]
-    ax = new_axes(ax)
-    ax.set(xlabel=quantity[0].upper() + quantity[1:], ylabel="Density")
+    ax = new_axes(ax, quantity, "Density")
     bins = min(int(2 * np.sqrt(len(raw))) + 1, BINS_PER_AXIS)
     ax.hist(raw, bins, density=True, color=GREY, alpha=0.5, label="Raw")
     ax.plot(grid, learned.mean_pdf(grid), color="C0", label="Prior")
     if learned._has_point_null():
         ax.axvline(0, color="C1", label=f"{learned.null_probability():.0%} exactly 0")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)
 
 
 def _grid(units: Floats, draws: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base import check_option
 from .._runtime import Floats
-from ._canvas import GREY, Axes, dot_style, legend_above, new_axes, representatives
+from ._canvas import GREY, Axes, dot_style, new_axes, representatives, with_legend
 from ._fits import attribute, estimates_of
 
 
@@ -52,8 +52,7 @@ def shrinkage(fit: Any, *, of: str = "mean", ax: Axes | None = None) -> Axes:
         logs = np.log(np.where(usable, [raw, shrunk], 1.0))
         units = representatives(logs[0], logs[1], usable)
 
-    ax = new_axes(ax)
-    ax.set(xlabel=f"Raw {quantity}", ylabel=f"Shrunken {quantity}")
+    ax = new_axes(ax, f"Raw {quantity}", f"Shrunken {quantity}")
     dots = ax.scatter(raw[units], shrunk[units], **colours, **dot_style(len(units)))
     if of == "mean":
         ax.figure.colorbar(dots, ax=ax, label="Standard error")
@@ -95,9 +94,7 @@ def volcano(fit: Any, *, shrunk: bool = True, ax: Axes | None = None) -> Axes:
     effect = fit.effect_ if shrunk else fit.sample_effect_
     height = -np.log10(np.maximum(pvalues, np.finfo(np.float64).tiny))
 
-    ax = new_axes(ax)
-    ax.set_xlabel(f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}", parse_math=False)
-    ax.set_ylabel("−log₁₀ of the p-value")
+    ax = new_axes(ax, f"{'Shrunken' if shrunk else 'Raw'} {fit._quantity}", "−log₁₀ of the p-value")
     if (selected := fit.get_support()).any():
         ax.axhline(height[selected].min(), color=GREY, linestyle="--", linewidth=1, zorder=0)
     draw_selection(ax, fit, effect, height).set_ylim(bottom=0)
@@ -118,5 +115,4 @@ def draw_selection(ax: Axes, fit: Any, x: Floats, y: Floats) -> Axes:
         ax.scatter(x[units], y[units], color=colour, **style)
         # The dots themselves may be too small to show their colour in a legend.
         ax.plot([], [], "o", color=colour, label=f"{name} ({members.sum():,})")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)

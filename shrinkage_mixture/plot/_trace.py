@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.utils import check_scalar
 
-from ._canvas import Axes, legend_above, new_axes
+from ._canvas import Axes, new_axes, with_legend
 from ._fits import attribute
 
 
@@ -38,9 +38,8 @@ def trace(fit: Any, *, weight: int | None = None, ax: Axes | None = None) -> Axe
         check_scalar(weight, "weight", Integral, min_val=0, max_val=fit.weight_draws_.shape[2] - 1)
         draws, label = fit.weight_draws_[:, :, weight], f"Weight of rank {weight + 1}"
 
-    ax = new_axes(ax)
-    ax.set(xlabel="Draw", ylabel=label, xmargin=0)
+    ax = new_axes(ax, "Draw", label)
+    ax.set_xmargin(0)
     for chain, values in enumerate(draws, start=1):
         ax.plot(values, linewidth=0.5, label=f"Chain {chain}")
-    legend_above(ax)
-    return ax
+    return with_legend(ax)

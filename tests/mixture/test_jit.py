@@ -150,7 +150,7 @@ def test_helpers_still_compile_without_counting_references(monkeypatch):
     except Exception as error:
         if "NRT" in str(error):
             return
-    pytest.fail("Numba's private option _nrt has changed: revisit _jit._INTERNAL_OPTIONS.")
+    pytest.fail("Numba's private option _nrt has changed: revisit _jit.helper.")
 
 
 def test_a_stored_mixture_answers_without_numba(tmp_path):

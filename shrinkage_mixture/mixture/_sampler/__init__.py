@@ -1,5 +1,3 @@
 """The two samplers. Importing them loads Numba, so only a fit of the mixture does."""
 
-from ._chains import run_chains
-
-__all__ = ["run_chains"]
+from ._chains import run_chains as run_chains

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..._runtime import Floats, progress_bar, workers
+from ..._runtime import Floats, Mask, progress_bar, workers
 from .._model import WEIGHT, Model
 from .._schedule import Schedule
 from .._units import Units
@@ -24,14 +24,7 @@ class _Chain(NamedTuple):
 
 
 def run_chains(
-    model: Model,
-    units: Units,
-    schedule: Schedule,
-    rng: Generator,
-    *,
-    gibbs: bool = False,
-    n_jobs: int | None = None,
-    progress: str | None = None,
+    model: Model, units: Units, schedule: Schedule, rng: Generator, n_jobs: int | None, verbose: int
 ) -> Floats:
     """Return the kept draws, of shape (chains, draws, k, 5). Inactive components weigh 0.
 
@@ -40,25 +33,23 @@ def run_chains(
     seeds = np.random.SeedSequence(rng.integers(2**32, size=4).tolist()).spawn(schedule.n_chains)
     # Chains start from coarse and from fine partitions, so that they can disagree.
     sizes = np.linspace(model.k, 1, schedule.n_chains + 1)[:-1]
-    chains = [
-        _start(model, units, model.k if gibbs else round(size), gibbs, seed)
-        for size, seed in zip(sizes, seeds, strict=True)
-    ]
+    chains = []
+    for size, own in zip(sizes, map(np.random.default_rng, seeds), strict=True):
+        labels = partition(units, model, model.k if schedule.gibbs else round(size), own)
+        latent = _gibbs.Latent(units.mean, units.variance, labels) if schedule.gibbs else None
+        chains.append(_Chain(starting_table(units, model, labels), latent, own))
     # Compile here: a worker thread could not be interrupted while it does.
-    _advance(chains[0], model, units, 0, np.zeros(0, dtype=np.int64))
+    _advance(chains[0], model, units, np.zeros(0, dtype=bool))
 
     kept = np.zeros(schedule.n_sweeps, dtype=bool)
     kept[schedule.n_warmup + schedule.thin - 1 :: schedule.thin] = True
-    k = model.k
-    length = max(_ROUND_WORK // ((len(units.mean) + 200) * k * max(k // 20, 1)), 1)
-    rounds = []
-    with progress_bar(progress, len(kept), "sweeps") as advance, workers(n_jobs) as starmap:
-        for start in range(0, len(kept), length):
-            keep = kept[start : start + length]
-            tasks = [(chain, model, units, len(keep), np.flatnonzero(keep)) for chain in chains]
-            results = starmap(_advance, tasks)
+    length = max(_ROUND_WORK // ((len(units.mean) + 200) * model.k * max(model.k // 20, 1)), 1)
+    rounds, label = [], "Sampling" if verbose else None
+    with progress_bar(label, len(kept), "sweeps") as advance, workers(n_jobs) as starmap:
+        for keep in np.split(kept, range(length, len(kept), length)):
+            results = starmap(_advance, [(chain, model, units, keep) for chain in chains])
             chains = [chain for chain, _ in results]
-            rounds.append(np.stack([draws for _, draws in results]))
+            rounds.append([draws for _, draws in results])
             advance(len(keep))
     trace = np.concatenate(rounds, axis=1)
     weights = trace[..., WEIGHT]
@@ -67,25 +58,11 @@ def run_chains(
     return trace
 
 
-def _start(
-    model: Model, units: Units, n_clusters: int, gibbs: bool, seed: np.random.SeedSequence
-) -> _Chain:
-    rng = np.random.default_rng(seed)
-    labels = partition(units, model, n_clusters, rng)
-    latent = _gibbs.Latent(units.mean, units.variance, labels) if gibbs else None
-    return _Chain(starting_table(units, model, labels), latent, rng)
-
-
-def _advance(
-    chain: _Chain, model: Model, units: Units, n_sweeps: int, keep: np.ndarray
-) -> tuple[_Chain, Floats]:
+def _advance(chain: _Chain, model: Model, units: Units, keep: Mask) -> tuple[_Chain, Floats]:
+    """Run a sweep for each entry of ``keep``, and return the chain and the sweeps that it marks."""
     # A task leaves its arguments alone, since a cluster may run it twice. Arrays that arrive
     # from another process may be read-only, for which Numba would compile anew.
-    chain = deepcopy(chain)
-    if not all(field.flags.writeable for field in units if isinstance(field, np.ndarray)):
-        units = units.take(slice(None))
+    chain, units = deepcopy(chain), units.take(slice(None))
     if chain.latent is None:
-        trace = _collapsed.run(chain.table, model, units, n_sweeps, chain.rng)
-    else:
-        trace = _gibbs.run(chain.table, chain.latent, model, units, n_sweeps, chain.rng)
-    return chain, trace[keep]
+        return chain, _collapsed.run(chain.table, model, units, len(keep), chain.rng)[keep]
+    return chain, _gibbs.run(chain.table, chain.latent, model, units, len(keep), chain.rng)[keep]

@@ -39,10 +39,8 @@ class _Densities(NamedTuple):
 
 def run(table: Floats, model: Model, units: Units, n_sweeps: int, rng: Generator) -> Floats:
     """Advance a (k, 5) table in place, and return it after each sweep. Spare rows weigh 0."""
-    q, slots = len(units.mean), np.arange(len(table))
-    cache = _Densities(
-        np.zeros((2 * len(table), q)), 2 * slots, 2 * slots, np.zeros(q), np.zeros(q)
-    )
+    k, q = len(table), len(units.mean)
+    cache = _Densities(np.zeros((2 * k, q)), 2 * np.arange(k), 2 * np.arange(k), *np.zeros((2, q)))
     trace = np.zeros((n_sweeps, *table.shape))
     size = int(np.count_nonzero(table[:, WEIGHT]))
     _sweeps(table, table.copy(), size, model, units, cache, rng, trace)
@@ -60,12 +58,10 @@ def _sweeps(
     for sweep in range(len(trace)):
         if sweep % _SWEEPS_PER_REFRESH == 0:
             for r in range(size):
-                row = cache.densities[cache.current[r]]
-                log_likelihood(table[r], units, row)
+                log_likelihood(table[r], units, cache.densities[cache.current[r]])
             _rebase(size, cache)
-            log_density = _log_table_prior(table, size, model) + _log_mixture(
-                table, size, cache.densities, cache.current, units.members, cache.total
-            )
+            log_density = _log_table_prior(table, size, model)
+            log_density += _log_mixture(table, size, cache, cache.current, units.members)
         # The jumps come last, because the number of the other moves depends on the size.
         n_steps = size * _STEPS
         for step in range(n_steps + _JUMPS):
@@ -74,9 +70,8 @@ def _sweeps(
                 new_size, ratio = size, _step(proposal, size, step, model, rng)
             else:
                 new_size, ratio = _jump(proposal, size, step % 2, model, rng)
-            if not ratio > -math.inf:
-                continue
-            new_density = _log_table_prior(proposal, new_size, model)
+            is_valid = ratio > -math.inf
+            new_density = _log_table_prior(proposal, new_size, model) if is_valid else -math.inf
             if not new_density > -math.inf:
                 continue
             # These loops stay here: Numba compiles the likelihood again for each layer of calls.
@@ -87,9 +82,7 @@ def _sweeps(
                     row = cache.densities[cache.proposed[r]]
                     log_likelihood(proposal[r], units, row)
                     _exponentiate(row, cache.reference)
-            new_density += _log_mixture(
-                proposal, new_size, cache.densities, cache.proposed, units.members, cache.total
-            )
+            new_density += _log_mixture(proposal, new_size, cache, cache.proposed, units.members)
             if math.log(uniform(rng)) < new_density - log_density + ratio:
                 size, log_density = new_size, new_density
                 copy_rows(proposal, table, size)
@@ -103,31 +96,24 @@ def _step(table: Floats, size: int, step: int, model: Model, rng: Generator) -> 
     a, i = pick(rng, size), step % _STEPS
     if i < WEIGHT:
         # A shared coordinate is stepped once a sweep, and a component with no unit seldom.
-        if is_free(i, model):
-            skip = uniform(rng) > 0.2 + table[a, WEIGHT] * model.n_units
-        else:
-            skip = step != i
+        chance = 0.2 + table[a, WEIGHT] * model.n_units
+        skip = uniform(rng) > chance if is_free(i, model) else step != i
         return -math.inf if skip else walk(table, size, a, i, model, rng)
     # Two steps are idle. Taking them out would change the result of every seed.
     b = a if i < _STEPS - 2 else pick(rng, size)
     if a == b:
         return -math.inf
-    if i == _STEPS - 2:
-        return reweigh(table, a, b, model, rng)
-    return resplit(table, a, b, model, rng)
+    return reweigh(table, a, b, model, rng) if i == _STEPS - 2 else resplit(table, a, b, model, rng)
 
 
 @helper
 def _jump(table: Floats, size: int, kind: int, model: Model, rng: Generator) -> tuple[int, float]:
-    a = pick(rng, size)
-    if uniform(rng) < 0.5:
-        if size == model.k:
-            return size, -math.inf
-        if kind:
-            return size + 1, birth(table, size, model, rng)
-        return size + 1, split(table, size, a, model, rng)
-    if size == 1:
+    a, grows = pick(rng, size), uniform(rng) < 0.5
+    if size == (model.k if grows else 1):
         return size, -math.inf
+    if grows:
+        ratio = birth(table, size, model, rng) if kind else split(table, size, a, model, rng)
+        return size + 1, ratio
     if kind:
         return size - 1, death(table, size, a, model)
     return size - 1, merge(table, size, a, (a + 1 + pick(rng, size - 1)) % size, model)
@@ -176,13 +162,11 @@ def _exponentiate(row: Floats, reference: Floats) -> None:
 
 # Its sums may be taken in any order, and so by vector instructions.
 @partial(helper, fastmath={"reassoc", "contract", "nsz"})
-def _log_mixture(
-    table: Floats, size: int, densities: Floats, rows: Ints, count: Floats, total: Floats
-) -> float:
-    for j in range(len(total)):
-        total[j] = 0.0
+def _log_mixture(table: Floats, size: int, cache: _Densities, rows: Ints, count: Floats) -> float:
+    total = cache.total
+    total[:] = 0.0
     for r in range(size):
-        weight, row = table[r, WEIGHT], densities[rows[r]]
+        weight, row = table[r, WEIGHT], cache.densities[rows[r]]
         for j in range(len(total)):
             total[j] += weight * row[j]
     result = 0.0

@@ -162,9 +162,7 @@ def _metropolis(
 ) -> None:
     # A step in α keeps β/α, along which the two are far less correlated.
     stop = r + 1 if is_free(i, model) else len(table)
-    count = 1.0
-    for s in range(r, stop):
-        count += totals.members[s]
+    count = 1.0 + totals.members[r:stop].sum()
     scale = 2.0 / math.sqrt(count)
     if i == CENTRE:
         information = math.exp(-table[r, SPREAD]) * totals.precision[r]
@@ -177,15 +175,13 @@ def _metropolis(
         step = scale * rng.standard_normal()
         if i == CENTRE:
             _shift_centre(table[r], r, step, totals)
-        for s in range(r, stop):
-            table[s, i] = before + step
+        table[r:stop, i] = before + step
         proposed = _log_conditional(table, r, stop, totals, model)
         if math.log(uniform(rng)) < proposed - current:
             current = proposed
         else:
             totals.first[r], totals.second[r] = first, second
-            for s in range(r, stop):
-                table[s, i] = before
+            table[r:stop, i] = before
 
 
 @helper

@@ -59,17 +59,11 @@ def _standard_error(row: Floats, i: int, model: Model) -> float:
     spread = math.exp(row[SPREAD]) * math.exp(row[LEVEL])
     total = spread + math.exp(row[LEVEL]) * model.inverse_n
     alpha = math.exp(row[SHAPE])
-    if i == CENTRE:
-        per_unit = total
-    elif i == SPREAD:
-        per_unit = 2.0 * (total / spread) ** 2
-    elif i == SHAPE:
-        per_unit = 2.0 * (1.0 + alpha * model.inverse_half_df) ** 2
-    else:
-        per_unit = 1.0 / alpha + model.inverse_half_df
+    of_shape = 2.0 * (1.0 + alpha * model.inverse_half_df) ** 2
+    per_unit = total, 2.0 * (total / spread) ** 2, of_shape, 1.0 / alpha + model.inverse_half_df
     count = model.n_units * (row[WEIGHT] if is_free(i, model) else 1.0)
     width = model.scale[i] * (3.0 if i == SPREAD else 1.0)
-    return 1.0 / math.sqrt(count / per_unit + 1.0 / width**2)
+    return 1.0 / math.sqrt(count / per_unit[i] + 1.0 / width**2)
 
 
 @helper
@@ -159,8 +153,7 @@ def _fold(table: Floats, a: int, b: int, model: Model) -> float:
     """
     whole, parts = table[a], table[b]
     whole[WEIGHT] += parts[WEIGHT]
-    parts[WEIGHT] /= whole[WEIGHT]
-    share = parts[WEIGHT]
+    parts[WEIGHT] = share = parts[WEIGHT] / whole[WEIGHT]
     for i in range(WEIGHT):
         parts[i] -= whole[i]
         if i != SPREAD and i != SHAPE:
