@@ -51,7 +51,7 @@ def split_entries(table: LongTable, rows: LongRows, cv: Any, groups: Any) -> lis
         return _deal(observed, table.codes[observed], n_folds)
     splits = _by_splitter(Rows("X", len(observed), table.row_index), cv, groups, table.codes)
     for split in () if rows.time is None else splits:
-        fitted, held_out = (np.extract(np.isin(rows.used, part), rows.time) for part in split)
+        fitted, held_out = (np.asarray(rows.time)[np.isin(rows.used, part)] for part in split)
         if held_out.min(initial=np.inf) < fitted.max(initial=-np.inf):
             raise ValueError("With time, cv cannot hold out entries earlier than some fitted.")
     return [(train, test) for train, test in splits if observed[test].any()]

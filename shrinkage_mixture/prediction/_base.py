@@ -73,8 +73,8 @@ def read_data(X: Any, y: Any, sample_weight: Any) -> tuple[list[Column], Column,
     weights = read_vector(sample_weight, "sample_weight", len(y), None, "rows of X")
     if is_instance(sample_weight, "pandas", "Series"):
         check_paired(columns[0], read_column(sample_weight, "sample_weight"))
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.any()):
-        raise ValueError("sample_weight must be finite, not negative, and not all zero.")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.sum() >= min(len(y), 2)):
+        raise ValueError("sample_weight must be counts, of zero or more, that sum to at least 2.")
     return columns, y, weights
 
 

@@ -15,8 +15,8 @@ from .._base import check_option, column_attributes, init_from_fields
 from .._input import Column, array_of
 from .._runtime import Floats, Seed, as_generator, warn
 from ._base import SupervisedEstimator, find_column, read_amounts, read_classes, read_data
-from ._table_model import Problem, TableModel
-from ._terms import find_units
+from ._table_model import TableModel
+from ._terms import Problem, find_units
 
 # Whole numbers with more distinct values than this are amounts, such as prices, and not classes.
 _MOST_CLASSES = 20
@@ -135,10 +135,8 @@ class ShrinkageEncoder(OneToOneFeatureMixin, TransformerMixin, SupervisedEstimat
         """
         fitted, problems, used = self._learn(X, y, sample_weight)
         folds = self._folds(problems, fitted["classes_"] is not None, params)
-        out: dict[int, list[Floats]] = {j: [] for j in fitted["_models_"]}
-        for j, models in fitted["_models_"].items():
-            for model, problem in zip(models, problems, strict=True):
-                out[j].append(_cross_fit(model, problem, j, used, folds))
+        pairs = {j: zip(models, problems, strict=True) for j, models in fitted["_models_"].items()}
+        out = {j: [_cross_fit(*pair, j, used, folds) for pair in pairs[j]] for j in pairs}
         return self._replace_fit(fitted)._assemble(X, problems[0].columns, out)
 
     def transform(self, X: ArrayLike) -> Any:

@@ -5,15 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.utils import Tags
 
 from .._base import column_attributes, init_from_fields
+from .._input import Column
 from .._runtime import Floats, Seed
 from ..rates import RateShrinker
 from ._base import SupervisedEstimator, find_column, read_amounts, read_classes, read_data
-from ._table_model import Problem, TableModel
-from ._terms import read_units, repeats
+from ._table_model import TableModel
+from ._terms import Problem, choose_units
 
 
 @init_from_fields
@@ -25,28 +26,21 @@ class MixedPredictor(SupervisedEstimator):
     time: Any = None
     random_state: Seed = None
 
-    def _fit(self, X: Any, problem: Problem, **fitted: Any) -> Self:
+    def _fit(self, X: Any, data: tuple[list[Column], Floats, Floats], **fitted: Any) -> Self:
         """Fit the model, and keep it with these other attributes."""
-        columns, fitted = problem.columns, column_attributes(X) | fitted
+        columns, fitted = data[0], column_attributes(X) | fitted
         time = None if self.time is None else find_column(columns, self.time, "time")
-        units = _default_units(problem)
-        units = units if self.units is None else find_column(columns, self.units, "units")
+        problem = Problem(*data, *self._estimators(is_classifier(self)), time)
+        units = None if self.units is None else find_column(columns, self.units, "units")
         if time is not None and (time == units or columns[time].kind == "label"):
             raise ValueError(f"{columns[time].place} is the time, so it cannot hold labels.")
-        model = TableModel(problem, units, range(len(columns)), time)
+        units = choose_units(problem) if units is None else units
+        model = TableModel(problem, units, range(len(columns)))
         return self._replace_fit(fitted | {"_model_": model, "shrinker_": model.shrinker})
 
     def _predict(self, X: Any) -> tuple[Floats, ...]:
         columns = self._read_new(X)
         return self._model_.predict(columns, slice(None))
-
-
-def _default_units(problem: Problem) -> int | None:
-    """Return the column with the most levels, among those of labels that repeat."""
-    columns, used = enumerate(problem.columns), problem.weights > 0
-    labels = {j: read_units(column).codes[used] for j, column in columns if column.kind == "label"}
-    sizes = {j: len(np.unique(x)) for j, x in labels.items() if repeats(x, problem.weights[used])}
-    return max(sizes, key=sizes.__getitem__, default=None)
 
 
 class ShrinkageRegressor(RegressorMixin, MixedPredictor):
@@ -66,8 +60,9 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
         the unseen units and the standard deviations, and this shrinks what is left of each unit.
     units : str or int, default=None
         The name or position of the column of units, which may be of any type. By default it is
-        the column of strings or categories with the most levels. If there is none, or no label
-        repeats, all the rows are one unit and the model is a plain regression.
+        the column of strings or categories with the most levels, among those in which most rows
+        share their label. If that has under ten levels, whole numbers that act as ids come first.
+        If no label repeats, all the rows are one unit and the model is a plain regression.
     time : str or int, default=None
         The name or position of a column of numbers or dates, over which the units may drift.
     random_state : int, RandomState, Generator or None, default=None
@@ -122,8 +117,7 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
             The fitted estimator.
         """
         columns, target, weights = read_data(X, y, sample_weight)
-        estimators = self._estimators(is_binary=False)
-        return self._fit(X, Problem(columns, read_amounts(target), weights, *estimators))
+        return self._fit(X, (columns, read_amounts(target), weights))
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
         """Return each row's expected value.
@@ -211,13 +205,12 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
         """
         columns, target, weights = read_data(X, y, sample_weight)
         codes, classes = read_classes(target)
-        if len(classes) > 2:
-            raise ValueError(
-                f"Only binary classification is supported. y has {classes.size} classes."
-            )
-        problem = Problem(columns, codes.astype(float), weights, *self._estimators(is_binary=True))
+        if (n := len(classes)) > 2:
+            raise ValueError(f"Only binary classification is supported. y has {n} classes.")
         floor = 0.0 if isinstance(self.shrinker, RateShrinker | None) else 0.5 / (weights.sum() + 1)
-        return self._fit(X, problem, classes_=classes, _floor_=floor)
+        return self._fit(
+            X, (columns, codes.astype(float), weights), classes_=classes, _floor_=floor
+        )
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probability of each class, averaged over the uncertainty of the effects.

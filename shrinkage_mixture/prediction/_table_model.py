@@ -1,31 +1,25 @@
 """From a table's columns to one call of ``fit_long``, and from that fit to new rows."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.linear_model import LinearRegression
 
 from .._input import Column, Factor
-from .._runtime import Floats, Ints
+from .._runtime import Floats, Ints, divide
 from .._storage import storable
 from ..posterior import BINOMIAL, POISSON
-from ._terms import Term, find_terms, find_units, one_for_each, read_terms, read_units, repeats
-
-
-class Problem(NamedTuple):
-    """The columns of X, each row's target and frequency, and the unfitted estimators.
-
-    ``estimator`` takes confounders, time and covariates. ``plain`` is the user's shrinker if that
-    takes none of them, and otherwise None.
-    """
-
-    columns: list[Column]
-    values: Floats
-    weights: Floats
-    estimator: Any
-    plain: Any
+from ._terms import (
+    Problem,
+    Term,
+    find_terms,
+    find_units,
+    one_for_each,
+    read_terms,
+    read_units,
+    repeats,
+)
 
 
 @storable("table_model")
@@ -36,8 +30,8 @@ class TableModel:
     ----------
     problem
         The data, of which the rows with a positive weight are fitted.
-    units, used, time
-        The positions of the column of units, of all the columns to use, and of any time.
+    units, used
+        The positions of the column of units, and of all the columns to use.
 
     Attributes
     ----------
@@ -49,39 +43,36 @@ class TableModel:
         The fitted estimator, and the user's. A plain shrinker is fitted to the values less the
         effects that ``fit`` found. Any other is ``fit`` itself.
     between
-        Pairs of a numeric confounder and the slope of the units' own effects on it. A row's numbers
-        say something of its unit, which the fit took out and an unseen unit must get back.
+        The regression of the units' own effects on the numeric confounders. A row's numbers say
+        something of its unit, which the fit took out and an unseen unit must get back.
     correction
         How far ``shrinker`` moves each unit from the estimate of ``fit``.
     """
 
-    def __init__(
-        self, problem: Problem, units: int | None, used: Iterable[int], time: int | None = None
-    ) -> None:
-        columns, rows = problem.columns, np.flatnonzero(problem.weights)
-        values, weights = problem.values[rows], problem.weights[rows]
+    def __init__(self, problem: Problem, units: int | None, used: Iterable[int]) -> None:
+        (columns, rows, values, weights), time = problem.observed(), problem.time
         self.units, name, labels = None, "(unit)", Factor(0 * rows, np.array(["(all)"], object))
         if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
             self.units, name = units, str(columns[units].name)
             labels = Factor(own.codes[rows], own.levels).without_unused()
-        others = [j for j in used if j not in (units, time)]
-        terms = find_terms(columns, others, rows, values, weights, labels.codes)
+        terms = find_terms(problem, [j for j in used if j != units], labels.codes)
         self.confounders = [term for term, is_units_own in terms if not is_units_own]
         self.covariates = [term for term, is_units_own in terms if is_units_own]
-        self.time = None if time is None else Term.of_numbers(columns, time, rows, weights)
+        self.time = None if time is None else Term.of_numbers(problem, time)
         self.fit = self.shrinker = fit = clone(problem.estimator)
         if table := read_terms(self.covariates, columns, rows):
             table = {key: one_for_each(x, labels.codes) for key, x in table.items()}
             fit.unit_covariates = {name: one_for_each(labels, labels.codes), **table}
         frequencies = None if (weights == 1).all() else weights
         fit.fit_long(values, {name: labels}, frequencies=frequencies, **self._design(columns, rows))
-        self.correction, self.between = np.zeros(len(labels.levels)), []
-        if len(fit.mean_) > 1 and (numbers := [t for t in self.confounders if t.kind == "number"]):
-            unseen = fit._predict_rows(np.full(len(fit.mean_), -1), unit_covariates=table)[0]
-            effects = (self._link(fit.mean_) - self._link(unseen))[labels.codes]
-            X = np.column_stack([term.read(columns, rows) for term in numbers])
-            slopes = LinearRegression().fit(X / X.std(0), effects, weights).coef_ / X.std(0)
-            self.between = list(zip(numbers, slopes, strict=True))
+        self.correction, numbers = np.zeros(len(fit.mean_)), self._numbers(columns, rows)
+        unseen = fit._predict_rows(np.full(len(fit.mean_), -1), unit_covariates=table)[0]
+        effects = self._link(fit.mean_) - self._link(unseen)
+        # The average of rates is not the rate at the average of their links.
+        effects += self._link(fit.mean_.mean()) - self._link(unseen.mean()) - effects.mean()
+        # Each unit counts once, since a new one is no likelier to resemble a large one.
+        root = np.sqrt(weights / np.bincount(labels.codes, weights)[labels.codes])
+        self.between = np.linalg.lstsq(root[:, None] * numbers, root * effects[labels.codes])[0]
         if problem.plain is None:
             return
 
@@ -98,7 +89,8 @@ class TableModel:
     def predict(self, columns: list[Column], rows: Any, adjust: bool = True) -> tuple[Floats, ...]:
         """Return some rows' expected values, and the variance of a new observation about each.
 
-        Without ``adjust``, every row meets the fitted table's mix of the confounders.
+        Without ``adjust``, every row meets the fitted table's mix of the confounders. With it, a
+        number that is missing adds the variance that it would have explained.
         """
         units = np.zeros(len(columns[0]), dtype=np.int64)[rows]
         if self.units is not None:
@@ -106,9 +98,22 @@ class TableModel:
         design = self._design(columns, rows) if adjust else {}
         own = read_terms(self.covariates, columns, rows)
         expected, variance, noise = self.fit._predict_rows(units, unit_covariates=own, **design)
-        shift = sum(slope * (t.read(columns, rows) - t.fill) for t, slope in self.between if adjust)
-        unseen = self._link(self._link(expected) + shift, inverse=True)
-        return np.where(units < 0, unseen, expected + self.correction[units]), variance + noise
+        if adjust:
+            unseen = self._link(expected) + self._numbers(columns, rows) @ self.between
+            expected = np.where(units < 0, self._link(unseen, inverse=True), expected)
+        for term in (t for t in self.confounders if t.variance and adjust):
+            step = self.fit.adjustments_[term.name] * term.variance**0.5
+            missed = (self._link(self._link(expected) + step, inverse=True) - expected) ** 2
+            # The fit's noise already holds that of its own gaps, which is moved to the new gaps.
+            kept = 1.0 - divide(term.gaps * missed, noise + term.gaps * missed)
+            noise = kept * (noise + term._replace(kind="missing").read(columns, rows) * missed)
+        return expected + (units >= 0) * self.correction[units], variance + noise
+
+    def _numbers(self, columns: list[Column], rows: Any) -> Floats:
+        """Return a column of ones, and the numeric confounders in standard deviations."""
+        terms = [term for term in self.confounders if term.kind == "number" and term.variance]
+        scores = [(t.read(columns, rows) - t.fill) / t.variance**0.5 for t in terms]
+        return np.column_stack([np.ones(len(columns[0]))[rows], *scores])
 
     def _link(self, x: Floats, inverse: bool = False) -> Floats:
         """Map means to the scale on which effects add up, or back."""

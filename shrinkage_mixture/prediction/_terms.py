@@ -1,16 +1,16 @@
 """How the columns of a table become a mixed model's terms, in a fit and for new rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from scipy.special import fdtri
-from scipy.stats import zscore
+from scipy.special import betaincinv
 from sklearn.linear_model import LinearRegression
+from sklearn.preprocessing import StandardScaler
 
 from .._input import FEWEST_IDS, Column, Factor, find_labels, identifiers, warn_of_lookalikes
-from .._runtime import Floats, Ints, warn
+from .._runtime import Floats, Ints, divide, warn
 from .._storage import storable
 
 # The label of the unit that holds the rows with no label.
@@ -18,6 +18,26 @@ _MISSING = "(missing)"
 # The level of the test for ids. A needless term costs little, so it is a lenient one.
 _SIGNIFICANCE = 0.05
 _DAY = timedelta(days=1).total_seconds()
+
+
+class Problem(NamedTuple):
+    """The columns of X, each row's target and frequency, the unfitted estimators, and any time.
+
+    ``estimator`` takes confounders, time and covariates. ``plain`` is the user's shrinker if that
+    takes none of them, and otherwise None. ``time`` is the position of a column.
+    """
+
+    columns: list[Column]
+    values: Floats
+    weights: Floats
+    estimator: Any
+    plain: Any
+    time: int | None = None
+
+    def observed(self) -> tuple[list[Column], Ints, Floats, Floats]:
+        """Return the columns, the rows that have any weight, and their targets and weights."""
+        rows = np.flatnonzero(self.weights)
+        return self.columns, rows, self.values[rows], self.weights[rows]
 
 
 @storable("table_term")
@@ -32,6 +52,8 @@ class Term(NamedTuple):
         A number, a date in days, a label, or a mark that is 1 where a number or date is missing.
     fill
         What stands in for a missing number or date.
+    variance, gaps
+        The variance of the values about ``fill``, and the share of the rows that lacked one.
     reach
         The distance from ``fill`` beyond which a whole number may well be a new id.
     """
@@ -40,15 +62,19 @@ class Term(NamedTuple):
     name: Any
     kind: Literal["number", "time", "label", "missing"]
     fill: float = np.nan
+    variance: float = 0.0
+    gaps: float = 0.0
     reach: float = np.inf
 
     @classmethod
-    def of_numbers(cls, columns: list[Column], position: int, rows: Ints, weights: Floats) -> Any:
+    def of_numbers(cls, problem: Problem, position: int) -> Any:
         """Return the term of a column of numbers or dates, whose gaps are filled by its mean."""
+        columns, rows, _, weights = problem.observed()
         term = cls(position, columns[position].name, columns[position].kind)
-        seen = ~np.isnan(values := term.read(columns, rows))
-        mean = np.average(values[seen], weights=weights[seen]) if seen.any() else 0.0
-        return term._replace(fill=float(mean))
+        seen = weights * ~np.isnan(values := term.read(columns, rows))
+        mean = float(divide(seen @ (values := np.nan_to_num(values)), seen.sum()))
+        variance = float(divide(seen @ (values - mean) ** 2, seen.sum()))
+        return term._replace(fill=mean, variance=variance, gaps=1.0 - seen.sum() / weights.sum())
 
     def read(self, columns: list[Column], rows: Ints) -> Any:
         """Return the term's values in some rows, as a `Factor` or as floats."""
@@ -78,9 +104,7 @@ def read_terms(terms: list[Term], columns: list[Column], rows: Ints) -> dict[str
     return {term.name: term.read(columns, rows) for term in terms} or None
 
 
-def find_terms(
-    columns: list[Column], used: list[int], rows: Ints, y: Floats, weights: Floats, units: Ints
-) -> list[tuple[Term, bool]]:
+def find_terms(problem: Problem, used: Iterable[int], units: Ints) -> list[tuple[Term, bool]]:
     """Return the terms of the used columns, and whether each is constant within units.
 
     Whole numbers and dates may be quantities or ids, and nothing in their type says which. They
@@ -88,12 +112,13 @@ def find_terms(
     either overall or within units. If their values are many, they then keep their slope only if
     those values' means of y have a trend, which those of ids do not.
     """
-    found = [pair for j in used for pair in _terms_of(columns, j, rows, weights, units)]
+    columns, rows, y, weights = problem.observed()
+    found = [pair for j in used if j != problem.time for pair in _terms_of(problem, j, units)]
     doubtful = [t for t, _ in found if t.kind == "label" and columns[t.position].kind != "label"]
     if not doubtful:
         return found
     numbers = {t.name: t.read(columns, rows) for t, _ in found if t.kind != "label"}
-    X = np.nan_to_num(zscore([*numbers.values()], axis=1, nan_policy="omit").T)
+    X = np.nan_to_num(StandardScaler().fit_transform(np.transpose([*numbers.values()])))
     overall = y - LinearRegression().fit(X, y, weights).predict(X)
     residuals, unused = (overall, overall - _means(overall, units, weights)), set()
     for term in doubtful:
@@ -106,6 +131,29 @@ def find_terms(
     return [(term, is_units_own) for term, is_units_own in found if term.name not in unused]
 
 
+def choose_units(problem: Problem) -> int | None:
+    """Return the position of the column whose labels make the best units, or None.
+
+    Labels that most rows have to themselves, such as names, cannot tell the units from the noise,
+    so they come last. Whole numbers serve only if their means of y jump from one value to the next.
+    Those that follow a curve are quantities, whose slope must reach beyond the table.
+    """
+    (columns, rows, y, weights), ranks = problem.observed(), {}
+    for term, _ in find_terms(problem, range(len(columns)), 0 * rows):
+        if term.kind == "label" and (kind := columns[term.position].kind) != "time":
+            sizes = np.bincount(codes := term.read(columns, rows).codes + 1, np.maximum(weights, 1))
+            means = _means(y, codes, weights)[np.unique(codes, return_index=True)[1]]
+            k, is_shared = len(means), 2 * sizes[sizes > 1].sum() > sizes.sum()
+            if kind == "label" or (k >= FEWEST_IDS and _r_squared(means[1:], means[:-1]) < 0.5):
+                ranks[term.position] = is_shared, k >= FEWEST_IDS, kind == "label", k
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _r_squared(x: Floats, y: Floats, weights: Floats | None = None) -> float:
+    (xx, xy), (_, yy) = np.cov(x, y, aweights=weights)
+    return float(divide(xy**2, xx * yy))
+
+
 def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
     """Return the mean of each row's group."""
     return np.bincount(codes, weights * values)[codes] / np.bincount(codes, weights)[codes]
@@ -113,27 +161,28 @@ def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
 
 def _explains(x: Floats, y: Floats, weights: Floats, k: int, n: float) -> bool:
     """Whether x, which took k parameters, is correlated with n values y, by an F test."""
-    (xx, xy), (_, yy) = np.cov(x, y, aweights=weights)
-    return xy**2 * (n - k) > fdtri(k - 1, n - k, 1 - _SIGNIFICANCE) * (k - 1) * (xx * yy - xy**2)
+    return _r_squared(x, y, weights) > betaincinv((k - 1) / 2, (n - k) / 2, 1 - _SIGNIFICANCE)
 
 
-def _terms_of(
-    columns: list[Column], position: int, rows: Ints, weights: Floats, units: Ints
-) -> Iterator[tuple[Term, bool]]:
+def _terms_of(problem: Problem, position: int, units: Ints) -> Iterator[tuple[Term, bool]]:
     """Yield those terms of a column that can say anything."""
+    columns, rows, _, weights = problem.observed()
     column, name = columns[position], columns[position].name
     if column.kind == "label":
         column.factor()  # It warns of labels that look alike, and of numbers held as text.
         terms = [Term(position, name, "label")]
     else:
-        number = Term.of_numbers(columns, position, rows, weights)
+        number = Term.of_numbers(problem, position)
         seen = ~np.isnan(values := number._replace(fill=np.nan).read(columns, rows))
-        terms, distinct = [Term(position, f"{name} is missing", "missing")], np.unique(values[seen])
-        is_whole = column.kind == "time" or (distinct == distinct.round()).all()
-        if is_whole and 2 < len(distinct) <= weights[seen].sum() / 2:
-            terms.append(Term(position, f"{name} as labels", "label"))
-            number = number._replace(reach=2 * np.ptp(distinct))
-        if len(distinct) > 1:
+        terms = [Term(position, f"{name} is missing", "missing")]
+        labels = Term(position, f"{name} as labels", "label")
+        # Long ids can be equal as floats, so they are counted as labels.
+        is_whole = column.kind == "time" or (values == values.round())[seen].all()
+        k = len(np.unique(labels.read(columns, rows).codes[seen] if is_whole else values[seen]))
+        if is_whole and 2 < k <= weights[seen].sum() / 2:
+            terms.append(labels)
+            number = number._replace(reach=2 * np.ptp(values[seen]))
+        if k > 1:
             # A unit's covariate may be missing, and need only be given in one of the unit's rows.
             is_units_own = _is_constant_within(values[seen], units[seen])
             yield number._replace(fill=np.nan) if is_units_own else number, is_units_own

@@ -102,6 +102,12 @@ def test_a_wrong_parameter_is_named_and_leaves_no_fit(model, message):
     assert not [name for name in vars(model) if name.endswith("_")]
 
 
+def test_weights_that_sum_to_one_are_not_frequencies():
+    X, _, y = pupils(50)
+    with pytest.raises(ValueError, match="sample_weight must be counts"):
+        sm.ShrinkageRegressor().fit(X, y, np.full(50, 0.02))
+
+
 def test_new_rows_of_another_type_are_not_misread():
     X, _, y = pupils(200)
     X = pd.DataFrame({"id": X.school.str[1:].astype(int), "hours": X.hours})

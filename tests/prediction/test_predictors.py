@@ -95,14 +95,17 @@ def test_without_labels_it_is_a_plain_regression():
     assert_allclose(*(m.fit(X, y > 0).predict_proba(X) for m in (ours, theirs)), atol=0.02)
 
 
-def test_ids_may_be_integers(split):
+@pytest.mark.parametrize(("units", "first"), [("school", 0), (None, 0), (None, 2**60)])
+def test_ids_may_be_integers(split, units, first):
     X, _, y, test, unseen = split
-    coded = X.assign(**{c: X[c].str[1:].astype(int) for c in ("school", "district", "rater")})
+    names = "school", "district", "rater"
+    coded = X.assign(**{name: X[name].str[1:].astype(int) + first for name in names})
     coded.loc[unseen & X.rater.str.endswith("3"), "rater"] += 10**6
-    best = error(bayes_rule(X, y, test)[0][test], y[test])
-    for units in ("school", None):
-        model = fit(coded[~test], y[~test], units=units)
-        assert error(model.predict(coded[test]), y[test]) < 1.05 * best
+    model, (best, best_std) = fit(coded[~test], y[~test], units=units), bayes_rule(X, y, test)
+    expected, std = model.predict(coded[test], return_std=True)
+    assert model.shrinker_.to_frame().index.name == "school"
+    assert error(expected, y[test]) < 1.05 * error(best[test], y[test])
+    assert np.mean(std / best_std[test]) == pytest.approx(1, abs=0.07)
 
 
 def test_counts_that_a_slope_explains_get_no_other_effects():
@@ -154,3 +157,42 @@ def test_probabilities_come_close_to_the_true_ones():
     assert np.polyfit(found, chance[3000:], 1)[0] == pytest.approx(1, abs=0.07)
     linear = ShrinkageClassifier(sm.SUREShrinker(), random_state=0).fit(X[:500], y[:500])
     assert 0 < linear.predict_proba(X).min() < 0.01
+
+
+def test_names_that_seldom_repeat_are_not_the_units():
+    X, _, y = pupils(600)
+    names = [f"pupil {i % 590}" for i in X.index]
+    assert fit(X.assign(name=names), y).shrinker_.to_frame().index.name == "school"
+
+
+@pytest.mark.parametrize("text", ["{}%", "2024-01-{:02}"])
+def test_numbers_or_dates_held_as_text_do_not_become_units_in_silence(text):
+    X, _, y = pupils(200)
+    with pytest.warns(UserWarning, match="Column 'odd' of X holds (numbers|dates) as text"):
+        fit(X[["hours"]].assign(odd=[text.format(i % 28 + 1) for i in X.index]), y)
+
+
+def test_a_year_with_shocks_keeps_its_trend_beyond_the_table():
+    rng = np.random.default_rng(0)
+    year = rng.integers(20, size=(600, 1))
+    model = fit(year, rng.normal(year[:, 0] + rng.normal(size=20)[year[:, 0]]))
+    assert model.predict([[30]]) == pytest.approx(30, abs=2.5)
+
+
+@pytest.mark.parametrize("share", [0.0, 0.2])
+def test_a_missing_number_widens_its_own_row(share):
+    """Without hours, a row has a variance of about 5 in place of 1."""
+    X, _, y = pupils(2000)
+    gaps = X.assign(hours=X.hours.mask(np.random.default_rng(1).random(2000) < share))
+    model = fit(gaps[:1000], y[:1000])
+    for new in (X[1000:], X[1000:].assign(hours=np.nan)):
+        expected, std = model.predict(new, return_std=True)
+        assert np.sqrt(error(expected, y[1000:])) == pytest.approx(std.mean(), rel=0.2)
+
+
+def test_an_unseen_unit_has_the_average_rate():
+    """The rates are so skewed that their median is under two thirds of their mean."""
+    rng = np.random.default_rng(0)
+    rate, unit = rng.lognormal(size=200), np.arange(2000) % 200
+    model = fit(unit[:, None], rng.poisson(rate[unit]), sm.RateShrinker(), units=0)
+    assert model.predict([[-1]]) == pytest.approx(rate.mean(), rel=0.06)
