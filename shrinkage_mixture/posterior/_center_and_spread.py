@@ -15,13 +15,16 @@ from ._report import Estimate
 _TAIL = 0.025
 # A sample that misses a tail understates the spread and the kurtosis together. So the excess
 # kurtosis of the means is three times what is seen, plus this much over their number.
-_UNSEEN_KURTOSIS = 40.0
+UNSEEN_KURTOSIS = 40.0
 
 
 def center_and_spread(
-    estimate: Floats, error: Floats, mean: Floats, std: Floats
+    estimate: Floats, error: Floats, mean: Floats, std: Floats, unseen: float
 ) -> tuple[Estimate, Estimate]:
-    """Sum up observed units, from their raw estimates, standard errors and posterior moments."""
+    """Sum up observed units, from their raw estimates, standard errors and posterior moments.
+
+    ``unseen`` is the `UNSEEN_KURTOSIS` that the fit stored.
+    """
     size, center = len(mean), float(np.mean(mean))
     if size < 2:
         return Estimate(center, -np.inf, np.inf), Estimate(np.nan, 0.0, np.inf)
@@ -32,7 +35,7 @@ def center_and_spread(
     total = variance + np.minimum(error / scale, 1e50) ** 2
     residual = (estimate - center) / scale
     low, high = center + scale * _center_interval(residual, total)
-    spread = scale * np.sqrt([variance, *_variance_interval(residual, total, variance)])
+    spread = scale * np.sqrt([variance, *_variance_interval(residual, total, variance, unseen)])
     return Estimate(center, float(low), float(high)), Estimate(*spread.tolist())
 
 
@@ -48,14 +51,14 @@ def _center_interval(residual: Floats, total: Floats) -> Floats:
     return np.sqrt(variance) * (t + np.where(lean * t > 0, lean, 0.0))
 
 
-def _variance_interval(residual: Floats, total: Floats, variance: float) -> Floats:
+def _variance_interval(residual: Floats, total: Floats, variance: float, unseen: float) -> Floats:
     """Return the ends for τ², by Satterthwaite's χ² for the residuals' weighted mean square."""
     weight = (total.min() / total) ** 2
     weight /= weight.sum()
     parts, size = weight * total, len(total)
     misses = weight * residual**2 - parts
     seen = max(float(misses @ misses / (2.0 * parts @ parts)) - 1.0, 0.0)
-    unseen = 0.5 * _UNSEEN_KURTOSIS / size * (variance / parts.sum()) ** 2
+    unseen *= 0.5 / size * (variance / parts.sum()) ** 2
     df = parts.sum() ** 2 / (parts @ parts) * (1.0 - 1.0 / size)
     df = max(df / (1.0 + 3.0 * seen + unseen), min(df, 2.0), 1.0)
     ends = variance + parts.sum() * (df / chdtri(df, [_TAIL, 1.0 - _TAIL]) - 1.0)

@@ -13,6 +13,7 @@ from .._input import Summary, import_pandas, unit_index
 from .._runtime import Floats, Ints, Seed, as_generator
 from .._storage import Stored, storable
 from ._blocks import NO_POINT_NULL, ScaledPrior
+from ._center_and_spread import UNSEEN_KURTOSIS
 from ._decisions import average_within, s_values, top_chances
 from ._marginal import Marginal, OfMean, OfVariance
 from ._move import Move
@@ -42,6 +43,8 @@ class Posterior(Stored):
     _move: Move | None = None
     # The raw statistics that the table shows, where a design has adjusted them.
     _shown: Summary | None = None
+    # A new fit stores this for its report. Older ones take today's.
+    _unseen_kurtosis = UNSEEN_KURTOSIS
 
     def __init__(
         self,
@@ -51,7 +54,7 @@ class Posterior(Stored):
         n_jobs: int | None = None,
         move: Move | None = None,
     ) -> None:
-        self._blend, self._summary = blend, summary
+        self._blend, self._summary, self._unseen_kurtosis = blend, summary, UNSEEN_KURTOSIS
         self._placement, self._n_jobs, self._move = placement, n_jobs, move
 
     @property

@@ -39,7 +39,8 @@ def build_report(
     found: dict[str, list[str]] = {name: [] for name in order}
     if variance is not None:
         estimate, error, mean, std = _units(fit.posterior_, variance)
-        (middle, low, high), spread = center_and_spread(estimate, error, mean, std)
+        unseen = fit.posterior_._unseen_kurtosis
+        (middle, low, high), spread = center_and_spread(estimate, error, mean, std, unseen)
         center = middle, min(low, middle - common_error), max(high, middle + common_error)
         center, spread = getattr(fit, "_population_", None) or (center, spread)
         population = Estimate(*np.clip(center, *fit.prior_._support).tolist()), spread

@@ -29,13 +29,16 @@ class Slices(NamedTuple):
 
 
 def slice_variances(shape: Floats, rate: Floats, each: int | None = None) -> Slices:
-    """Cut inverse gammas at evenly spaced quantiles, which are staggered from one to the next."""
-    each = each or max(_SLICES // len(shape), _LEAST_SLICES)
+    """Cut inverse gammas at evenly spaced quantiles, which are staggered from one to the next.
+
+    A fit that stores ``each`` narrows its slices by that factor too, and so needs no constant.
+    """
+    each, narrowing = each or max(_SLICES // len(shape), _LEAST_SLICES), each or _NARROWING
     stagger = (0.5 + _GOLDEN * np.arange(len(shape))) % 1.0
     p = ((np.arange(each) + stagger[:, None]) / each).ravel()
     shape, rate = shape.repeat(each), rate.repeat(each)
-    beta = np.maximum(betaincinv(shape, (_NARROWING - 1.0) * shape, p), 1e-100)
-    return Slices(each, _NARROWING * shape, rate / beta)
+    beta = np.maximum(betaincinv(shape, (narrowing - 1.0) * shape, p), 1e-100)
+    return Slices(each, narrowing * shape, rate / beta)
 
 
 class _Unobserved(NamedTuple):
