@@ -22,9 +22,13 @@ from .variants import (
 
 BAYESIAN = {label(variant): variant for variant in VARIANTS if is_bayesian(variant)}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-every_fit = pytest.mark.parametrize(
-    ("name", "training"), list(product(BAYESIAN, ["normal", "skewed", "summary", "known"]))
+# The mixture learns nothing of the noise, and both its samplers give the same kind of prior.
+MIXTURES = product(["NIGMixtureShrinker", "NIGMixtureShrinker-paper"], ["normal", "known"])
+OTHERS = product(
+    [name for name in BAYESIAN if "NIGMixture" not in name],
+    ["normal", "skewed", "summary", "known"],
 )
+every_fit = pytest.mark.parametrize(("name", "training"), [*MIXTURES, *OTHERS])
 N_UNITS = 14
 
 
@@ -56,11 +60,12 @@ def assert_same(found, expected, message=""):
 
 
 def assert_alone_as_in_company(posterior_of, rng):
-    """Compare every unit alone, and in a random part of the batch, with the whole batch."""
+    """Compare every unit alone, and in a random part of the batch, with the whole. Return that."""
     whole = answers(posterior_of(np.arange(N_UNITS)))
     assert not np.isnan(whole).any()
     for units in [*np.arange(N_UNITS)[:, None], rng.permutation(N_UNITS)[: N_UNITS // 2]]:
         assert_same(answers(posterior_of(units)), whole[..., units], f"units {units}")
+    return whole
 
 
 def awkward_rows(rng):
@@ -76,12 +81,11 @@ def awkward_rows(rng):
 def test_by_rows_and_by_long_data(name, training):
     fit, rng = fitted(name, training), np.random.default_rng(1)
     X = awkward_rows(rng)
-    assert_alone_as_in_company(lambda units: fit.posterior_for(X[:, units]), rng)
+    whole = assert_alone_as_in_company(lambda units: fit.posterior_for(X[:, units]), rng)
 
     def by_long_data(units):
         return fit.posterior_for_long(X[:, units].ravel(), np.tile(np.arange(len(units)), len(X)))
 
-    whole = answers(fit.posterior_for(X))
     for units in (np.arange(N_UNITS), [0], [4], [9, 1]):
         assert_same(answers(by_long_data(units)), whole[..., units])
 

@@ -19,6 +19,7 @@ from .variants import (
     DEFAULTS,
     assert_same_estimates,
     assert_usable,
+    each_class,
     is_bayesian,
     label,
     may_be_shifted,
@@ -36,7 +37,7 @@ def assert_identical(fit, expected):
     assert_array_equal(fit.n_samples_seen_, expected.n_samples_seen_)
 
 
-@with_counts
+@each_class
 def test_every_kind_of_missing_cell(estimator, X):
     missing = np.random.default_rng(1).random(X.shape) < 0.15
     holes = np.where(missing, np.nan, X)
@@ -189,7 +190,7 @@ def test_extreme_scales_and_offsets(accurate, X, known):
         assert_same_estimates(fit(a, b), a * plain.mean_ + b, a * a * plain.var_)
 
 
-@with_counts
+@each_class
 def test_values_too_large_to_square(estimator, X):
     X[0, 5] = 1e200
     with pytest.raises(ValueError, match=r"Column 5 .*too large.*Rescale"):
@@ -218,18 +219,18 @@ def test_a_distant_unit_stays_and_spares_the_others(default, n, variance):
     assert errors[1] < 1.1 * errors[0]
 
 
-@pytest.mark.parametrize("method", ["fit", "transform", "inverse_transform", "score"])
-@with_counts
-def test_infinity_and_strings_name_the_column(estimator, X, method):
+@each_class
+def test_infinity_and_strings_name_the_column(estimator, X):
     frame = pd.DataFrame(X[:, :3], columns=list("abc"))
-    call = getattr(estimator.fit(frame), method)
-    with pytest.raises(ValueError, match="Column 'b' of X contains infinity"):
-        call(frame.assign(b=[1, 2, -np.inf, np.nan]))
-    with pytest.raises(ValueError, match="Column 'c' of X holds strings"):
-        call(frame.assign(c=list("wxyz")))
+    fit = estimator.fit(frame)
+    for call in (fit.fit, fit.transform, fit.inverse_transform, fit.score):
+        with pytest.raises(ValueError, match="Column 'b' of X contains infinity"):
+            call(frame.assign(b=[1, 2, -np.inf, np.nan]))
+        with pytest.raises(ValueError, match="Column 'c' of X holds strings"):
+            call(frame.assign(c=list("wxyz")))
 
 
-@with_counts
+@each_class
 def test_other_objects_keep_the_type_error(estimator, X):
     cells = X.astype(object)
     cells[1, 2] = {}
@@ -237,7 +238,7 @@ def test_other_objects_keep_the_type_error(estimator, X):
         estimator.fit(cells)
 
 
-@with_counts
+@each_class
 def test_one_dimension_and_sparse_matrices_are_refused(estimator, X):
     with pytest.raises(ValueError, match=r"Reshape your data.*fit_summary"):
         estimator.fit(X[0])
@@ -245,7 +246,7 @@ def test_one_dimension_and_sparse_matrices_are_refused(estimator, X):
         estimator.fit(sparse.csr_array(X))
 
 
-@with_counts
+@each_class
 def test_types_and_layouts_act_as_float64(estimator, X, tmp_path):
     X = np.round(1000 * X)
     np.save(tmp_path / "X.npy", X)

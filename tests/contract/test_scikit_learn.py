@@ -20,7 +20,17 @@ from sklearn.utils import estimator_checks
 import shrinkage_mixture
 from shrinkage_mixture.metrics import log_predictive_score
 
-from .variants import DEFAULTS, OPTIONS, configured, label, quick, replicates, suited, with_counts
+from .variants import (
+    DEFAULTS,
+    OPTIONS,
+    configured,
+    each_class,
+    label,
+    quick,
+    replicates,
+    suited,
+    with_counts,
+)
 
 
 @pytest.mark.parametrize("default", DEFAULTS, ids=label)
@@ -60,12 +70,12 @@ def test_check_estimator(estimator):
         "check_set_output_transform_polars",
     ],
 )
-@with_counts
+@each_class
 def test_checks_that_check_estimator_leaves_out(estimator, check):
     getattr(estimator_checks, check)(type(estimator).__name__, estimator)
 
 
-@with_counts
+@each_class
 def test_pipeline_classifies(estimator):
     X, y = load_iris(return_X_y=True, as_frame=True)
     pipeline = make_pipeline(estimator, KNeighborsClassifier()).set_output(transform="pandas")
@@ -102,7 +112,7 @@ def test_a_fit_holds_no_copy_of_the_rows(estimator):
     assert len(pickle.dumps(estimator.fit(X))) < X.nbytes / 2
 
 
-@with_counts
+@each_class
 def test_cross_val_score_needs_no_scorer(estimator, X):
     expected = [
         -np.mean((X[i] - clone(estimator).fit(np.delete(X, i, axis=0)).mean_) ** 2)
@@ -111,7 +121,7 @@ def test_cross_val_score_needs_no_scorer(estimator, X):
     assert_allclose(cross_val_score(estimator, X, cv=4, error_score="raise"), expected)
 
 
-@with_counts
+@each_class
 def test_scores_with_metadata_routing(estimator, X):
     weights = np.array([0, 1, 2, 3])
     with config_context(enable_metadata_routing=True):
@@ -123,7 +133,7 @@ def test_scores_with_metadata_routing(estimator, X):
     assert_allclose(weighted, estimator.score(X.repeat(weights, axis=0)))
 
 
-@with_counts
+@each_class
 def test_a_frozen_estimator_is_scored_as_itself(estimator, X):
     frozen = FrozenEstimator(estimator.fit(X[:3]))
     for wrapped in (frozen, make_pipeline(frozen), FrozenEstimator(make_pipeline(estimator))):

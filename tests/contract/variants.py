@@ -88,6 +88,8 @@ with_counts = pytest.mark.parametrize("accurate", [*VARIANTS, POISSON], ids=labe
 with_all_rates = pytest.mark.parametrize(
     "accurate", [*VARIANTS, POISSON, BINOMIAL], ids=label, indirect=True
 )
+# No option reaches the code that reads the input and wraps a fit, so one variant of each will do.
+each_class = pytest.mark.parametrize("accurate", [*DEFAULTS, POISSON], ids=label, indirect=True)
 
 
 def suited(estimator, X):

@@ -142,9 +142,9 @@ def test_covariates(rng, forms, choices):
     assert_one_answer(answer, forms(cells), answer(cells))
 
 
-def test_conditions_keep_the_order_of_their_categories(rng):
+def test_conditions_keep_the_order_of_their_categories():
     y = ["high", "low"] * 3
-    X = rng.normal(size=(6, 30))
+    X = np.random.default_rng(0).normal(size=(6, 30))
     difference = X[::2].mean(axis=0) - X[1::2].mean(axis=0)
     model = ContrastShrinker(shared_noise=False, random_state=0)
     assert_one_answer(lambda y: model.fit(X, y).sample_effect_, ordered(y), difference)

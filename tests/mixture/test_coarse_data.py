@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from shrinkage_mixture import NIGMixtureShrinker
@@ -51,18 +52,18 @@ def test_single_observations_that_do_not_coincide_raise_no_alarm():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("tiny", [0.0, 1e-13])
-def test_an_estimated_error_of_zero_is_a_tie(tiny):
-    X = ratings(300)[0]
-    rows = NIGMixtureShrinker(random_state=0).fit(X)
+def test_an_estimated_error_of_zero_is_a_tie():
+    rows = NIGMixtureShrinker(random_state=0).fit(ratings(300)[0])
     n = rows.n_samples_seen_
-    error = np.maximum(np.sqrt(np.nan_to_num(rows.sample_var_) / n), tiny)
-    lines = NIGMixtureShrinker(random_state=0).fit_summary(rows.sample_mean_, error, df=n - 1, n=n)
-    low, high = lines.posterior_.of_mean.interval()
-    assert low[0] < 4 < lines.mean_[0] < 4.7 < high[0]
-    assert lines.mean_[0] == pytest.approx(rows.mean_[0], abs=0.1)
+    for tiny in (0.0, 1e-13):
+        error = np.maximum(np.sqrt(np.nan_to_num(rows.sample_var_) / n), tiny)
+        lines = clone(rows).fit_summary(rows.sample_mean_, error, df=n - 1, n=n)
+        low, high = lines.posterior_.of_mean.interval()
+        assert low[0] < 4 < lines.mean_[0] < 4.7 < high[0]
+        assert lines.mean_[0] == pytest.approx(rows.mean_[0], abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:The chains")  # The fits are equal at any length.
 @pytest.mark.parametrize("count", [150, 480])
 @pytest.mark.parametrize("df", [None, 5])
 def test_an_enormous_error_acts_as_an_infinite_one(count, df):
@@ -71,7 +72,7 @@ def test_an_enormous_error_acts_as_an_infinite_one(count, df):
     estimate = rng.normal(rng.normal(1, 1, 500), error)
     estimate[:count] = 0.0
     coded, infinite = (
-        NIGMixtureShrinker(random_state=0).fit_summary(
+        NIGMixtureShrinker(n_warmup=20, n_draws=10, random_state=0).fit_summary(
             estimate, np.where(np.arange(500) < count, size, error), df=df
         )
         for size in (1e6, np.inf)

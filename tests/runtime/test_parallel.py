@@ -133,7 +133,11 @@ def on_dask(client):
 
 @pytest.mark.parametrize(
     "estimator",
-    [NIGMixtureShrinker(), NIGMixtureShrinker(sampler="gibbs"), StackedShrinker()],
+    [
+        NIGMixtureShrinker(),
+        NIGMixtureShrinker(sampler="gibbs", n_warmup=500, n_draws=2000),
+        StackedShrinker(),
+    ],
     ids=["collapsed", "gibbs", "stack"],
 )
 def test_fits_on_dask_equal_a_local_run(estimator, X, on_dask):

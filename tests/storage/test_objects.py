@@ -109,7 +109,9 @@ def test_every_kind_of_copy_gives_the_same_answers(cases, tmp_path):
         joblib.dump(item, path := tmp_path / str(id(item)))
         return joblib.load(path, mmap_mode="r")
 
-    for item in cases.values():
+    # What is lost is lost from a kind of object, so one case of each make-up will do.
+    kinds = {(type(x), frozenset(tags_in(pickle.dumps(x)))): x for x in cases.values()}
+    for item in kinds.values():
         # Each step starts from the last, so one comparison shows a loss in any of them.
         twin = copy.copy(copy.deepcopy(pickle.loads(pickle.dumps(item))))
         twin = mapped(twin)
