@@ -54,6 +54,13 @@ def check_readme(models, X, result, **_):
     assert score["mixture"] > raw.score(X[held_out])
 
 
+def check_architecture(log_means, truth, waits, **_):
+    grid = np.linspace(-3, 3, 601)[:, None]
+    joint = np.exp(-waits.n * grid - waits.total / np.exp(grid) - 2 * grid**2)
+    best = np.sum(grid * joint, axis=0) / joint.sum(axis=0)
+    assert error(log_means, best) < 0.05 * error(best, truth)
+
+
 def check_choosing(result, stack, truth, shifted, adjusted, winners, wrong, right, **_):
     assert result.names[-1] == "raw"
     assert result.difference[-1] < -2 * result.standard_error[-1]
@@ -128,6 +135,7 @@ def check_large(example, X, fit, top, low, high, remote, means, shrink, **_):
 
 CLAIMS = {
     "README.md": [check_readme],
+    "architecture.md": [check_architecture],
     "choosing.md": [check_choosing],
     "contrasts.md": [check_contrasts],
     "covariates.md": [check_covariates],

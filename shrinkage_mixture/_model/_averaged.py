@@ -43,7 +43,7 @@ class AveragedPrior:
     def zeros(self) -> list[bool]:
         """Which of the components of `posterior` are exact zeros."""
         sizes = [n_components(each.rows) for each in self.candidates]
-        return [self.frame.point_null and not k for size in sizes for k in range(size)] + [False]
+        return [self.frame.null_odds > 0 and not k for size in sizes for k in range(size)] + [False]
 
     def average(self, name: str) -> float:
         """Return the posterior mean of a shared parameter."""

@@ -30,10 +30,10 @@ SHAPES = (
 LINK_ODDS = 1 / 3
 # The standard deviations of the hyperpriors. Those of c, β and δ are in units of the frame's scale,
 # and those of δ and η are for one standard deviation of their predictors.
-_COMMON_CENTRE, _CENTRE, _LOG_VARIANCE, _LOG_ODDS, _ODDS_SLOPE = 8.0, 2.0, 2.0, 1.2, 2.0
+_CENTRE, _LOG_VARIANCE, _LOG_ODDS, _ODDS_SLOPE = 2.0, 2.0, 1.2, 2.0
 _SLOPE, _SIZE_SLOPE, _POWER, _TILT = 2.0, 0.3, 0.4, 0.35
-# Under a point null: the typical odds of a zero, and how much wider the other components are.
-_NULL_ODDS, _NULL_WIDENING = 3.0, 3.0
+# Under a point null, the other components are so much wider.
+_NULL_WIDENING = 3.0
 # The prior odds of an outlier are 1 in this many, plus so many for each unit.
 _OUTLIER_RARITY, _OUTLIER_RARITY_PER_UNIT = 1000.0, 10.0
 # In the frame's scale, a unit counts as at most this many deviations from the centre.
@@ -61,10 +61,10 @@ def hyperprior(
     shape: Shape, linked: bool, frame: MixtureFrame, skewness: tuple[float, float] = (0.0, 0.0)
 ) -> Hyperprior:
     """State a candidate. ``skewness`` is the mean and the standard deviation of the noise's."""
-    zero, scale, size = int(frame.point_null), frame.scale, len(shape.spreads)
+    zero, scale, size = int(frame.null_odds > 0), frame.scale, len(shape.spreads)
     free, contrasts = np.eye(zero + size)[:, zero:], helmert(zero + size).T
     centres = _CENTRE * shape.apart * (free if zero else contrasts)
-    centres = centres if zero else np.column_stack([np.full(size, _COMMON_CENTRE), centres])
+    centres = centres if zero else np.column_stack([np.full(size, frame.centre_std), centres])
     spreads = np.array([np.finfo(float).eps ** 2] * zero + [*shape.spreads]) * _NULL_WIDENING**zero
     by_noise, by_size = (linked / (each.std or np.inf) for each in (frame.noise, frame.size))
     of_centres = [_SLOPE * scale * bool(by_noise), _SIZE_SLOPE * scale * by_size]
@@ -72,7 +72,7 @@ def hyperprior(
     blocks = (
         (np.full(len(free), frame.centre), scale * centres),
         (2.0 * np.log(scale * spreads), _LOG_VARIANCE * free),
-        (np.log([_NULL_ODDS] * zero + [1 / size] * size), _LOG_ODDS * contrasts),
+        (np.log([frame.null_odds] * zero + [1 / size] * size), _LOG_ODDS * contrasts),
         (np.zeros(len(free)), _ODDS_SLOPE * by_noise * shape.apart * contrasts),
         ([0.0, 0.0, frame.power], np.diag(of_centres)),
         ([0.0, skewness[0]], np.diag([_TILT * bool(by_noise), skewness[1]])),

@@ -50,8 +50,12 @@ class LinearRule:
         return step * np.minimum(1.0, divide(self.limit * std, np.abs(step))) ** 2
 
     def noise(self, summary: Summary) -> Floats:
-        """Under skewed noise, a small sample variance is no sign of precision."""
-        return np.maximum(self.variance(summary), self.pooled) / summary.n
+        """Under skewed noise, a small sample variance is no sign of precision.
+
+        A bare standard error may be small for its many observations, so it is at most doubled.
+        """
+        own = self.variance(summary)
+        return np.clip(self.pooled, own, 2.0 * own if summary.known else np.inf) / summary.n
 
     def mean(self, summary: Summary, added: Any, model: Floats, variance: Floats) -> Floats:
         """Return its relative weight, its prediction of μ, and that one's squared error.

@@ -91,8 +91,9 @@ class MeanPrior:
             step = np.log(self.linear.variance(counted) / variance)
             step = self.linear.limited(step, np.sqrt(spread))
             variance, spread = variance * 0.5 * (1.0 + np.exp(step)), spread + 0.5 * step**2
-        # The kurtosis is known to about ½, which leaves this much doubt about the sampling of S².
-        spread += 0.5 * (not self.accounts[0][0].moderated) / count
+        # The kurtosis κ is known to about ½ + κ/4, which leaves doubt about the sampling of S².
+        noise = self.accounts[0][0]
+        spread += 0.5 * (1.0 + 0.5 * noise.kurtosis) * (not noise.moderated) / count
         shape = 1.0 + 1.0 / (spread + 1.0 / LARGEST_DF)
         found = self._students(parts, linear, shape, variance * (shape - 1.0))
         return found._replace(shift=found.shift - summary.mean)

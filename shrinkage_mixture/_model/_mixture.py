@@ -66,6 +66,8 @@ class MixtureFrame(NamedTuple):
 
     ``centre`` and ``scale`` are the location and the unit of the hyperpriors, and ``noise`` and
     ``size`` are the predictors z and w. ``power`` is the mean of the curve's power, and never 0.
+    ``null_odds`` are the typical odds of an exact zero. ``centre_std`` is the standard deviation
+    of the average centre, in units of the scale.
     """
 
     centre: float
@@ -74,8 +76,9 @@ class MixtureFrame(NamedTuple):
     size: Predictor
     outlier_odds: float
     outlier_variance: float
-    point_null: bool = False
+    null_odds: float = 0.0
     power: float = 0.5
+    centre_std: float = 8.0
 
     @property
     def links(self) -> tuple[bool, ...]:

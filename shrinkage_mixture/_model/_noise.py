@@ -45,6 +45,9 @@ class Noise:
         A column of the trapezoid rule's nodes.
     variances
         The prior of σ².
+    apart
+        Whether each component of that prior has its own nodes. A unit that may belong to a far
+        noisier group then has the long tail that it should.
     scatter
         How far S scatters about σ, over what its degrees of freedom imply, and at most 1. Standard
         errors that hardly scatter cannot explain the estimates' noise, whatever the skewness.
@@ -59,6 +62,7 @@ class Noise:
     moderated: bool
     nodes: Floats
     variances: VariancePrior
+    apart: bool = False
     scatter: float = 1.0
     least_noise: float = 0.25
     lone_spread: float = 0.3
@@ -74,14 +78,15 @@ class Noise:
             nodes = Nodes(np.ones((1, len(own))), np.log(own)[None], size, null_log_odds)
             return NormalLikelihood(nodes, summary.mean, (own / summary.n)[None], added)
         if self.moderated:
-            centre, spread = np.log(0.5 * df * own) - digamma(0.5 * df), np.exp(-digamma(0.5 * df))
+            psi = digamma(0.5 * df)[None]
+            share, centre, spread = np.ones_like(psi), np.log(0.5 * df * own) - psi, np.exp(-psi)
         else:
-            centre, spread, _ = self.variances.given(own, df)
+            share, centre, spread, _ = self.variances.given(own, df, self.apart)
         # The kurtosis that S² does not reveal spreads the noise further than σ².
         hidden = np.log1p(self.kurtosis * trust / (3.0 * count)) + self.lone_spread * (df == 0)
-        weight, y = _log_inverse_gamma(self.nodes, spread + hidden)
-        log_variance = centre + np.sqrt(spread) * y
-        noise = trust * np.exp(centre + np.sqrt(spread + hidden) * y - 0.5 * hidden)
+        weight, y = _log_inverse_gamma(self.nodes[..., None], spread + hidden)
+        weight, log_variance = np.vstack(share * weight), np.vstack(centre + np.sqrt(spread) * y)
+        noise = trust * np.exp(np.vstack(centre + np.sqrt(spread + hidden) * y) - 0.5 * hidden)
         bias = np.sqrt(df / (df + 0.5))  # about E S/σ
         slope = estimated * bias * (df + 0.5) / np.sqrt(summary.n * count)
         return NormalLikelihood(
@@ -124,9 +129,8 @@ def fit_noises(
         given = (x[df > 0] for x in (bins.variance, df, counts))
         # Known variances need no prior for themselves, so they share any that there is.
         variances = noises[0].variances if noises and not kurtosis else fit_variance_prior(*given)
-        found = (noise := Noise(kurtosis, least_count, moderated, nodes, variances)).likelihood(
-            bins
-        )
+        noise = Noise(kurtosis, least_count, moderated, nodes, variances, apart=point_null)
+        found = noise.likelihood(bins)
         seen = counts @ np.sum(found.nodes.weight * found.shift**2 / found.noise, axis=0)
         expected = np.sum(counts * found.explained)
         noises.append(replace(noise, scatter=seen / expected) if seen < expected else noise)

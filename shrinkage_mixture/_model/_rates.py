@@ -13,10 +13,10 @@ from ..posterior import Conjugates, Family, Placement
 from ._averaged import AveragedPrior
 from ._bins import stratified, weighted_quantile
 from ._counts import CountLikelihood
-from ._hyperpriors import predictors, reference_scale
+from ._hyperpriors import reference_scale
 from ._likelihood import Nodes
-from ._mixture import STEP, MixtureFrame, Weighted
-from ._search import Account, fit_prior
+from ._mixture import STEP, Weighted
+from ._search import fit_likelihood
 
 # So many equally likely sizes stand for that of an unobserved unit.
 _SIZES = 8
@@ -91,9 +91,10 @@ def fit_rates(family: Family, summary: Summary, placement: Placement, links: boo
     noise = 1.0 / information[some] + bins.added
     scale = min(reference_scale((score / information)[some], noise, counts), 1.0)
     # Outliers have a variance of 2 on the scale of the link, and the typical curve is a line.
-    frame = MixtureFrame(centre, scale, *predictors(bins.nodes, counts, links), 2.0, power=STEP)
+    frame = {"centre": centre, "scale": scale, "outlier_variance": 2.0, "power": STEP}
+    frame["centre_std"] = 2.0  # A flatter hyperprior would take no events for a rate of almost 0.
     levels = weighted_quantile(bins.nodes.log_noise[0], counts, (np.arange(_SIZES) + 0.5) / _SIZES)
-    return RatePrior(family, fit_prior(frame, [Account(bins)], counts)[0], levels[:, None])
+    return RatePrior(family, fit_likelihood(bins, counts, links, **frame), levels[:, None])
 
 
 def _typical_link(units: CountLikelihood) -> float:

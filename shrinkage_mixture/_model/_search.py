@@ -11,9 +11,9 @@ from .._runtime import Floats
 from ._averaged import AveragedPrior, Candidate
 from ._bins import weighted_quantile
 from ._fitter import Laplace, importance_draws, laplace
-from ._hyperpriors import LINK_ODDS, SHAPES, Hyperprior, Shape, hyperprior
+from ._hyperpriors import LINK_ODDS, SHAPES, Hyperprior, Shape, hyperprior, predictors
 from ._likelihood import Likelihood
-from ._mixture import SHARED, MixtureFrame, UnitsUnderPrior, n_components
+from ._mixture import SHARED, STEP, MixtureFrame, UnitsUnderPrior, n_components
 
 # A candidate gets this many pairs of draws times units, and at most so many pairs.
 _WORK, _PAIRS = 1000, 16
@@ -84,6 +84,15 @@ def fit_prior(
     return [AveragedPrior(frame, tuple(each), variance) for each in found.values()]
 
 
+def fit_likelihood(
+    likelihood: Likelihood, counts: Floats, links: bool = True, **frame: Any
+) -> AveragedPrior:
+    """Fit under one likelihood. ``frame`` has the centre, the scale and the outliers' variance."""
+    noise, size, odds = predictors(likelihood.nodes, counts, links)
+    shared = MixtureFrame(noise=noise, size=size, outlier_odds=odds, **frame)
+    return fit_prior(shared, [Account(likelihood)], counts)[0]
+
+
 def _widened(trial: Trial, fit: Laplace) -> Floats:
     """Return the mode as a row, in which each component's variance gains that of its centre."""
     row, size = trial.hyperprior.rows(fit.mode), n_components(trial.hyperprior.middle)
@@ -132,14 +141,23 @@ def _start(trial: Trial, earlier: list[_Mode]) -> Floats:
     if not earlier:
         return row
     normal = earlier[trial.linked and len(earlier) > 1]
-    found, zero = normal.trial.hyperprior.rows(normal.fit.mode), int(trial.units.frame.point_null)
+    found, zero = (
+        normal.trial.hyperprior.rows(normal.fit.mode),
+        int(trial.units.frame.null_odds > 0),
+    )
     if size == 1:
         return found
     row[-len(SHARED) :], row[zero : zero + size] = found[-len(SHARED) :], found[zero]
+    counts, units = trial.counts, trial.units
+    if zero:  # Keep its share of zeros, and place the clusters among the other units.
+        given = units.posterior(found[None], np.ones(1), normal.trial.linked)[0].weight
+        null = counts * given[0, 0].sum(axis=0)
+        counts = counts - null + STEP
+        row[2 * (size + 1)] = np.log((null.sum() + 1.0) / (counts.sum() + 1.0))
     if trial.shape.apart:
-        outliers, rough = _left_over(normal) * (size > 2), trial.units.likelihood.rough(row[0])
-        weights = trial.counts / trial.counts.sum() + 0.5 * outliers / (outliers.sum() + 2.0)
+        outliers = _left_over(normal) * (size > 2)
+        weights = counts / counts.sum() + 0.5 * outliers / (outliers.sum() + 2.0)
         row[-len(SHARED)] = 0.0  # The clusters may be what the slope was fitting.
         places = np.linspace(_OUTERMOST, 1.0 - _OUTERMOST, size)
-        row[zero : zero + size] = weighted_quantile(rough, weights, places)
+        row[zero : zero + size] = weighted_quantile(units.likelihood.rough(row[0]), weights, places)
     return row

@@ -19,13 +19,16 @@ _LOG_SHAPE, _LOG_LEVEL, _APART = 1.5, 2.0, np.array([[-0.7], [0.7]])
 _LEAST_SHAPE = 0.2
 # A third component has this shape and weight. It lets a unit like no other keep its own variance.
 _FLAT_SHAPE, _FLAT_SHARE = 0.02, 1e-3
+# The three components' shares in two groups.
+_EACH = np.array([[1.0, 0.0, 0.5], [0.0, 1.0, 0.5]])[..., None]
 # More degrees of freedom say no more about the prior, and cost the sums their precision.
 _MOST_DF = 1e4
 
 
 class LogVariances(NamedTuple):
-    """Each unit's σ² given its sample variance."""
+    """Each unit's σ² given its sample variance. The arrays have the shape (groups, units)."""
 
+    weight: Floats
     centre: Floats  # the mean of log σ²
     spread: Floats  # the variance of log σ²
     precision: Floats  # the mean of 1/σ²
@@ -50,15 +53,21 @@ class VariancePrior:
         joint = np.exp(log_joint - top)
         return top + np.log(joint.sum(axis=0)), joint / joint.sum(axis=0), shape, rate
 
-    def given(self, variance: Floats, df: Floats) -> LogVariances:
-        """Sum up the posteriors. With no degrees of freedom, that is the prior."""
+    def given(self, variance: Floats, df: Floats, apart: bool = False) -> LogVariances:
+        """Sum up the posteriors, as one group of components. Without df, that is the prior.
+
+        If they are kept ``apart``, each of the two is a group, with half of the flat component.
+        """
         _, share, shape, rate = self.update(variance, df)
-        psi = digamma(np.maximum(shape, 0.5))
-        logs = np.log(rate) - psi
-        centre = np.sum(share * logs, axis=0)
+        share = (
+            share * (_EACH if apart else _EACH.sum(axis=0, keepdims=True)) + np.finfo(float).tiny
+        )
+        psi, weight = digamma(np.maximum(shape, 0.5)), share.sum(axis=1)
+        logs, share = np.log(rate) - psi, share / weight[:, None]
+        centre = np.sum(share * logs, axis=1)
         # The trigamma function is within 9% of exp(−digamma) from 1 on, and far slower.
-        spread = np.sum(share * (np.exp(-psi) + (logs - centre) ** 2), axis=0)
-        return LogVariances(centre, spread, np.sum(share * shape / rate, axis=0))
+        spread = np.sum(share * (np.exp(-psi) + (logs - centre[:, None]) ** 2), axis=1)
+        return LogVariances(weight, centre, spread, np.sum(share * (shape / rate), axis=1))
 
     def moderated(self, variance: Floats, df: Floats) -> tuple[Floats, Floats]:
         """Return the moderated variances of a t test (Smyth, 2004), and their degrees of freedom.
@@ -67,10 +76,10 @@ class VariancePrior:
         Kullback-Leibler divergence: it has the same mean precision and mean logarithm.
         """
         found = self.given(np.where(df > 0, variance, 0.0), np.minimum(df, LARGEST_DF))
-        gap = np.maximum(np.log(found.precision) + found.centre, 1.0 / LARGEST_DF)
+        gap = np.maximum(np.log(found.precision) + found.centre, 1.0 / LARGEST_DF)[0]
         # The gap is log(shape) − digamma(shape), which this inverts to within 1.5% (Minka, 2002).
         twice_shape = (3.0 - gap + np.sqrt((gap - 3.0) ** 2 + 24.0 * gap)) / (6.0 * gap)
-        return 1.0 / found.precision, twice_shape
+        return 1.0 / found.precision[0], twice_shape
 
 
 def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = None) -> VariancePrior:

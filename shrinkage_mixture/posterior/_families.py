@@ -18,7 +18,7 @@ def normal_density(z: Floats) -> Floats:
 
 def log_student(z: Floats, df: Floats) -> Floats:
     """Return the log density of Student's t."""
-    df = np.minimum(df, NORMAL_DF)
+    df = np.minimum(df, 1.0 / np.finfo(float).eps)
     constant = np.log(poch(0.5 * df, 0.5) / np.sqrt(np.pi * df))
     return constant - 0.5 * (df + 1.0) * np.log1p(z * z / df)
 

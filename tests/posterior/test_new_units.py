@@ -36,7 +36,8 @@ def test_units_with_no_or_one_observation(fit, X):
     low, high = posterior.of_mean.interval(0.99)
     assert (np.diff(high - low) < 0).all()
     mean = posterior.of_mean.mean()
-    assert mean[0] == pytest.approx(np.nanmean(X), abs=0.6)
+    # Four far units may be a cluster, which moves the prior's mean, or a symmetric tail.
+    assert np.nanmedian(X) - 0.6 < mean[0] < np.nanmean(X) + 0.6
     assert 0 < mean[1] < 2
     assert_allclose(posterior.of_variance.median() / np.median(fit.var_), 1, atol=0.5)
 

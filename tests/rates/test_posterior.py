@@ -4,36 +4,52 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from shrinkage_mixture._likelihoods import Conjugates, Family
-from shrinkage_mixture.rates._posterior import LearnedRates, RatePosterior
-from shrinkage_mixture.rates._prior import Evidence, RatePrior, Sizes
 
+from shrinkage_mixture._model import RatePrior
+from shrinkage_mixture._model._averaged import AveragedPrior, Candidate
+from shrinkage_mixture._model._mixture import MixtureFrame, Predictor
+from shrinkage_mixture.posterior import (
+    Conjugates,
+    Family,
+    LearnedRates,
+    Placement,
+    Posterior,
+    RateBlend,
+)
 from shrinkage_mixture.rates._counts import as_counts
 
 from . import exact
 
 LAWS = pytest.mark.parametrize("alpha", [-1.0, 0.0, 0.7], ids=["binomial", "poisson", "negative"])
-# The standardised log size is log(size/20).
-SIZES = Sizes(1e-9, 1e30, np.log(20), 1.0)
-OFFSET, SCALE, OFFSET_VARIANCE = -2.0, 1.3, 0.05
+# The predictor z is log(20/size). With a standard deviation of ¼, the curve h(z) is z.
+FRAME = MixtureFrame(0.0, 1.0, Predictor(-np.log(20), 0.25, -99, 99), Predictor(), 0.0, 2.0)
+OFFSET, SCALE, OFFSET_VARIANCE, SLOPE, TILT = -2.0, 1.3, 0.05, -0.2, 0.4
 EVENTS, SIZE = np.array([0.0, 1, 0, 7, 30, 12]), np.array([3.0, 5, 60, 20, 45, 200])
-# Each component's centre, log spread, spread slope and slope, and two draws of their weights.
-COMPONENTS = np.array([[-0.3, -1.1, -0.2, 0.2], [1.2, -2.5, -0.2, 0.2], [0.1, -0.3, 0, 0]])
-WEIGHTS = np.array([[0.7, 0.3, 0], [0, 0, 1]])
+# Each component's centre and log variance. The first two are one candidate, which has slopes.
+COMPONENTS = np.array([[-0.3, -2.2], [1.2, -5.0], [0.1, -0.6]])
+WEIGHTS, HALF = np.array([[0.7, 0.3, 0], [0, 0, 1]]), np.array([0.5])
 
 
-def posterior(alpha, events=EVENTS, size=SIZE, components=COMPONENTS, weights=WEIGHTS):
-    prior = RatePrior(Family(alpha), SIZES, components, weights, 0)
-    others = np.outer([1.0, OFFSET, SCALE, OFFSET_VARIANCE], np.ones(len(size)))
-    summary = as_counts(events, size).summary
-    return RatePosterior(prior, Evidence(events, size, *others), summary, None)
+def posterior(alpha, events=EVENTS, size=SIZE, plain=False, centre_variance=0.0):
+    own = [*COMPONENTS[:2].T.ravel(), *np.log(WEIGHTS[0, :2]), 0, 0]
+    linked = Candidate("two_clusters", True, np.array([[*own, SLOPE, 0, 1e-9, TILT, 0]]), HALF)
+    normal = Candidate("normal", False, np.array([[*COMPONENTS[2], *[0] * 7]]), HALF + HALF * plain)
+    averaged = AveragedPrior(FRAME, (normal,) if plain else (linked, normal), centre_variance)
+    prior = RatePrior(Family(alpha), averaged, np.full((1, 1), -np.log(20)))
+    place = Placement(*np.outer([OFFSET, SCALE**0.5, 1, 0, OFFSET_VARIANCE], np.ones(len(size))))
+    return Posterior(RateBlend(prior, 4), as_counts(events, size).summary, place)
 
 
 def components_at(alpha, size):
-    x = np.log(size / 20)
-    for centre, log_spread, spread_slope, slope in COMPONENTS:
-        variance = SCALE * np.exp(2 * (log_spread + spread_slope * x)) + OFFSET_VARIANCE
-        yield exact.component(alpha, OFFSET + centre + slope * x, variance)
+    for (centre, log_variance), z in zip(COMPONENTS, [np.log(20 / size)] * 2 + [0], strict=True):
+        variance = SCALE * np.exp(log_variance + TILT * z) + OFFSET_VARIANCE
+        yield exact.component(alpha, OFFSET + centre + SLOPE * z, variance)
+
+
+def log_marginals(alpha, events, size):
+    family, (centre, log_variance) = Family(alpha), COMPONENTS.T
+    prior = family.conjugate(OFFSET + centre, SCALE * np.exp(log_variance) + OFFSET_VARIANCE)
+    return family.log_marginal(*prior, np.array(events), np.array(size))
 
 
 def prior_densities(alpha, size, rate):
@@ -43,7 +59,7 @@ def prior_densities(alpha, size, rate):
 @pytest.mark.parametrize("alpha", [-1.0, 0.0])
 def test_one_component_gives_the_conjugate_posterior(alpha):
     events, size = np.array([0, 1, 0.5, 9, 0, 30, 3e3]), np.array([1, 1, 4, 10, 1e9, 1e3, 1e9])
-    rates = posterior(alpha, events, size, COMPONENTS[2:], np.ones((1, 1))).of_mean
+    rates = posterior(alpha, events, size, plain=True).of_mean
     *_, prior = components_at(alpha, 20)
     if alpha < 0:
         right = stats.beta(prior.args[0] + events, prior.args[1] + size - events)
@@ -65,28 +81,25 @@ def test_tail_areas_at_huge_counts_are_normal(alpha, a):
     # and the rounding of log(a) by under 1e-13·√a.
     one, z = np.ones((1, 1)), np.array([[-5.0], [-1], [0], [1e-3], [5]])
     found = Conjugates(Family(alpha), one, a * one, 3 * a * one)
-    mean, std = found.moments()
+    mean, std = found.mean(), found.std()
     for side in (1, -1):
         areas = found.tail(mean + z * std, side * np.ones_like(z))
         assert_allclose(areas, stats.norm.cdf(side * z), rtol=50 / a**0.5 + 1e-13 * a**0.5)
 
 
 @LAWS
-def test_the_likelihood_table_is_the_marginal_probability(alpha):
+def test_the_likelihood_is_the_marginal_probability(alpha):
     rate, weight = exact.grid(alpha)
-    found = posterior(alpha)
-    table = found._prior.table(found._evidence)[0]
-    for unit, (events, size) in enumerate(zip(EVENTS, SIZE, strict=True)):
+    for events, size in zip(EVENTS, SIZE, strict=True):
         likelihood = exact.likelihood(alpha, events, size, rate)
-        marginals = [each.pdf(rate) * likelihood @ weight for each in components_at(alpha, size)]
+        marginals = [each.pdf(rate) * likelihood @ weight for each in components_at(alpha, 20)]
         largest = exact.likelihood(alpha, events, size, events / size)
-        assert_allclose(np.exp(table[:, unit]) * largest, marginals, rtol=1e-6)
+        assert_allclose(np.exp(log_marginals(alpha, events, size)) * largest, marginals, rtol=1e-6)
 
 
 @LAWS
-def test_the_table_of_a_huge_count_is_the_prior_density(alpha):
-    found = posterior(alpha, np.array([1e19]), np.array([1e20]), COMPONENTS * [1, 1, 0, 0])
-    table = found._prior.table(found._evidence)[0][:, 0]
+def test_the_likelihood_of_a_huge_count_is_the_prior_density(alpha):
+    table = log_marginals(alpha, 1e19, 1e20)
     density = np.array([each.logpdf(0.1) for each in components_at(alpha, 20)])
     assert_allclose(table - table[0], density - density[0], atol=1e-6)
 
@@ -101,7 +114,7 @@ def test_a_move_acts_on_the_link_scale(alpha):
     moved = found._moved(-0.5, 0.04, 0.7)
     # The means' Monte Carlo error is 0.1%, and the deviations' 0.4%. Moments are matched to 1%.
     for mean, std in [
-        moved._ask(Conjugates.moments),
+        (moved.of_mean.mean(), moved.of_mean.std()),
         stats.norm.fit(moved.sample(40_000, 0)[0][:, 0]),
     ]:
         assert_allclose(mean, right.mean(0)[: np.size(mean)], rtol=0.005)
@@ -139,16 +152,19 @@ def test_draws_follow_the_marginals(alpha):
     assert_allclose(variances, rates + alpha * rates**2)
 
 
-def test_units_share_the_draw_of_the_prior():
-    components = np.array([[-2, -5, 0, 0], [2, -5, 0, 0]])
-    found = posterior(0.0, np.zeros(2), np.zeros(2), components, np.eye(2))
-    assert np.corrcoef(np.log(found.sample(200, random_state=0)[0].T))[0, 1] > 0.95
+def test_units_share_the_error_of_the_priors_centre():
+    found = posterior(0.0, np.zeros(2), np.zeros(2), plain=True, centre_variance=0.4)
+    rates = found.sample(20_000, random_state=0)[0]
+    # The squared coefficient of variation is the variance on the scale of the link.
+    whole = SCALE * np.exp(COMPONENTS[2, 1]) + OFFSET_VARIANCE
+    assert_allclose(rates.var(axis=0) / rates.mean(axis=0) ** 2, whole, rtol=0.1)
+    assert 0.2 < np.corrcoef(rates.T)[0, 1] <= 0.4 / whole
 
 
 @LAWS
 def test_the_learned_prior_is_the_average_over_units_and_draws(alpha):
     found = posterior(alpha)
-    learned = LearnedRates(found._prior, found._evidence)
+    learned = LearnedRates(found._blend.prior, found._summary, found._placement)
     rate, weight = exact.grid(alpha)
     density = np.mean([prior_densities(alpha, size, rate) for size in SIZE], axis=(0, 1))
     points = np.searchsorted(rate, [0.03, 0.1, 0.3])

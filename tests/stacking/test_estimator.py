@@ -1,12 +1,14 @@
 """The stack picks the right candidate where that is clear, on every shape of data."""
 
+from threading import get_ident
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from shrinkage_mixture import NIGMixtureShrinker, StackedShrinker
-from shrinkage_mixture.datasets import make_example
+from shrinkage_mixture.posterior import _blocks, _passes
 
 
 def error(estimate, truth):
@@ -24,14 +26,14 @@ def simulate(n, q, seed=0):
 
 
 @pytest.mark.parametrize("known", [True, False], ids=["known", "unknown"])
-@pytest.mark.parametrize("name", ["conditional", "many_clusters", "heavy_tailed"])
+@pytest.mark.parametrize("name", ["linked", "four_clusters", "heavy_tailed"])
 def test_weight_goes_to_the_true_model(name, known):
     rng, q = np.random.default_rng(0), 500
     variance, side = 2 / rng.gamma(3, size=q), rng.random(q) < 0.5
-    if name == "conditional":
+    if name == "linked":
         variance *= np.where(side, 1, 8)
         mean = rng.normal(10 * side, np.sqrt(2 * variance))
-    elif name == "many_clusters":
+    elif name == "four_clusters":
         mean = rng.choice([-3.0, 0.0, 3.0, 6.0], q)
     else:
         mean = rng.normal(0, np.where(rng.random(q) < 0.8, 0.3, 3.0))
@@ -110,27 +112,29 @@ def distances_from_bayes(shape, size, seed):
     return [error(*pair) for pair in (*pairs, (best_variance, variance))]
 
 
-def test_n_jobs_and_verbose_change_nothing(capsys):
-    X = make_example(11, 40, random_state=0).data
-    quiet = StackedShrinker(random_state=0).fit(X)
+def test_threads_seeds_and_verbose_change_nothing(capsys, monkeypatch):
+    X, threads, answer = simulate(4, 3000)[2], set(), _passes._answer
+    monkeypatch.setattr(_blocks, "_BLOCK_COMPONENTS", 512)
+    quiet = StackedShrinker(random_state=0).fit(X).to_frame()
     assert capsys.readouterr() == ("", "")
-    loud = StackedShrinker(random_state=0, n_jobs=2, verbose=1).fit(X)
-    for name in ("mean_", "var_", "mean_weights_", "variance_weights_"):
-        assert_array_equal(getattr(loud, name), getattr(quiet, name))
+    monkeypatch.setattr(_passes, "_answer", lambda *x: threads.add(get_ident()) or answer(*x))
+    assert StackedShrinker(random_state=1, n_jobs=2, verbose=1).fit(X).to_frame().equals(quiet)
+    assert threads - {get_ident()}
 
 
 def test_bins_give_nearly_the_estimates_of_units():
     X = simulate(4, 2500)[2]
-    grouped, exact = (
-        [StackedShrinker(approximate=a, random_state=seed).fit(X) for seed in range(4)]
-        for a in (True, False)
-    )
-    risk = exact[0].posterior_.of_mean.var().mean()
-    assert 0 < error(grouped[0].mean_, exact[0].mean_) < 0.01 * risk
-    # Bins and units are split into different halves, and the halves alone move the farthest
-    # unit's variance by up to 14% between exact fits. Averages over seeds show the bins' part.
-    variances = [np.mean([fit.var_ for fit in fits], axis=0) for fits in (grouped, exact)]
-    assert_allclose(*variances, rtol=0.1)
+    binned, exact = (StackedShrinker(approximate=a).fit(X) for a in (True, False))
+    assert 0 < error(binned.mean_, exact.mean_) < 0.01 * exact.posterior_.of_mean.var().mean()
+    assert_allclose(binned.var_, exact.var_, rtol=0.1)
+
+
+def test_an_unobserved_unit_among_noiseless_ones_gets_their_spread():
+    truth = np.random.default_rng(0).normal(5, 2, 200)
+    table = StackedShrinker().fit(np.tile([*truth, np.nan], (2, 1))).to_frame()
+    assert_array_equal(table["mean"][:-1], truth)
+    assert_array_equal(table.mean_std[:-1], 0)
+    assert_allclose(table.iloc[-1][["mean", "mean_std"]], [truth.mean(), truth.std()], rtol=0.1)
 
 
 def test_tall_binary_table_keeps_its_coverage():

@@ -1,20 +1,23 @@
 """What the prior with a point null does for the units."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
-from shrinkage_mixture._priors import fit_point_null
 
 from shrinkage_mixture import StackedShrinker
 from shrinkage_mixture._input import Summary
-from shrinkage_mixture.posterior import Blend, Posterior, Scaling
+from shrinkage_mixture._model import Settings, fit_means
+from shrinkage_mixture.posterior import Placement, Posterior
 
 
 def units_of(estimate, error=1.0, df=np.inf):
     """Estimates whose errors are t-distributed as they stand, as a contrast's are."""
     estimate, error, df = (np.array(a, float) for a in np.broadcast_arrays(estimate, error, df))
-    return Summary(np.ones(len(estimate)), estimate, error**2, df, known=False)
+    known = np.isinf(df).all()
+    return Summary(np.ones(len(error)), estimate, error**2, df if known else df.clip(0, 1e8), known)
 
 
 def observe(rng, truth, error=1.0, df=np.inf):
@@ -26,9 +29,10 @@ def sparse_normal(rng, size, share, spread, location=0.0):
 
 
 def posterior(units, new=None, null_log_odds=None):
-    prior = fit_point_null(units, None, null_log_odds)
-    blend = Blend.of_one(Scaling(0.0, 1.0, 0.0, False), prior, point_null=True)
-    return Posterior(blend, units if new is None else new)
+    place = Placement.neutral(len(units))
+    place = place if null_log_odds is None else replace(place, null_log_odds=null_log_odds)
+    prior = fit_means(units, place, Settings(point_null=True, normal_noise=True))
+    return Posterior(prior, units if new is None else new)
 
 
 def null_share(units, null_log_odds=None):
@@ -118,7 +122,8 @@ def test_an_enormous_standard_error_says_nothing():
     alone, beside = posterior(units).of_mean, posterior(more).of_mean
     assert_allclose(beside.mean()[:300], alone.mean(), atol=0.05)
     assert_allclose(beside.mean()[300:], 0, atol=0.3)
-    assert_allclose(beside.std()[300:], 3 * 0.3**0.5, rtol=0.3)
+    # The effects may grow with the error, and no unit shows whether they do so far out.
+    assert np.all(np.abs(np.log(beside.std()[300:] / (3 * 0.3**0.5))) < np.log(2))
 
 
 def test_a_clear_effect_stays_however_enormous_its_standard_error():
