@@ -26,7 +26,8 @@ class LinearRule:
         The median number of observations. A unit with more gives the rule less weight.
     limit
         It is wrong for a precise or a far unit. So it moves a mean by at most this many standard
-        errors, and a log variance by so many posterior deviations (Efron and Morris, 1972).
+        errors, and a log variance by so many posterior deviations (Efron and Morris, 1972). Its
+        weight fades for a unit that lies more of its own standard deviations from the centre.
     """
 
     centre: float
@@ -68,7 +69,9 @@ class LinearRule:
         mean = model + self.limited(step, np.sqrt(squared_error))
         error = pull * between + pull**2 * self.centre_variance
         error = np.minimum(error, self.limit * squared_error)
-        return np.array([np.minimum(1.0, self.count / (summary.df + 1.0)), mean, error])
+        far = (summary.mean - self.centre) ** 2 / (between + noise) / self.limit**2
+        weight = np.minimum(1.0, self.count / (summary.df + 1.0)) / np.maximum(far, 1.0) ** 2
+        return np.array([weight, mean, error])
 
 
 def fit_linear(units: Summary, kurtosis: float, added: Floats) -> LinearRule:

@@ -82,7 +82,7 @@ def _fit(
 ) -> MeanPrior:
     """Fit to observed units in standard units."""
     own, df = np.where(units.df > 0, units.variance, 1.0), np.minimum(units.df, LARGEST_DF)
-    score = units.mean / np.sqrt((df * own + 2.0) / (df + 2.0) / units.n)
+    score = units.mean / (error := np.sqrt((df * own + 2.0) / (df + 2.0) / units.n))
     moments = [np.nan_to_num(x) for x in (units.skewness, units.kurtosis) if x is not None]
     logs = [np.log(own), np.log(units.n), np.log1p(df), odds]
     some, counts = stratified(score, logs, added, *moments, approximate=settings.approximate)
@@ -90,7 +90,7 @@ def _fit(
     if checked := settings.normal_noise or (bool(moments) and np.sum(df > 1) > 2):
         shapes = [NORMAL_NOISE if settings.normal_noise else shape_of_rows(units)]
     else:
-        shapes = shapes_of_summaries(bins.summary, score[some], counts)
+        shapes = shapes_of_summaries(bins.summary, error[some], counts)
     count = sampling(units, 0.0, shapes[0].least_count)[0]
     prior = _average(bins, shapes, settings, None if checked else np.median(count))
 

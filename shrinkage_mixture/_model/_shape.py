@@ -24,7 +24,7 @@ _MILD, _STRONG_ODDS = 0.8, 0.2
 _KNOWN_ODDS = 3.0
 # A strong skewness is at most this times the root of the number of observations.
 _STRONGEST = 0.6
-# This share of the estimates is winsorised at each end.
+# This share of the estimates and of their errors is winsorised at each end.
 _TAIL = 0.02
 
 
@@ -86,19 +86,23 @@ def shape_of_rows(summary: Summary) -> NoiseShape:
     return NoiseShape(skewness, max(kurtosis, usual - 0.5))
 
 
-def shapes_of_summaries(bins: Summary, score: Floats, counts: Floats) -> list[NoiseShape]:
-    """Return the accounts that summaries leave open. ``score`` is in rough standard errors.
+def shapes_of_summaries(bins: Summary, error: Floats, counts: Floats) -> list[NoiseShape]:
+    """Return the accounts that summaries leave open. ``error`` holds rough standard errors.
 
     The noise is mildly skewed, or so skewed that it explains all the covariance between the
     estimates and their log variances. Standard errors without degrees of freedom may be known, too.
     """
     least_count, seen = PLENTY if bins.known else np.inf, bins.df > 0
-    m = sampling(bins, 0.0, least_count)[0][seen]
-    score = np.clip(score, *weighted_quantile(score, counts, (_TAIL, 1.0 - _TAIL)))[seen]
-    pairs = score * np.sqrt(m) * (m < LARGEST_DF), np.log(bins.variance[seen])
-    (scatter, g), (_, spread) = np.cov(*pairs, aweights=counts[seen] / m, ddof=0)
-    is_clear = abs(g) > max(_MILD, 3.0 * np.sqrt(scatter * spread / counts[seen].sum()))
-    most = max(_STRONGEST * np.sqrt(weighted_quantile(m, counts[seen], 0.5)), _SKEWNESS)
+    m, counts = sampling(bins, 0.0, least_count)[0][seen], counts[seen]
+    x, error, logs = (
+        np.clip(each, *weighted_quantile(each, counts, (_TAIL, 1.0 - _TAIL)))
+        for each in (bins.mean[seen], error[seen], np.log(bins.variance[seen]))
+    )
+    weight = counts / m / np.sum(counts / m)
+    terms = (x - weight @ x) / error * np.sqrt(m) * (m < LARGEST_DF) * (logs - weight @ logs)
+    g = weight @ terms
+    is_clear = abs(g) > max(_MILD, 3.0 * np.sqrt(weight**2 @ ((terms - g) ** 2 / counts)))
+    most = max(_STRONGEST * np.sqrt(weighted_quantile(m, counts, 0.5)), _SKEWNESS)
     g = np.clip(g, -most, most)
     strong = [_about(g, abs(g) / 3.0, least_count, _STRONG_ODDS)] if is_clear else []
     known = [NORMAL_NOISE._replace(odds=_KNOWN_ODDS)] if bins.known else []
