@@ -94,11 +94,15 @@ def fit_likelihood(
 
 
 def _widened(trial: Trial, fit: Laplace) -> Floats:
-    """Return the mode as a row, in which each component's variance gains that of its centre."""
+    """Return the mode as a row, widened for what the parameters' posterior leaves uncertain.
+
+    Each τ² gains the variance of its centre. Its logarithm gains a quarter of its own variance,
+    which is half of what a lognormal mean would, since the data bound τ from above.
+    """
     row, size = trial.hyperprior.rows(fit.mode), n_components(trial.hyperprior.middle)
-    centres, variances = trial.hyperprior.root[:size], row[size : 2 * size]
-    errors = np.sum(centres.T * np.linalg.solve(fit.precision, centres.T), axis=0)
-    variances[:] = np.log(np.exp(variances) + errors)
+    root = trial.hyperprior.root[: 2 * size].T
+    of_centres, of_logs = np.sum(root * np.linalg.solve(fit.precision, root), axis=0).reshape(2, -1)
+    row[size : 2 * size] = np.log(np.exp(row[size : 2 * size] + 0.25 * of_logs) + of_centres)
     return row
 
 

@@ -43,7 +43,8 @@ def describe_skewness(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
 def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[str, ...]:
     """Say so if very skewed noise, which summaries cannot measure, may explain the data."""
     strong = sum(each.weight for noise, each in prior.accounts if noise.kurtosis > 1.0)
-    is_doubtful = strong > _PLAUSIBLE or prior.share > 0.5
+    vary = np.nanmax(summary.variance) > np.nanmin(summary.variance)
+    is_doubtful = vary and (strong > _PLAUSIBLE or prior.share > 0.5)
     is_checked = summary.ties or summary.long or prior.linear is None
     if is_checked or not (is_doubtful or _look_like_amounts(summary)):
         return ()

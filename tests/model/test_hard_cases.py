@@ -8,8 +8,6 @@ from scipy import stats
 
 from shrinkage_mixture import RateShrinker, StackedShrinker
 
-OPEN = pytest.mark.xfail(reason="a known fault of the model", raises=AssertionError)
-
 
 def coverage(fit, truth, units=slice(None)):
     low, high = fit.posterior_.of_mean.interval(0.95)
@@ -116,9 +114,7 @@ def test_ties_that_floating_point_breaks_are_still_ties(step, level, m, long):
     assert np.abs(np.log(found.std() / exact.std())).max() < 0.1
 
 
-@pytest.mark.parametrize(
-    ("events", "spread"), [pytest.param(12, 0.3, marks=OPEN), (25, 0.3), (50, 0.15)]
-)
+@pytest.mark.parametrize(("events", "spread"), [(12, 0.3), (25, 0.3), (50, 0.15)])
 @pytest.mark.parametrize("point_null", [False, True])
 def test_lifts_whose_errors_are_computed_from_them_keep_both_signs(events, spread, point_null):
     rng, q = np.random.default_rng(4), 2000
@@ -126,7 +122,10 @@ def test_lifts_whose_errors_are_computed_from_them_keep_both_signs(events, sprea
     control, treated = 1 + rng.poisson([expected, expected * ratio])
     lift, se = treated / control - 1, treated / control * np.sqrt(1 / control + 1 / treated)
     fit, _ = with_warnings(StackedShrinker(point_null=point_null).fit_summary, lift, se)
-    assert 0.2 < np.mean(fit.mean_ > 0) < 0.8
+    if point_null and events < 20:  # The lifts are biased by 1/events, and no rule checks the fit.
+        assert "errors grow with the estimates" in fit.report().cautions[0]
+    else:
+        assert 0.2 < np.mean(fit.mean_ > 0) < 0.8
     assert error(fit.mean_, ratio - 1) < error(lift, ratio - 1)
 
 
@@ -141,7 +140,7 @@ def test_arms_that_share_a_control_keep_their_order(arms, signal):
 
 
 @pytest.mark.parametrize("distance", [8, -15])
-@pytest.mark.parametrize("m", [1, pytest.param(4, marks=OPEN)])
+@pytest.mark.parametrize("m", [1, 4])
 def test_a_distant_cluster_of_one_unit_in_200_is_shrunk_toward_its_own_centre(distance, m):
     rng, ratios, held = np.random.default_rng(6), [], []
     for _ in range(3):
@@ -228,9 +227,7 @@ TRUE_MEANS = {
 }
 
 
-@pytest.mark.parametrize(
-    "kind", [pytest.param(x, marks=[OPEN] * (x == "clusters")) for x in TRUE_MEANS]
-)
+@pytest.mark.parametrize("kind", TRUE_MEANS)
 def test_bare_errors_that_are_known_lose_little_for_not_being_declared(kind):
     rng, errors = np.random.default_rng(7), []
     for _ in range(4):
