@@ -207,10 +207,8 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
         codes, classes = read_classes(target)
         if (n := len(classes)) > 2:
             raise ValueError(f"Only binary classification is supported. y has {n} classes.")
-        floor = 0.0 if isinstance(self.shrinker, RateShrinker | None) else 0.5 / (weights.sum() + 1)
-        return self._fit(
-            X, (columns, codes.astype(float), weights), classes_=classes, _floor_=floor
-        )
+        edge = 0.0 if isinstance(self.shrinker, RateShrinker | None) else 0.5 / (weights.sum() + 1)
+        return self._fit(X, (columns, codes.astype(float), weights), classes_=classes, _edge_=edge)
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """Return the probability of each class, averaged over the uncertainty of the effects.
@@ -225,7 +223,7 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
         ndarray of shape (n_rows, 2)
             The columns are in the order of ``classes_``.
         """
-        second = np.clip(self._predict(X)[0], self._floor_, 1.0 - self._floor_)
+        second = np.clip(self._predict(X)[0], self._edge_, 1.0 - self._edge_)
         return np.column_stack([1.0 - second, second])
 
     def predict(self, X: ArrayLike) -> NDArray[Any]:
