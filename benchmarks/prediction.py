@@ -37,6 +37,8 @@ from .machinery.scoring import Scores
 _PAGE = "benchmarks/prediction.md"
 # There are this many random tables for each replication of the real ones.
 _RANDOM = 12
+# The ratios of small tables are noisy, so those are split this many times as often.
+_FEW_ROWS, _MORE = 2500, 4
 _NORMAL_QUANTILE = 1.96
 
 
@@ -135,7 +137,9 @@ def _scores(options: Options) -> pd.DataFrame:
     absent = {"lme4": not LME4.available(), "gpboost": not find_spec("gpboost")}
     methods = [method for method in options.methods if not absent.get(method)]
     names = ["Houses", "Contraception"] if options.quick else REAL
-    cases = [(name, r) for name in names for r in range(options.replications)]
+    small = [] if options.quick else [name for name in names if len(real(name).y) < _FEW_ROWS]
+    splits = {name: options.replications * (_MORE if name in small else 1) for name in names}
+    cases = [(name, r) for name in names for r in range(splits[name])]
     cases += [
         ("Random", r) for r in range(options.replications * (1 if options.quick else _RANDOM))
     ]
