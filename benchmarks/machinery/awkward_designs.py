@@ -73,7 +73,8 @@ def _column(kind: str, place: Floats, unit: Any, rng: Generator) -> tuple[dict[s
         year, near = 2015 + 3 * z, z + 0.01 * rng.normal(size=size)
         return {"year": year, "square": year**2, "near": near}, z + 0.3 * z**2
     if kind == "nearly constant":
-        changed = (rng.random(size) < log_uniform(rng, 0.002, 0.2)) | (np.arange(size) == 0)
+        changed = rng.random(size) < log_uniform(rng, 0.002, 0.2)
+        changed[np.argmax(np.diff(unit) == 0)] = True  # A wholly constant column is refused.
         x = place[unit] + changed * log_uniform(rng, 0.03, 0.5) * rng.normal(size=size)
         return {kind: 1000 + 200 * x}, x
     most = (2 * n_units, size + 2 * n_units) if kind == "many levels" else (3, n_units)

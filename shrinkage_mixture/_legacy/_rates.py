@@ -253,7 +253,7 @@ class SizedRegression:
         """Move the evidence of new units from the typical rate to their predictions."""
         link, seen = self.size_link, evidence.size > 0
         log_size = np.where(seen, link.log_size(evidence.size), link.mean)
-        sized = self.sized.predict(covariates.with_number(self.size_name, log_size))
+        sized = self.sized.predict(covariates, log_size)
         centre, variance = sized.offset, sized.offset_variance
         if self.unsized is not None:
             other = self.unsized.predict(covariates)

@@ -4,8 +4,6 @@ Both rest on one reader of columns (`_columns`) and one solver of mixed models (
 starts in `_long`, and the covariates start in `_placing`.
 """
 
-from ._averaging import Expectation as Expectation
-from ._averaging import Regression as Regression
 from ._columns import Covariate as Covariate
 from ._columns import Covariates as Covariates
 from ._columns import read_covariates as read_covariates
@@ -15,15 +13,14 @@ from ._design import Design as Design
 from ._design import Trend as Trend
 from ._encoding import Encoding as Encoding
 from ._encoding import Features as Features
-from ._importance import describe_columns as describe_columns
-from ._importance import describe_matter as describe_matter
+from ._importance import describe_covariates as describe_covariates
+from ._layout import Term as Term
 from ._least_squares import LeastSquares as LeastSquares
 from ._long import Reduction as Reduction
 from ._long import apply_design as apply_design
 from ._long import fit_design as fit_design
 from ._long import forecast as forecast
 from ._long import refuse_without_rows as refuse_without_rows
-from ._multipliers import Multiplier as Multiplier
 from ._multipliers import fit_level as fit_level
 from ._placing import CovariateModel as CovariateModel
 from ._placing import place as place

@@ -18,7 +18,6 @@ from .._input import (
     identifiers,
     is_instance,
     match_labels,
-    read_column,
     read_columns,
 )
 from .._runtime import Floats, Ints, warn
@@ -50,26 +49,17 @@ class Covariate(NamedTuple):
 
 
 class Covariates(NamedTuple):
-    """What is known about ``size`` units: the user's columns, and those that an estimator adds."""
+    """What is known about ``size`` units: the user's columns, and what a design predicts."""
 
     size: int
     given: tuple[Covariate, ...] = ()
-    added: tuple[Covariate, ...] = ()
+    offset: Any = 0.0
     argument: str = _NAME
 
     @property
     def keys(self) -> tuple[Hashable, ...]:
         """The names or positions of the user's columns."""
         return tuple(covariate.key for covariate in self.given)
-
-    @property
-    def offset(self) -> Floats:
-        """The sum of the added columns, which moves each unit's centre as it is."""
-        return sum((covariate.numbers() for covariate in self.added), np.zeros(self.size))
-
-    def with_number(self, name: str, values: Floats) -> "Covariates":
-        """Add a numeric column."""
-        return self._replace(added=(*self.added, Covariate(read_column(values, name), name)))
 
     def take(self, units: Ints) -> "Covariates":
         """Select some units of the user's columns."""
@@ -83,10 +73,10 @@ class Covariates(NamedTuple):
             by_name = dict(zip(self.keys, self.given, strict=True))
             if absent := [key for key in keys if key not in by_name]:
                 raise ValueError(f"{name} lacks the column {absent[0]!r}, which the fit had.")
-            return (*(by_name[key] for key in keys), *self.added)
+            return tuple(by_name[key] for key in keys)
         if len(self.given) != len(keys):
             raise ValueError(f"{name} has {len(self.given)} columns, but the fit had {len(keys)}.")
-        return (*self.given, *self.added)
+        return self.given
 
 
 def check_brought(argument: str, had: bool, has: bool) -> None:
@@ -161,7 +151,7 @@ def read_covariates(data: Any, units: Summary) -> Covariates:
     """Give each unit its row: by label if both have labels, and otherwise by position."""
     if data is None:
         return Covariates(len(units))
-    if isinstance(data, Covariates):  # A design has read them already, and added its own column.
+    if isinstance(data, Covariates):  # A design has read them already, and added its prediction.
         return data
     frame = read_columns(data, _NAME)
     labels, columns = _row_labels(frame, units)

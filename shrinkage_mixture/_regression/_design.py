@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input import Column, Summary, import_pandas, read_column
-from .._runtime import Floats, divide
+from .._runtime import Floats
 from .._storage import storable
 from ..posterior import Family
 from ._columns import check_brought, check_form, describe_number, read_numbers
 from ._confounders import Confounder
 from ._drift import renewal
-from ._limits import TINY, TOLERANCE, iterate
+from ._limits import PLENTY, TINY, TOLERANCE
 from ._rows import Conditions, Rows
 
 
@@ -103,8 +103,8 @@ class Design:
     noise_models
         The priors that moderate the units' variances, one for each time that rows are reweighted.
     between
-        If what a unit met predicts its mean: a constant, the slope on the unit's average offset,
-        and further effects for each term, whose average over the unit's rows is added.
+        If what a unit met predicts its mean, further effects for each term. Their average over the
+        unit's rows moves the centre of its prior.
     own_variation
         The share of a typical measurement's variance that no amount of weight averages away.
     coupling
@@ -162,7 +162,12 @@ class Design:
     def noise_levels(self, prior: Any, summary: Summary) -> Floats:
         """Return the moderated variances of observed units. A tie says nothing."""
         variance = np.nan_to_num(summary.variance)
-        return prior.moderated(np.maximum(variance, TINY), summary.df * (variance > TINY**2))[0]
+        df = summary.df * (variance > TINY**2)
+        return np.exp(prior.given(np.maximum(variance, TINY), df).centre)
+
+    def predicted(self, rows: Rows, offsets: Any, unit: Floats) -> Floats:
+        """Return what each unit's conditions predict of it, on a scale where 1 is ``unit``."""
+        return unit * rows.unit_mean(rows.total_effect(self.between or ()))
 
     def renewal(self, wait: Any) -> Any:
         """Return the variance that the drift gains in some time, over its variance at the end."""
@@ -193,14 +198,10 @@ class Design:
         return self.family.link(rates @ shares), slope
 
     def level_of(self, link: Floats) -> Floats:
-        """Undo `link_of`, by Newton's steps that are kept short."""
-        level = link - self.mix[0] @ self.mix[1]
-        for _ in iterate("The standardisation of the rates"):
-            reached, slope = self.link_of(level)
-            level = level + np.arcsinh(step := divide(link - reached, slope))
-            if not (np.abs(step) > TOLERANCE).any():
-                break
-        return level
+        """Undo `link_of`. Far from the centre, the two differ by a constant."""
+        levels = self.centre + np.log(TINY) * np.linspace(1.0, -1.0, PLENTY)
+        links = self.link_of(levels)[0]
+        return link + np.interp(link, links, levels - links)
 
     def adjustments(self) -> dict[Hashable, Any]:
         """Return each column's slope, or its levels' effects. A missing level is called None."""

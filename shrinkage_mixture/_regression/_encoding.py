@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from .._runtime import Floats, Ints, Mask
 from .._storage import storable
 from ._columns import Covariate, Covariates, find_levels
-from ._limits import NEGLIGIBLE, OUTLYING, TINY
+from ._limits import TINY
 
 # Normal scores are interpolated between the values that have these scores, which is ample.
 LARGEST_SCORE = 3.5
@@ -21,17 +21,16 @@ _SCORES = np.linspace(-LARGEST_SCORE, LARGEST_SCORE, 57)
 class Features(NamedTuple):
     """The encoded covariates, with a row for each feature and a column for each unit."""
 
-    lines: NDArray[np.float32]  # each number, winsorised and standardised, or 0 if it is missing
-    ranks: NDArray[np.float32]  # its normal score, likewise
-    beyond: NDArray[np.float32]  # what winsorising cut off it
+    encoding: "Encoding"
+    numbers: NDArray[np.float32]  # the standardised values, and then their normal scores
     codes: Ints  # each group's level, or −1 if it is missing or was never seen
 
-    def take(self, units: Ints | slice) -> "Features":
+    def take(self, units: Ints) -> "Features":
         """Select some units."""
-        return Features._make(part[:, units] for part in self)
+        return Features(self.encoding, self.numbers[..., units], self.codes[:, units])
 
 
-@storable("covariate_number")
+@storable("covariate_scores")
 class Number(NamedTuple):
     """How one numeric feature is made: from a column's values, or from whether it has any."""
 
@@ -41,16 +40,12 @@ class Number(NamedTuple):
     scores: Floats
     mean: float
     deviation: float
-    low: float
-    high: float
 
     def encode(self, values: Floats) -> Floats:
-        """Return its rows of ``lines``, ``ranks`` and ``beyond``."""
+        """Return the standardised values and their normal scores. Missing ones are 0."""
         values = np.isnan(values) * 1.0 if self.of_missing else values
-        inside = np.clip(values, self.low, self.high)
-        beyond = np.minimum(np.abs(values - inside), self.deviation / TINY) / self.deviation
-        rank = np.interp(values, self.knots, self.scores)
-        return np.nan_to_num([(inside - self.mean) / self.deviation, rank, beyond])
+        line = np.clip(values - self.mean, -self.deviation / TINY, self.deviation / TINY)
+        return np.nan_to_num([line / self.deviation, np.interp(values, self.knots, self.scores)])
 
 
 @storable("covariate_group")
@@ -80,15 +75,15 @@ class Encoding:
     def encode(self, covariates: Covariates) -> Features:
         """Encode any units."""
         columns = covariates.in_order(self.keys)
-        numeric = np.empty((3, len(self.numbers), covariates.size), dtype=np.float32)
+        numeric = np.empty((2, len(self.numbers), covariates.size), dtype=np.float32)
         for j, number in enumerate(self.numbers):
             values = _values(columns[number.column], self.grouping[number.column])
             numeric[:, j] = number.encode(values)
         codes = np.array([group.encode(columns[group.column]) for group in self.groups], np.int64)
-        return Features._make((*numeric, codes.reshape(len(codes), covariates.size)))
+        return Features(self, numeric, codes.reshape(len(codes), covariates.size))
 
 
-def learn_encoding(covariates: Covariates, used: Mask) -> tuple[Encoding, Features]:
+def learn_encoding(covariates: Covariates, used: Mask) -> Features:
     """Learn from the units that have data. Constant and repeated columns give no feature."""
     columns = covariates.given
     numbers: dict[int, Number | None] = {}
@@ -112,7 +107,7 @@ def learn_encoding(covariates: Covariates, used: Mask) -> tuple[Encoding, Featur
         tuple(filter(None, numbers.values())),
         tuple(sorted(groups.values(), key=lambda group: -len(group.levels))),
     )
-    return encoding, encoding.encode(covariates)
+    return encoding.encode(covariates)
 
 
 def _values(covariate: Covariate, is_group: bool) -> Floats:
@@ -132,10 +127,5 @@ def _number(column: int, of_missing: bool, values: Floats) -> Number | None:
     middle = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
     scores = ndtri(0.5 * middle / size)
     own = np.interp(ordered, knots, scores)
-    # Values far beyond the outer percentiles may be errors or codes, so the line stops there.
-    outer = max(int(NEGLIGIBLE * size), 1) if size > 3 else 0
-    lower, median, upper = ordered[[outer, size // 2, -1 - outer]]
-    limit = OUTLYING * max(upper - median, median - lower) or ordered[-1] - ordered[0]
-    inside = np.clip(ordered - median, -limit, limit) / limit
-    line = median + limit * inside.mean(), limit * inside.std(), median - limit, median + limit
+    line = ordered.mean(), np.ptp(ordered) * np.std(ordered / np.ptp(ordered))
     return Number(column, of_missing, knots, (scores - own.mean()) / own.std(), *line)

@@ -28,7 +28,7 @@ _MOST_ROWS = 2**15
 # from the noise, it is that variance's size beside the noise.
 _SHAPE = 0.1
 # The variances that are not learned. A slope's is flat but proper, so that it stays finite.
-_FIXED = {"slope": 1.0 / NEGLIGIBLE, "no shock": TINY}
+_FIXED = {"slope": 1.0 / NEGLIGIBLE, "absent": TINY}
 # The offsets of counts are summed up in so many bins.
 _BINS = 128
 
@@ -59,14 +59,14 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
 
 
 def fit_effects(
-    design: Design, rows: Rows, terms: Terms, given: Conditions
+    design: Design, rows: Rows, given: Conditions
 ) -> tuple[Design, dict[int, Any], tuple[str, ...]]:
     """Return the whole design, each factor's offsets, and cautions.
 
     A factor's offsets are its pairs of a unit and a level, with the mean and the variance of the
     level's effect as the other units alone estimate it. So no unit's data count twice.
     """
-    sample, units = _subsample(rows)
+    terms, (sample, units) = Terms(rows, design.confounders), _subsample(rows)
     model, noise = terms.model(sample, units), _noise(sample, design.family)
     variances, priors = _variances(model, noise), noise.priors
     if sample is not rows:
@@ -118,7 +118,7 @@ def _variances(model: Any, noise: Noise) -> Variances:
     keys += [*working.parts] * bool(rows.by_unit(rows.count).max() > 1)
     follows = isinstance(noise, MeasurementNoise) and rows.known is None
     keys += ["drift", "timescale", *["coupling", "scaled"] * follows] * (rows.time is not None)
-    start = {key: _shape_of(key) for key in keys if key and key not in _FIXED}
+    start = {key: _shape_of(key, len(model.pairs)) for key in keys if key and key not in _FIXED}
     shapes, fixed = np.array([*start.values()]), _FIXED | {"noise": 1.0}
     mode = fit_variances(model, working, start, noise.refresh, shapes, fixed=fixed)
     variances = dict(mode.solution.variances)
@@ -131,10 +131,13 @@ def _variances(model: Any, noise: Noise) -> Variances:
     return variances
 
 
-def _shape_of(key: str) -> float:
-    """Return the shape of a variance's prior. What the data hardly reveal must stay uncertain."""
+def _shape_of(key: str, factors: int) -> float:
+    """Return the shape of a variance's prior. What the data hardly reveal must stay uncertain.
+
+    The factors share theirs, so that many needless ones add up to no more than one.
+    """
     wide = key.startswith(("patterns", "between ")) or key in DRIFT[1:]
-    return 1.0 if key == "noise" else 0.5 if wide else _SHAPE
+    return 1.0 if key == "noise" else (0.5 if wide else _SHAPE) / (factors if " " in key else 1)
 
 
 def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> Design:
@@ -159,8 +162,11 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
     variances = fit.variances | {"timescale": model.drift(fit.variances)[1]}
     variation = variances.get("variation", 0.0) * (design.family is None)
     expected = (terms.between.vectors @ between[:, 0])[rows.by_unit() > 0]
+    keys, maps = np.array(terms.between.keys), sorted(terms.to_effects.items())
+    met = tuple(matrix @ between[keys == key, 0] for _, (key, matrix) in maps)
     return replace(
         design,
+        between=met if expected.var() > NEGLIGIBLE * variances["lasting"] else None,
         variances=variances | {"noise": variances["noise"] + variation},
         own_variation=variation / (variances["noise"] + variation),
         coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0)),

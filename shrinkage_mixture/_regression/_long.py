@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._input import Summary
-from .._runtime import Floats, warn
+from .._runtime import warn
 from ..posterior import Family, Posterior
-from ._between import regress_between
 from ._cautions import caution_about_rare_levels, find_mistakes
 from ._columns import Covariates, read_covariates
 from ._design import Design
 from ._fit import fit_effects, learn_design
 from ._history import History
-from ._reduce import LatestLevel, Offsets, offsets_of_new_rows, reduce_units
+from ._reduce import LatestLevel, Offsets, WithinUnits, offsets_of_new_rows, reduce_units
 from ._rows import Conditions, Rows
-from ._terms import Terms
 
 
 class Reduction(NamedTuple):
@@ -70,17 +68,13 @@ def fit_design(
     design, rows = learn_design(rows, given, family)
     for mistake in (mistakes := tuple(find_mistakes(design, rows, given))):
         warn(mistake)
-    terms = Terms(rows, design.confounders)
-    design, factors, cautions = fit_effects(design, rows, terms, given)
+    design, factors, cautions = fit_effects(design, rows, given)
     offsets = Offsets.of(design, rows, factors)
     habits = History.habits_of(design, rows, factors)
     del factors  # They are much of the memory.
-    summary, latest, fitted = reduce_units(design, rows, offsets)
-    between, met = regress_between(design, terms, fitted, latest.unit.mean())
-    design = replace(design, between=between)
-    units = raw, _as_stated(summary, raw), _covariates(design, unit_covariates, raw, met), latest
+    reduced, fitted = _reduce(design, rows, raw, unit_covariates, offsets)
     cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
-    return Reduction(design, *units, 0.0, History.of(design, fitted, habits), cautions)
+    return reduced._replace(history=History.of(design, fitted, habits), cautions=cautions)
 
 
 def apply_design(
@@ -88,17 +82,9 @@ def apply_design(
 ) -> Reduction:
     """Take the fitted effects out of the rows of new units."""
     if design is None:
-        raise ValueError(
-            "The fit had no adjust_for, weights or time, nor rows of counts within units, so new "
-            "units cannot use any."
-        )
+        raise ValueError("The fit had no adjust_for, weights or time, so new units cannot use any.")
     rows = design.encode(rows, given)
-    offsets, wait = offsets_of_new_rows(design, rows)
-    summary, latest, _ = reduce_units(design, rows, offsets, wait)
-    constant, slope, further = design.between or (0.0, 0.0, ())
-    met = constant + rows.unit_mean(slope * offsets.mean + rows.total_effect(further))
-    covariates = _covariates(design, unit_covariates, raw, met)
-    return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait)
+    return _reduce(design, rows, raw, unit_covariates, *offsets_of_new_rows(design, rows))[0]
 
 
 def refuse_without_rows(design: Design | None, method: str) -> None:
@@ -115,10 +101,15 @@ def forecast(design: Design | None, latest: Any, posterior: Posterior, time: Any
     return posterior._moved(*latest.move(design, design.trend.wait_until(time)), drift=True)
 
 
-def _covariates(design: Design, table: Any, raw: Summary, met: Floats) -> Covariates | None:
-    if design.between is None:
-        return None if table is None else read_covariates(table, raw)
-    return read_covariates(table, raw).with_number("what units met", met)
+def _reduce(
+    design: Design, rows: Rows, raw: Summary, table: Any, offsets: Offsets, wait: float = 0.0
+) -> tuple[Reduction, WithinUnits]:
+    summary, latest, fitted = reduce_units(design, rows, offsets, wait)
+    covariates = None if table is None else read_covariates(table, raw)
+    if design.between:
+        offset = design.predicted(rows, offsets, latest.unit)
+        covariates = (covariates or Covariates(len(raw)))._replace(offset=offset)
+    return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait), fitted
 
 
 def _as_stated(summary: Summary, raw: Summary) -> Summary:

@@ -1,66 +1,40 @@
 """Log-linear regressions: for the level of the variances, the spread, and the odds of a zero."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import digamma, expit, polygamma
 
 from .._input import spread_out
 from .._runtime import Floats
-from .._storage import storable
-from ._averaging import Regression, fit_regression
 from ._columns import Covariates
-from ._encoding import Encoding, Features, learn_encoding
+from ._encoding import Features, learn_encoding
 from ._limits import LONGEST_STEP, MOST_UNITS, NEGLIGIBLE, OUTLYING, ROUNDS, TINY
+from ._ridge import Regression, fit_regression
 
 
-@storable("covariate_multiplier")
-class Multiplier(NamedTuple):
-    """The logarithm of a factor: a regression less its origin, within a limit. None gives 0."""
-
-    regression: Regression | None = None
-    origin: float = 0.0
-    limit: float = np.inf
-
-    @property
-    def matter(self) -> tuple[str, ...]:
-        """The names of the covariates that clearly help."""
-        return () if self.regression is None else self.regression.matter
-
-    def predict(self, features: Features) -> Floats:
-        """Return the logarithm for new units."""
-        if self.regression is None:
-            return np.zeros(features.lines.shape[1])
-        offset = self.regression.predict(features).offset
-        return np.clip(offset - self.origin, -self.limit, self.limit)
-
-
-def fit_level(covariates: Covariates, variance: Floats, df: Floats) -> tuple[Multiplier, Floats]:
+def fit_level(covariates: Covariates, variance: Floats, df: Floats) -> tuple[Regression, Floats]:
     """Predict a factor on each unit's variance from the other units' sample variances."""
-    multiplier, log_level = fit_log_level(*learn_encoding(covariates, df > 0), variance, df)
-    return multiplier, np.exp(log_level)
+    regression, log_level = fit_log_level(learn_encoding(covariates, df > 0), variance, df)
+    return regression, np.exp(log_level)
 
 
-def fit_log_level(
-    encoding: Encoding, features: Features, variance: Floats, df: Floats
-) -> tuple[Multiplier, Floats]:
+def fit_log_level(features: Features, variance: Floats, df: Floats) -> tuple[Regression, Floats]:
     """Regress the log sample variances, less the bias of a log chi-squared."""
     usable = (df > 0) & np.isfinite(df) & (variance >= 0)
     positive = usable & (variance > 0)
-    if not (encoding.keys and positive.any()):
-        return Multiplier(), np.zeros(len(df))
+    if not (features.encoding.keys and positive.any()):
+        return Regression(), np.zeros(len(df))
     # A tie says only that the variance is small: as small as the lowest percentile.
     logs = np.log(np.where(positive, variance, np.quantile(variance[positive], NEGLIGIBLE)))
     halves, which = np.unique(np.where(usable, 0.5 * df, np.nan), return_inverse=True)
     bias, noise = (digamma(halves) - np.log(halves))[which], polygamma(1, halves)[which]
-    regression, forecast = fit_regression(encoding, features, logs - bias, noise)
-    return Multiplier(regression, regression.average), forecast.offset - regression.average
+    regression, found = fit_regression(features, logs - bias, noise)
+    return regression, found[0]
 
 
 def fit_log_spread(
-    encoding: Encoding, features: Features, residual: Floats, noise: Floats, point_null: bool
-) -> tuple[list[Multiplier], Floats]:
+    features: Features, residual: Floats, noise: Floats, point_null: bool
+) -> tuple[list[Regression], Floats]:
     """Regress the effects' log variance and, under a point null, the log odds of a zero.
 
     A residual is an effect plus normal noise of the given variance, or NaN. Each round takes one
@@ -68,9 +42,9 @@ def fit_log_spread(
     covariates are probably useless.
     """
     used = np.isfinite(residual) & np.isfinite(noise) & (noise > 0)
-    multipliers, logs = [Multiplier(), Multiplier()], np.zeros((2, len(noise)))
-    if not (encoding.keys and used.any()):
-        return multipliers, logs
+    fits, logs = [Regression(), Regression()], np.zeros((2, len(noise)))
+    if not (features.encoding.keys and used.any()):
+        return fits, logs
     unit = np.median(noise[used])
     squares = np.minimum(np.abs(residual[used]) / np.sqrt(unit), 1.0 / TINY) ** 2
     noise, working = np.clip(noise[used] / unit, TINY**2, TINY**-2), logs[:, used]
@@ -80,55 +54,45 @@ def fit_log_spread(
         y, variance = np.full((2, len(used)), np.nan)
         y[used], variance[used] = working[k] + score / information, 1.0 / information
         # The prior expects a covariate to move a log variance or log odds by about 1.
-        regression, forecast = fit_regression(encoding, features, y, variance, False, 1.0)
-        logs[k] = np.clip(forecast.offset - regression.average, -LONGEST_STEP, LONGEST_STEP)
+        fit, (found, _) = fit_regression(features, y, variance, False, 1.0)
         # A long step overshoots, since the score is linear in the factor and not in its log.
-        step = logs[k, used] - working[k]
+        step = np.clip(found[used], -LONGEST_STEP, LONGEST_STEP) - working[k]
         working[k] += np.sign(step) * np.log1p(np.abs(step))
         limit = max(np.max(np.abs(working[k])), 1.0)
-        multipliers[k] = Multiplier(regression, regression.average, limit)
-        logs[k] = np.clip(logs[k], -limit, limit)
-        active[k] = np.max(np.abs(step)) > 1.0 and regression.members[0].weight < 0.5
-    return multipliers, logs
+        fits[k], logs[k] = fit._replace(bounds=(-limit, limit)), np.clip(found, -limit, limit)
+        active[k] = np.max(np.abs(step)) > 1.0 and fit.weight > 0.5
+    return fits, logs
 
 
-def _log_density(squares: Floats, variance: Floats) -> Floats:
-    """Return the log of a normal density with power tails, so that outliers show no trend."""
-    ratio = squares / variance / OUTLYING**2
-    loss = np.minimum(ratio, 1.0) + np.log(np.maximum(ratio, 1.0))
-    return -0.5 * (np.log(variance) + OUTLYING**2 * loss)
+def _densities(squares: Floats, noise: Floats, logs: Floats) -> tuple[Floats, Floats]:
+    """Return the log density of an effect, and that of a zero times its odds.
+
+    The first is normal with power tails, so that outliers show no trend.
+    """
+    ratio = squares / (total := noise + np.exp(logs[0])) / OUTLYING**2
+    loss = OUTLYING**2 * (np.minimum(ratio, 1.0) + np.log(np.maximum(ratio, 1.0)))
+    return -0.5 * (np.log(total) + loss), logs[1] - 0.5 * (np.log(noise) + squares / noise)
 
 
-def _intercepts(squares: Floats, noise: Floats, logs: Floats, point_null: bool) -> Floats:
-    """Fit the intercepts of the log variance and the log odds. A weak prior keeps them finite."""
-    some = spread_out(len(noise), MOST_UNITS)
-    squares, noise, logs = squares[some], noise[some], logs[:, some]
-
-    def loss(intercepts: Floats) -> float:
-        log_variance, odds = logs + intercepts[:, None]
-        each = _log_density(squares, noise + np.exp(log_variance))
-        if point_null:
-            zero = odds - 0.5 * (np.log(noise) + squares / noise)
-            each = np.logaddexp(each, zero) - np.logaddexp(0.0, odds)
-        log_prior = 0.5 * intercepts.sum() - np.logaddexp(0.0, intercepts[1])
-        return -float(each.sum() + log_prior) / len(each)
-
-    start = [np.log(np.median(squares + noise)), 0.0]
-    return minimize(loss, start, bounds=[(np.log(TINY), -2.0 * np.log(TINY))] * 2).x
-
-
-def _scores(
-    squares: Floats, noise: Floats, logs: Floats, point_null: bool
-) -> tuple[Floats, Floats]:
+def _scores(squares: Floats, noise: Floats, logs: Floats, null: bool) -> tuple[Floats, Floats]:
     """Return each unit's scores for the log variance and the log odds, and their information.
 
-    The information is that of normal data, scaled to the scores' observed mean square.
+    The intercepts are fitted first, under a weak prior that keeps them finite. The information is
+    that of normal data, scaled to the scores' observed mean square.
     """
-    log_variance, odds = logs + _intercepts(squares, noise, logs, point_null)[:, None]
-    total = noise + np.exp(log_variance)
-    reliability, prior = np.exp(log_variance) / total, expit(odds) * point_null
-    ratio = -0.5 * (np.log(noise) + squares / noise) - _log_density(squares, total)
-    zero = expit(odds + ratio) * point_null
+    some = spread_out(len(noise), MOST_UNITS)
+
+    def loss(intercepts: Floats) -> float:
+        each, zero = _densities(
+            squares[some], noise[some], at := logs[:, some] + intercepts[:, None]
+        )
+        each = np.logaddexp(each, zero) - np.logaddexp(0.0, at[1]) if null else each
+        return (np.logaddexp(0.0, intercepts[1]) - 0.5 * intercepts.sum() - each.sum()) / len(each)
+
+    start, bounds = [np.log(np.median(squares + noise)), 0.0], (np.log(TINY), -2.0 * np.log(TINY))
+    logs = logs + minimize(loss, start, bounds=[bounds] * 2).x[:, None]
+    (each, zero), total = _densities(squares, noise, logs), noise + np.exp(logs[0])
+    reliability, (prior, zero) = np.exp(logs[0]) / total, expit([logs[1], zero - each]) * null
     spread = 0.5 * (1.0 - zero) * reliability * (np.minimum(squares / total, OUTLYING**2) - 1.0)
     scores = np.array([spread, zero - prior])
     shape = reliability**2 * np.array([1.0 - prior, prior * (1.0 - prior)]) + TINY**2

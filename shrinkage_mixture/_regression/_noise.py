@@ -102,6 +102,7 @@ class MeasurementNoise:
             typical = variances["noise"] + variances.get("variation", 0.0)
             variance = np.maximum(variance * self._relative * typical, TINY)
             self.priors = (fit_variance_prior(variance[usable], df[usable]),) * 2
-            moderated = self.priors[0].moderated(variance, np.maximum(df, 0.0))[0]
+            # The mean precision would let two rows that are close by chance outweigh the table.
+            moderated = np.exp(self.priors[0].given(variance, np.maximum(df, 0.0)).centre)
             self._relative = moderated / np.average(moderated, weights=rows.by_unit(rows.count))
         return self.working()

@@ -47,9 +47,8 @@ def predict_rows(
     if len(unseen):
         table = read_covariates(unit_covariates, _unobserved(len(units)))
         table = table.take(unseen if table.given else unseen[:1])
-        if design is not None and design.between is not None:
-            table = table.with_number("what units met", np.zeros(table.size))
-        prior = posterior_of(_unobserved(table.size), table if table.given or table.added else None)
+        placed = table.given or (design and design.between)
+        prior = posterior_of(_unobserved(table.size), table if placed else None)
         mean[unseen], std[unseen] = prior.of_mean.mean(), prior.of_mean.std()
         noise[unseen] = typical if family else prior.of_variance.mean()
     variance = lasting_error * std**2

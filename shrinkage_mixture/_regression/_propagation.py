@@ -32,14 +32,11 @@ class Beliefs(NamedTuple):
         For each pair of a unit and a level, given the other units' rows.
     kept
         The share of each row's precision that the errors of its levels leave for its unit.
-    log_determinant
-        What these groupings add to that of the rows' covariance, by Bethe's approximation.
     """
 
     level: list[Floats]
     left_out: list[Floats]
     kept: Floats
-    log_determinant: float
 
 
 def propagate(
@@ -48,8 +45,7 @@ def propagate(
     """Pass variances back and forth, from the `Beliefs` at ``start`` if there are any."""
     units, *others = model.groupings
     left_out = [np.zeros(1)] * len(others) if start is None else list(start.left_out)
-    level, logs = list(left_out), np.zeros(len(others))
-    whole = precision
+    level, whole = list(left_out), precision
     if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
         wander = drift[0] * renewal(model.gap, drift[1], model.states.span)
         precision = precision / (1.0 + precision * wander[units.codes])
@@ -70,12 +66,10 @@ def propagate(
             level[k], left_out[k] = _without_each(pairs.level, told, grouping.size, prior)
             left_out[k] = left_out[k].astype(np.float32)
             change = max(change, float(told @ np.abs(left_out[k] - before)) / len(told))
-            squared_correlation = told * of_unit * (1.0 - 1.0 / (1.0 + own * left_out[k]))
-            logs[k] = np.log(prior / level[k]).sum() - np.log1p(-squared_correlation).sum()
         if change < NEGLIGIBLE:
             break
     kept = 1.0 / (1.0 + divide(whole, precision) * (inflation(-1) - 1.0))
-    return Beliefs(level, left_out, kept.astype(np.float32), logs.sum())
+    return Beliefs(level, left_out, kept.astype(np.float32))
 
 
 def _without_each(codes: Ints, told: Floats, size: int, prior: Any) -> tuple[Floats, Floats]:

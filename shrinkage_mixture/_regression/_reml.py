@@ -29,21 +29,12 @@ class Mode(NamedTuple):
 
     Attributes
     ----------
-    log_probability, hessian
-        The height of the mode above the log likelihood, and its curvature.
     log_ratios
         For each key, about how much the log likelihood would fall without its effects.
     """
 
     solution: Solution
-    log_probability: float
-    hessian: Floats
     log_ratios: dict[Hashable, float]
-
-    def log_evidence(self) -> float:
-        """Integrate the variances out by Laplace's method, under half-Cauchy priors."""
-        volume = -0.5 * np.linalg.slogdet(0.5 * np.pi * self.hessian)[1]
-        return self.solution.log_likelihood() + self.log_probability + volume
 
 
 def fit_variances(
@@ -79,12 +70,11 @@ def fit_variances(
         values = scale * ratio * np.clip(1.0 + step, *np.exp([-LONGEST_STEP, 2.0]))
         variances = dict(zip(keys, values.tolist(), strict=True))
     assert solution is not None
-    height = np.sum(shapes * np.log(ratio) - (shapes + 0.5) * np.log1p(ratio)) + 0.5 * gain
     # The likelihood ratio is that of effects that all have the same reliability.
     unshared = 1.0 / np.diag(np.linalg.inv(hessian)) - np.diag(hessian - information)
     reliability = np.clip(divide(2.0 * unshared, form), TOLERANCE, 1.0 - TOLERANCE)
     ratios = 0.5 * form * (1.0 / (1.0 - reliability) + np.log1p(-reliability) / reliability)
-    return Mode(solution, height, hessian, dict(zip(keys, ratios.tolist(), strict=True)))
+    return Mode(solution, dict(zip(keys, ratios.tolist(), strict=True)))
 
 
 def has_settled(solution: Solution, working: Working) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .._input import Column, LongTable, Summary, read_column, read_columns
 from .._runtime import Floats, Ints, Mask, divide
 from ._columns import Covariates, form_of, keyed, place_of, read_numbers
-from ._sparse import index_type, order_of
+from ._sparse import index_type
 
 
 class Conditions(NamedTuple):
@@ -119,7 +119,7 @@ def read_rows(data: LongTable, given: Conditions, size: Floats | None = None) ->
                 f"position {negative.argmax()}. A weight is a precision, and 0 drops the row."
             )
     used = np.flatnonzero(kept & (size is None or size > 0)).astype(index_type(len(kept)))
-    used = used[order_of(data.codes[used])]
+    used = used[np.argsort(data.codes[used], kind="stable")]
     unit, value = data.codes[used].astype(used.dtype), data.values[used].astype(np.float64)
     ones = np.broadcast_to(1.0, len(used))
     weight, count = (ones if x is None else x[used] for x in (size, count))

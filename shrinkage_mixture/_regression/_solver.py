@@ -100,13 +100,6 @@ class Solution:
         rest = np.maximum(1.0 - self.fitted_variance * self.precision, TINY)
         return self.working.response - self.residual / rest, self.fitted_variance / rest
 
-    def log_likelihood(self) -> float:
-        """Return the response's log density, up to a constant, where no row is repeated."""
-        seen, y = self.precision > 0, self.working.response
-        determinant = self._log_determinant(self._inflated) + self.beliefs.log_determinant
-        determinant -= np.log(np.append(self.precision[seen], np.diag(self.root) ** 2)).sum()
-        return -0.5 * (determinant + np.log(self._prior).sum() + self.precision * y @ self.residual)
-
     def derivatives(self, keys: list[Hashable]) -> tuple[Floats, Floats, Floats]:
         """Return quadratic forms, their expectations and their average information.
 

@@ -14,17 +14,6 @@ def index_type(largest: int) -> type[np.signedinteger[Any]]:
     return np.int32 if largest < np.iinfo(np.int32).max else np.int64
 
 
-def order_of(keys: Ints) -> Ints:
-    """Return the positions that sort keys stably. The keys cannot be negative."""
-    if (int(keys.max(initial=0)) + 1) * len(keys) > np.iinfo(np.int64).max:
-        return np.argsort(keys, kind="stable")
-    # Sorting numbers is several times as fast as sorting their positions.
-    packed = keys * np.int64(len(keys))
-    packed += np.arange(len(keys))
-    packed.sort()
-    return np.remainder(packed, len(keys), out=packed).astype(index_type(len(keys)))
-
-
 def design_matrix(columns: Sequence[Any], sizes: list[int], weight: Floats) -> sparse.csr_array:
     """Return the matrix from effects to weighted rows. Integers are levels, and floats numbers."""
     index, shape = index_type(max(len(weight) * len(sizes), sum(sizes))), (len(weight), len(sizes))
@@ -54,11 +43,8 @@ class Pairs(NamedTuple):
     @classmethod
     def of(cls, unit: Ints, codes: Ints, size: int) -> "Pairs":
         """Find the pairs of one factor."""
-        order = order_of(unit * np.int64(size) + codes)
-        unit, level, of_row = unit[order], codes[order], np.empty_like(order)
-        is_new = (np.diff(level, prepend=-1) != 0) | (np.diff(unit, prepend=-1) != 0)
-        of_row[order] = np.cumsum(is_new, dtype=order.dtype) - 1
-        return cls(unit[is_new].astype(order.dtype), level[is_new], of_row)
+        keys, of_row = np.unique(unit * np.int64(size) + codes, return_inverse=True)
+        return cls(*(x.astype(index_type(len(unit))) for x in (*np.divmod(keys, size), of_row)))
 
     def total(self, values: Floats) -> Floats:
         """Add up the rows' values within each pair."""

@@ -35,9 +35,9 @@ class Terms:
     groupings
         For each factor and for the periods, by position: its key, its size, and the keys and the
         vectors of its smooth part.
-    averages, between
-        The units' averages of the numbers and of each factor's patterns, by position; and a
-        constant followed by the directions that those span.
+    between, to_effects
+        A constant, and the directions that the units' averages of the numbers and of the patterns
+        span; and by position, the key of some of those and the matrix to effects on single rows.
     hidden
         The positions of the numbers whose slopes are hardly seen within units.
     """
@@ -51,24 +51,29 @@ class Terms:
         self.to_slopes = axes / lengths
         sums = summing(rows.unit, rows.n_units, rows.mass).tocsr()
         mass = rows.by_unit(rows.mass)[:, None]
-        means = divide(sums @ self._numbers(rows), mass)
-        self.averages = dict(zip(self.numbers, means.T[:, :, None], strict=True))
-        averages = {"between": means @ self.to_slopes}
-        self.hidden = self._hidden(rows, averages["between"])
-        for j, confounder in enumerate(confounders):
-            if confounder.levels is not None:
-                met = sums @ design_matrix([rows.columns[j]], [confounder.size], np.ones(len(rows)))
-                vectors = _patterns(met)
-                basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
-                self.groupings[j] = f"factor {j}", confounder.size, basis
-                self.averages[j] = averages[f"between {j}"] = divide(met @ vectors, mass)
+        averages = divide(sums @ self._numbers(rows), mass) @ self.to_slopes
+        self.hidden = self._hidden(rows, averages)
+        directions, matrix = _directions(averages, mass, self.to_slopes)
+        self.to_effects = {j: ("between", matrix[[k]]) for k, j in enumerate(self.numbers)}
+        parts = {None: np.ones((rows.n_units, 1)), "between": directions}
+        for j in (j for j, confounder in enumerate(confounders) if confounder.levels is not None):
+            met = sums @ design_matrix([rows.columns[j]], [confounders[j].size], np.ones(len(rows)))
+            vectors, key = _patterns(met), f"between {j}"
+            basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
+            own, size = f"factor {j}", len(vectors)
+            # Belief propagation fails among many factors that go with the units. Columns are exact.
+            entangled = vectors.size and sum(part.size > 0 for part in parts.values()) > ROUNDS
+            if entangled and size * len(confounders) <= PLENTY:
+                own, basis = "absent", Basis((own,) * size, np.eye(size))
+            self.groupings[j] = own, size, basis
+            parts[key], matrix = _directions(divide(met @ vectors, mass), mass, vectors)
+            self.to_effects[j] = key, matrix
         if rows.time is not None:
             # Shocks cannot be told from noise unless times are repeated.
-            key = "shock" if 2 * len(np.unique(rows.time)) <= rows.count.sum() else "no shock"
+            key = "shock" if 2 * len(np.unique(rows.time)) <= rows.count.sum() else "absent"
             self.groupings[len(confounders)] = key, len(periods), _trend(periods)
-        parts = {key: _directions(part, mass[:, 0] > 0) for key, part in averages.items()}
-        keys = (None, *(key for key, part in parts.items() for _ in part.T))
-        self.between = Basis(keys, np.column_stack([np.ones(rows.n_units), *parts.values()]))
+        keys = tuple(key for key, part in parts.items() for _ in part.T)
+        self.between = Basis(keys, np.hstack([*parts.values()]))
 
     def model(self, rows: Rows, units: Any = slice(None)) -> MixedModel:
         """State the model for some rows, whose units are these of the whole table's."""
@@ -101,14 +106,15 @@ def _axes(columns: Floats) -> tuple[Floats, Floats]:
     return lengths[lengths > TINY], axes[lengths > TINY].T
 
 
-def _directions(averages: Floats, seen: Any) -> Floats:
-    """Make the units' averages orthogonal, and at most 1 in size.
+def _directions(averages: Floats, mass: Floats, to_effects: Floats) -> tuple[Floats, Floats]:
+    """Make the units' averages orthogonal, and at most 1 in size. Turn a matrix along with them.
 
     So the prior bounds what a slope may do to the most extreme unit, however skewed its column is.
     """
-    centred = (averages - averages[seen].mean(axis=0)) * seen[:, None]
-    directions = centred @ _axes(centred)[1]
-    return directions / np.abs(directions).max(axis=0)
+    centred = (averages - averages.mean(axis=0, where=mass > 0)) * (mass > 0)
+    axes = _axes(centred)[1]
+    axes /= np.abs(centred @ axes).max(axis=0)
+    return centred @ axes, to_effects @ axes
 
 
 def _patterns(met: Any) -> Floats:

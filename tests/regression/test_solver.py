@@ -72,7 +72,6 @@ def test_the_solution_is_that_of_the_dense_model(kind, tolerance, widest, monkey
     mean, variance = fit.held_out
     assert_allclose(mean, case.y - precision @ case.y / np.diag(precision), atol=2 * tolerance)
     assert_allclose(variance + 0.6 * case.part, 1 / np.diag(precision), rtol=tolerance)
-    assert fit.log_likelihood() == pytest.approx(case.log_likelihood(logs), abs=20 * tolerance)
     form, expected, _ = fit.derivatives(case.keys)
     steps = 1e-5 * np.eye(len(logs))
     slopes = [(case.log_likelihood(logs + h) - case.log_likelihood(logs - h)) / 2e-5 for h in steps]

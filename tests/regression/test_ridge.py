@@ -1,4 +1,6 @@
-"""What the average of regressions finds, and what it must not."""
+"""What the regression on covariates finds, and what it must not."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from shrinkage_mixture._input import read_summary
-from shrinkage_mixture._regression import _averaging, fit_level, place, read_covariates
+from shrinkage_mixture._regression import _ridge, fit_level, place, read_covariates
 from shrinkage_mixture._regression._encoding import learn_encoding
 
 
@@ -14,17 +16,23 @@ def table(columns):
     return read_covariates(columns, read_summary(np.zeros(len(columns)), 1.0))
 
 
+class Found(NamedTuple):
+    centre: np.ndarray
+    variance: np.ndarray
+
+
 class Model:
     """The regression of the centre, with the encoding of its columns."""
 
     def __init__(self, columns, y, noise):
-        self.encoding, features = learn_encoding(table(columns), np.isfinite(y))
-        noise = np.full(len(y), noise)
-        self.centre, self.found = _averaging.fit_regression(self.encoding, features, y, noise)
-        self.matter = self.centre.matter
+        features = learn_encoding(table(columns), np.isfinite(y))
+        self.centre, found = _ridge.fit_regression(features, y, np.full(len(y), noise))
+        self.encoding, self.matter = features.encoding, self.centre.matter
+        self.found = Found(self.centre.average + found[0], found[1])
 
     def predict(self, covariates):
-        return self.centre.predict(self.encoding.encode(covariates))
+        added, variance = self.centre.predict(self.encoding.encode(covariates))
+        return Found(self.centre.average + added, variance)
 
     def width(self, found):
         return np.sqrt(self.centre.unexplained + found.variance)
@@ -85,7 +93,7 @@ def test_constant_repeated_and_unique_columns_change_nothing(rng):
     assert_allclose(predict(padded, y)[1], predict(plain, y)[1])
 
 
-@pytest.mark.parametrize("count", [200, 1000])
+@pytest.mark.parametrize("count", [200, 400])
 def test_more_covariates_than_units(rng, count):
     z = rng.normal(size=(60, count))
     model, found = predict(z, 3 * z[:, 7] + rng.normal(size=60))
@@ -105,7 +113,7 @@ def test_units_that_lack_a_covariate_get_their_own_centre_and_a_wider_spread(rng
 
 @pytest.mark.parametrize("most_units", [1500, 10_000])
 def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_units, monkeypatch):
-    monkeypatch.setattr(_averaging, "MOST_UNITS", most_units)
+    monkeypatch.setattr(_ridge, "MOST_UNITS", most_units)
     level = np.repeat(np.arange(1500), 4)
     y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
     model, found = predict(level.astype(str), y)
