@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._input import Column, Summary, import_pandas, read_column
-from .._runtime import Floats
+from .._runtime import Floats, divide
 from .._storage import storable
 from ..posterior import Family
 from ._columns import check_brought, check_form, describe_number, read_numbers
 from ._confounders import Confounder
 from ._drift import renewal
-from ._limits import PLENTY, TINY, TOLERANCE
+from ._limits import TINY, TOLERANCE, iterate
 from ._rows import Conditions, Rows
 
 
@@ -198,10 +198,14 @@ class Design:
         return self.family.link(rates @ shares), slope
 
     def level_of(self, link: Floats) -> Floats:
-        """Undo `link_of`. Far from the centre, the two differ by a constant."""
-        levels = self.centre + np.log(TINY) * np.linspace(1.0, -1.0, PLENTY)
-        links = self.link_of(levels)[0]
-        return link + np.interp(link, links, levels - links)
+        """Undo `link_of`, by Newton's steps that are kept short."""
+        level = link - self.mix[0] @ self.mix[1]
+        for _ in iterate("The standardisation of the rates"):
+            reached, slope = self.link_of(level)
+            level = level + np.arcsinh(step := divide(link - reached, slope))
+            if not (np.abs(step) > TOLERANCE).any():
+                break
+        return level
 
     def adjustments(self) -> dict[Hashable, Any]:
         """Return each column's slope, or its levels' effects. A missing level is called None."""

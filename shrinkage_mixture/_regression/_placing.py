@@ -78,8 +78,8 @@ def place(
     else:
         centre, found = fit_regression(features, y := summary.mean - covariates.offset, noise)
         residual = y - centre.average - found[0]
-        if check_leaks:
-            cautions = _warn_of_a_leak(np.array([residual, summary.mean - centre.average]), noise)
+        if check_leaks and covariates.given:
+            cautions = _warn_of_a_leak(np.array([residual, y - centre.average]), noise)
     others, logs = fit_log_spread(features, residual, noise + found[1], point_null)
     model = CovariateModel(features.encoding, (centre, *others, level), point_null, cautions)
     placement = model.join(features, covariates.offset, found, *logs, log_level)

@@ -173,8 +173,10 @@ def test_own_noise_stays_out_of_the_centre(rng):
     products = []
     for _ in range(40):
         z, noise = rng.normal(size=(30, 10)), rng.normal(size=30)
-        centre = predict(z, 0.4 * z[:, 0] + noise, 0.5)[1].centre
-        products.append(np.mean(centre * noise))
+        model, found = predict(z, 0.4 * z[:, 0] + noise, 0.5)
+        # The average is the same for all units, and the prior learns its own location.
+        added = found.centre - (1 - model.centre.weight) * model.centre.average
+        products.append(np.mean(added * noise))
     # Fitted values would give the number of effective coefficients over 30, at least 0.033.
     assert abs(np.mean(products)) < 3 * np.std(products) / 40**0.5 < 0.06
 
