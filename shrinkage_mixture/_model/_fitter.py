@@ -7,7 +7,7 @@ importance sampling corrects that.
 
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -45,12 +45,13 @@ def laplace(
 
     ``counts`` says how many units each one stands for. No step moves a parameter by more than 1.
     """
-    fit, step, gradient = Laplace(start, start, -np.inf), 0.0 * start, 0.0 * start
+    step: Any = 0.0 * start
+    fit, gradient = Laplace(start, start, -np.inf), 0.0 * start
     size, shortfall = counts.sum(), 0.0
     secants: list[tuple[Floats, Floats]] = []
     for _ in range(_MOST_STEPS):
         log_density, scores = scores_at(point := fit.mode + step)
-        if (height := counts @ log_density - 0.5 * point @ point) > fit.height:
+        if (height := float(counts @ log_density - 0.5 * point @ point)) > fit.height:
             total = scores @ counts
             if (turned := gradient - (total - point)) @ step > 0:
                 secants.append((step, turned))

@@ -122,11 +122,12 @@ def _average(
     weight = counts / (error + np.median(error))
     centre = 0.0 if null else weighted_quantile(summary.mean, weight, 0.5)
     scale = reference_scale(summary.mean - centre, error, counts)
-    by_noise, *rest = predictors(first.nodes, counts, settings.links)
+    by_noise, by_size, rarity = predictors(first.nodes, counts, settings.links)
     by_noise = Predictor() if unchecked and by_noise.std < _ALIKE else by_noise
     # No data tell a zero from a tiny effect. With more units, the hyperprior leans more on zeros.
     null_odds = null * np.sqrt(counts.sum())
-    frame = MixtureFrame(centre, scale, by_noise, *rest, (_OUTLIER_WIDTH * scale) ** 2, null_odds)
+    outliers = rarity, (_OUTLIER_WIDTH * scale) ** 2
+    frame = MixtureFrame(centre, scale, by_noise, by_size, *outliers, null_odds)
     accounts = [Account(x, s.skewness, s.odds) for x, s in zip(likelihoods, shapes, strict=True)]
     surplus = counts.sum() / (_COARSENING * unchecked) if unchecked and not null else 0.0
     pairs = zip(noises, fit_prior(frame, accounts, counts, 1.0 / (1.0 + surplus)), strict=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Law:
     ``mean`` and ``std``, and supplies the mixture and the maps to its scale and back.
     """
 
-    _mixture: Mixture
+    _mixture: Any
     _inward: Callable[..., Floats]
     _outward: Callable[..., Floats]
 
