@@ -1,7 +1,7 @@
 """Shrinkage estimates of many means and variances, as scikit-learn estimators."""
 
+from ._legacy import serve_old_paths as _serve_old_paths
 from ._storage import publish as _publish
-from ._storage import serve_old_paths as _serve_old_paths
 from .baselines import (
     DoubleSUREShrinker,
     DummyShrinker,

@@ -200,12 +200,8 @@ class UnitEstimator(OneToOneFeatureMixin, TransformerMixin, AtomicEstimator, ABC
             The columns are ``n``, ``sample_mean``, ``mean`` and ``variance``.
         """
         check_is_fitted(self)
-        columns = {
-            "n": self.n_samples_seen_,
-            "sample_mean": self.sample_mean_,
-            "mean": self.mean_,
-            "variance": self.var_,
-        }
+        raw = {"n": self.n_samples_seen_, "sample_mean": self.sample_mean_}
+        columns = raw | {"mean": self.mean_, "variance": self.var_}
         return import_pandas().DataFrame(columns, unit_index(self.unit_names_, self._label_name_))
 
     def transform(self, X: ArrayLike) -> NDArray[np.floating]:

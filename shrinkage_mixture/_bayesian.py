@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ._base import BaseShrinker, check_running
 from ._input import Summary, read_long, read_summary, read_table
-from ._storage import is_old_fit, refit_message
+from ._storage import why_lacking
 from .posterior import (
     LearnedPrior,
     Placement,
@@ -107,8 +107,8 @@ class BayesianShrinker(BaseShrinker):
             and the standard deviation of the true means, each as ``(estimate, low, high)``.
         """
         check_is_fitted(self)
-        if is_old_fit(self):
-            raise ValueError(refit_message(self, "report()"))
+        if message := why_lacking(self, "report()"):
+            raise ValueError(message)
         summary, notes = self.posterior_._summary, self._notes()
         sections = {
             "Data": describe_units(self.posterior_._shown or summary),

@@ -114,7 +114,7 @@ def read_long(
     if not len(codes):
         raise ValueError(f"{name} is empty. At least one observation is required.")
     if names.dtype.kind == "f" and (names != names.round()).any() and column.kind == "label":
-        raise ValueError("values holds labels, and units fractions. The observations come first.")
+        raise ValueError("values holds labels. The observations come first, and then the units.")
     if (unlabelled := codes < 0).any():
         raise ValueError(
             f"units has a missing label in {unlabelled.sum():,} of its {len(codes):,} entries, "

@@ -31,7 +31,7 @@ class Extent(NamedTuple):
         if (too_large := size > LARGEST).any():
             unit = int(too_large.argmax())
             found = f"holds a value of size {size[unit]:g}. {TOO_LARGE}"
-            found = "contains infinity." if np.isinf(size[unit]) else found
+            found = "contains infinity. Make it finite." if np.isinf(size[unit]) else found
             raise ValueError(f"{place(unit)} {found} If it stands for a missing value, use NaN.")
         return self
 

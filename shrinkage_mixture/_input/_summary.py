@@ -83,7 +83,7 @@ class Summary:
 
     def take(self, units: slice | Ints | Mask) -> "Summary":
         """Select some units."""
-        arrays = {name: x[units] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        arrays: Any = {k: x[units] for k, x in vars(self).items() if isinstance(x, np.ndarray)}
         return replace(self, **arrays)
 
     def without_means(self, units: Mask) -> "Summary":

@@ -11,6 +11,10 @@ _LATER_ATTRIBUTES = {
     "StackedShrinker": ("prior_", "prior_mean_"),
     "NormalPriorShrinker": ("prior_mean_",),
 }
+_REFIT = (
+    "This {} was fitted by an earlier release of shrinkage_mixture, which did not record what {} "
+    "needs. Please refit it."
+)
 
 
 def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, Any]:
@@ -20,6 +24,9 @@ def upgrade(cls: type, attributes: dict[str, Any], version: int) -> dict[str, An
         attributes = attributes | _added_by_format_2(kinds, attributes)
     elif "RateShrinker" in kinds and hasattr(attributes["_fit_"], "findings"):
         attributes = attributes | {"_population_": tuple(attributes["_fit_"].findings[:2])}
+    if LACKING in attributes:  # Formats 2 and 3 list the names too, in a fit that was saved again.
+        lacking = *attributes[LACKING], "report()"
+        attributes[LACKING] = {member: _REFIT.format(cls.__name__, member) for member in lacking}
     return attributes
 
 

@@ -10,8 +10,7 @@ from ._objects import FORMAT as FORMAT
 from ._objects import LACKING as LACKING
 from ._objects import Stored as Stored
 from ._objects import StoredEstimator as StoredEstimator
-from ._objects import is_old_fit as is_old_fit
 from ._objects import publish as publish
-from ._objects import refit_message as refit_message
-from ._old_paths import serve_old_paths as serve_old_paths
+from ._objects import why_lacking as why_lacking
+from ._packing import class_of as class_of
 from ._packing import storable as storable

@@ -57,21 +57,16 @@ def unpack_array(
 
 
 def _by_itself(array: NDArray[Any]) -> dict[str, Any]:
-    if array.dtype.kind in "iuf" and array.itemsize == 8:
-        # As integers, NaN equals itself and −0 differs from 0.
-        bits = array.view(np.int64)
-        if (bits == bits[0]).all():
+    # As integers, NaN equals itself and −0 differs from 0.
+    bits = array.view(np.int64) if array.dtype.kind in "iuf" and array.itemsize == 8 else None
+    if bits is not None and len(set(bits[:_LARGE])) < _LARGE:  # Most vectors never repeat.
+        distinct, codes = np.unique(bits, return_inverse=True)
+        if len(distinct) == 1:
             return {"how": "constant", "values": array[:1].copy(), "shape": array.shape}
-        most = min(len(bits) // _LEAST_REPEATS, _MOST_CODES)
-        if _count_distinct(bits[: 2 * most]) <= most and _count_distinct(bits) <= most:
-            distinct, codes = np.unique(bits, return_inverse=True)
+        if len(distinct) <= min(len(bits) // _LEAST_REPEATS, _MOST_CODES):
             codes = codes.astype(np.min_scalar_type(len(distinct) - 1))
             return {"how": "coded", "values": distinct.view(array.dtype), "codes": codes}
     return {"how": "whole", "values": array}
-
-
-def _count_distinct(bits: NDArray[np.int64]) -> int:
-    return int(np.count_nonzero(np.diff(np.sort(bits)))) + 1
 
 
 def _gives(how: str, source: NDArray[Any], array: NDArray[Any]) -> bool:

@@ -11,7 +11,7 @@ from ._packing import LEGACY, UPGRADE, is_storable, pack, unpack
 # Raise this when what is stored changes in a way that earlier releases would misread.
 FORMAT = 4
 _VERSION_KEY = "_format_version"
-# The attribute under which a fit of format 1 lists what it lacks. A new fit drops it.
+# The attribute under which an old fit has a message for each member that it lacks.
 LACKING = "_lacking_"
 
 _public_paths: dict[type, str] = {}
@@ -80,23 +80,15 @@ class StoredEstimator(Stored):
     if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
 
         def __getattr__(self, name: str) -> Any:
-            if name in vars(self).get(LACKING, ()):
-                raise AttributeError(refit_message(self, name))
+            if message := why_lacking(self, name):
+                raise AttributeError(message)
             # Fail again, so that a property's own message is kept.
             return object.__getattribute__(self, name)
 
 
-def is_old_fit(estimator: object) -> bool:
-    """Whether the estimator's present fit was made by a release that wrote format 1."""
-    return LACKING in vars(estimator)
-
-
-def refit_message(estimator: object, member: str) -> str:
-    """Say that an old fit cannot support a member."""
-    return (
-        f"This {type(estimator).__name__} was fitted by an earlier release of shrinkage_mixture, "
-        f"which did not record what {member} needs. Please refit it."
-    )
+def why_lacking(estimator: object, member: str) -> str | None:
+    """Return the message for a member that the estimator's fit is too old to have, if it is."""
+    return vars(estimator).get(LACKING, {}).get(member)
 
 
 def _read(cls: type, state: dict[str, Any]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ._arrays import ARRAY_TAG, TAG, is_large_array, pack_array, unpack_array
 _Class = TypeVar("_Class", bound=Callable[..., Any])
 
 # It stands on all the layers above this one, and is imported only when an old fit needs it.
-LEGACY = "shrinkage_mixture._legacy"
+LEGACY = "shrinkage_mixture._legacy._tags"
 UPGRADE = "Upgrade shrinkage_mixture to load it."
 
 _PATH = attrgetter("__module__", "__name__")

@@ -42,7 +42,7 @@ def shrinkage(fit: Any, *, of: str = "mean", ax: Axes | None = None) -> Axes:
         raw, shrunk, error, quantity = estimates_of(fit)
         units = representatives(raw, shrunk, np.isfinite(raw))
         # A few very noisy units must not take up the whole range of colours.
-        colours = {"c": error[units], "vmax": np.quantile(error[units], 0.98, method="higher")}
+        colours: Any = {"c": error[units], "vmax": np.quantile(error[units], 0.98, method="higher")}
     else:
         raw = attribute(fit, "sample_var_", "estimator with sample variances")
         shrunk, quantity, colours = fit.var_, "variance", {}

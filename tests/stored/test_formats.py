@@ -117,10 +117,10 @@ def test_frozen_code_is_imported_only_for_an_old_fit_and_needs_no_compiler(tmp_p
 import pickle, sys
 from shrinkage_mixture import StackedShrinker
 pickle.loads(pickle.dumps(StackedShrinker().fit_summary([0.0, 1.0, 3.0], 1.0))).to_frame()
-print("shrinkage_mixture._legacy" in sys.modules)
+print("shrinkage_mixture._legacy._tags" in sys.modules)
 for data in pickle.load(open("old", "rb")):
     pickle.loads(data).to_frame()
-print("shrinkage_mixture._legacy" in sys.modules, "numba" in sys.modules)
+print("shrinkage_mixture._legacy._tags" in sys.modules, "numba" in sys.modules)
 """
     assert python(code, folder=tmp_path) == ["False", "True", "False"]
 

@@ -7,7 +7,7 @@ from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
-from ._packing import class_of
+from .._storage import class_of
 
 # Each old file's names. A target is a tag, or else the public module that has the name now.
 _MOVED = {
