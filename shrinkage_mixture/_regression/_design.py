@@ -163,7 +163,7 @@ class Design:
         """Return the moderated variances of observed units. A tie says nothing."""
         variance = np.nan_to_num(summary.variance)
         df = summary.df * (variance > TINY**2)
-        return np.exp(prior.given(np.maximum(variance, TINY), df).centre)
+        return np.exp(prior.given(np.maximum(variance, TINY), df).centre[0])
 
     def predicted(self, rows: Rows, offsets: Any, unit: Floats) -> Floats:
         """Return what each unit's conditions predict of it, on a scale where 1 is ``unit``."""

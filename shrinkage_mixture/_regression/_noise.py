@@ -103,6 +103,6 @@ class MeasurementNoise:
             variance = np.maximum(variance * self._relative * typical, TINY)
             self.priors = (fit_variance_prior(variance[usable], df[usable]),) * 2
             # The mean precision would let two rows that are close by chance outweigh the table.
-            moderated = np.exp(self.priors[0].given(variance, np.maximum(df, 0.0)).centre)
+            moderated = np.exp(self.priors[0].given(variance, np.maximum(df, 0.0)).centre[0])
             self._relative = moderated / np.average(moderated, weights=rows.by_unit(rows.count))
         return self.working()
