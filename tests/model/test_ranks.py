@@ -1,9 +1,10 @@
 """Simulation-based calibration (Talts et al., 2018), through the public estimators.
 
-Each table is drawn from the hyperpriors of the plain model. The posterior distribution function at
-the true value, its rank, is then uniform, and stays so when it is reflected by any rule that looks
-only at the data. Reflecting the lower half of the units makes too much or too little shrinkage show
-as a shift, and keeps a posterior that ignores the data from passing.
+Each table is drawn from the plain model's hyperpriors, at a fixed c₀ and s, which the fit is not
+told. The posterior distribution function at the true value, its rank, should then be uniform, and
+stay so when it is reflected by any rule that looks only at the data. Reflecting the lower half of
+the units makes too much or too little shrinkage show as a shift, and keeps a posterior that ignores
+the data from passing.
 """
 
 from types import SimpleNamespace

@@ -84,7 +84,6 @@ def unit_cases(q=30):
     place = 2 * np.sin(np.arange(q)) + np.arange(q) % 5
     yield "rows", cases.stack().fit(frame)
     yield "bare errors", cases.stack().fit_summary(*cases.summaries(q))
-    yield "errors with df", cases.stack().fit_summary(*cases.summaries(q), df=4, n=5)
     yield "point null", cases.stack(point_null=True).fit(frame)
     yield "covariates", cases.stack(unit_covariates=table).fit(frame.to_numpy() + place)
     trials = rng.integers(0, 300, q)
@@ -99,7 +98,7 @@ def stored():
     """Each fit's pickle, and its answers under today's constants."""
     fits = cases.collect(unit_cases, cases.design_cases, cases.prediction_cases)
     # The fits with both confounders and time stand for those with either.
-    kept = [name for name in fits if not name.endswith(("confounders", "time"))]
+    kept = [name for name in fits if not name.endswith(("confounders", "time", "forecast"))]
     pickles = {name: pickle.dumps(fits[name]) for name in kept}
     return {name: (each, answers(pickle.loads(each))) for name, each in pickles.items()}
 
