@@ -9,13 +9,14 @@ from scipy import stats
 from scipy.special import expit, logsumexp, softmax
 
 from shrinkage_mixture._input import Summary
+from shrinkage_mixture._model import Nodes, Update, fit_likelihood
 from shrinkage_mixture._model._counts import CountLikelihood
 from shrinkage_mixture._model._fitter import importance_draws, laplace
 from shrinkage_mixture._model._hyperpriors import SHAPES, hyperprior, predictors
-from shrinkage_mixture._model._likelihood import Nodes, NormalLikelihood, Update
+from shrinkage_mixture._model._likelihood import NormalLikelihood
 from shrinkage_mixture._model._mixture import MixtureFrame, UnitsUnderPrior
 from shrinkage_mixture._model._noise import fit_noises
-from shrinkage_mixture._model._search import Account, Trial, fit_prior
+from shrinkage_mixture._model._search import Trial
 from shrinkage_mixture._model._shape import NoiseShape
 from shrinkage_mixture.posterior import Family
 
@@ -33,17 +34,17 @@ def known(rng, q=Q):
     return NormalLikelihood(one_node(np.log(variance)), x, variance[None])
 
 
-def skewed(rng):
+def skewed(rng, point_null=False):
     """Estimated variances, a lone observation, a far unit, and what covariates add."""
     m = np.r_[1.0, rng.integers(2, 12, Q - 1)]
     x, variance = np.r_[rng.normal(size=Q - 1), 25], np.where(m > 1, rng.lognormal(size=Q), np.nan)
     units = Summary(m, x, variance, m - 1, False)
-    noise = fit_noises(units, np.ones(Q), [NoiseShape((0.0, 1.0), 2.0)], False, False)[0]
+    noise = fit_noises(units, np.ones(Q), [NoiseShape((0.0, 1.0), 2.0)], point_null, False)[0]
     return noise.likelihood(units, rng.uniform(0, 0.2, Q))
 
 
 def with_odds_of_zero(rng):
-    likelihood = skewed(rng)
+    likelihood = skewed(rng, point_null=True)
     return replace(likelihood, nodes=likelihood.nodes._replace(null_log_odds=rng.normal(size=Q)))
 
 
@@ -91,15 +92,16 @@ class Waits:
         )
 
 
-def waits(rng, truth=None):
-    truth = rng.normal(size=Q) if truth is None else truth
+def waits(rng, truth):
     count = rng.integers(3, 20, len(truth)).astype(float)
     return Waits(one_node(-np.log(count)), rng.gamma(count) * np.exp(truth), count)
 
 
 def frame_of(likelihood, point_null=False):
     counts = np.ones(likelihood.nodes.weight.shape[1])
-    return MixtureFrame(0.0, 1.0, *predictors(likelihood.nodes, counts, True), 100.0, point_null)
+    return MixtureFrame(
+        0.0, 1.0, *predictors(likelihood.nodes, counts, True), 100.0, 3.0 * point_null
+    )
 
 
 def trial_of(likelihood, shape, linked, point_null=False, skewness=(0.0, 0.0)):
@@ -181,7 +183,7 @@ def test_a_new_likelihood_is_fitted_nearly_as_well_as_by_the_bayes_rule():
     rng, q = np.random.default_rng(0), 400
     truth = rng.normal(rng.choice([-0.7, 0.7], q), 0.15)
     likelihood = waits(rng, truth)
-    (fitted,) = fit_prior(frame_of(likelihood), [Account(likelihood)], np.ones(q))
+    fitted = fit_likelihood(likelihood, np.ones(q), centre=0.0, scale=1.0, outlier_variance=2.0)
     weight, mean, variance, _ = np.hstack([part.merged() for part in fitted.posterior(likelihood)])
     estimate = np.sum(weight * mean, axis=0)
     claimed = np.sum(weight * (variance + (mean - estimate) ** 2), axis=0)

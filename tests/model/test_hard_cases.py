@@ -218,6 +218,17 @@ def test_a_few_bad_units_do_not_move_the_rare_events_of_the_others():
         assert fit.mean_[~bad].mean() == pytest.approx(0.005, rel=0.06)  # 3 standard errors
 
 
+def test_a_skewed_prior_is_not_taken_for_skewed_noise():
+    rng, q = np.random.default_rng(11), 5000
+    truth, se = rng.exponential(3, q), rng.lognormal(0, 1, q)
+    x = rng.normal(truth, se)
+    fit, said = with_warnings(StackedShrinker().fit_summary, x, se)
+    z = x / se - se / 3  # The Bayes rule is the mean of a normal distribution cut off at 0.
+    best = se * (z + np.exp(stats.norm.logpdf(z) - stats.norm.logcdf(z)))
+    assert not said
+    assert error(fit.mean_, truth) < 1.05 * error(best, truth)
+
+
 TRUE_MEANS = {
     "normal": lambda rng, v: rng.normal(size=len(v)),
     "clusters": lambda rng, v: rng.normal(rng.choice([0, 3], len(v)), 0.2),

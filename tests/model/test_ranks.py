@@ -32,8 +32,6 @@ def components(z, rng, c0=0.0, s=1.0, **options):
     odds = np.array([shape[0] for shape in prior.SHAPES.values()])
     shape = rng.choice(list(prior.SHAPES), p=odds / odds.sum())
     table = prior.hyperprior(shape, rng.random() < 1 / 4, frame, (0, 0))
-    if "power" in options:  # Most of a rate's possible centres would give no event, or no failure.
-        table["centre"] = c0, s
     found = prior.components(draw(table, rng), frame, SimpleNamespace(z=z[None], w=0))
     weight, centre, variance = (x[0, :, 0] for x in np.broadcast_arrays(*found[:3], z)[:3])
     chosen = np.sum(rng.random(len(z)) > weight.cumsum(axis=0), axis=0), np.arange(len(z))
@@ -71,7 +69,7 @@ def rows(rng, copies=1):
 
 def counts(rng, binomial, copies):
     n = np.ceil(rng.lognormal(3.5, 0.8, UNITS))
-    centre, variance = components(-np.log(n), rng, c0=-1.5, s=0.4, power=0)
+    centre, variance = components(-np.log(n), rng, c0=-1.5, s=0.4, rates=True)
     a, b = model.Counts(0 * n, n, binomial).conjugate(centre, variance)
     if binomial:
         truth = rng.beta(a, b)

@@ -48,6 +48,6 @@ def test_scores_are_the_derivatives_of_the_log_densities(monkeypatch):
 def test_a_unit_like_no_other_keeps_its_own_variance():
     s2, df = sample_variances("equal", 300)
     s2[:2], df[:2] = (1e-8, 1e8), 8
-    centre = fit_variance_prior(s2, df).given(s2, df).centre
+    centre = fit_variance_prior(s2, df).given(s2, df).centre[0]
     assert_allclose(centre[:2], np.log(s2[:2]), atol=0.2)
     assert np.abs(centre[2:]).max() < 0.6

@@ -8,8 +8,8 @@ class LinearRule:
     """Bühlmann and Straub's rule for σ², and then for μ, by the method of moments."""
 
     def __init__(self, x, s2, m, kurtosis):
-        self.pooled, self.count = np.average(s2, weights=m - 1), np.median(m)
-        self.kurtosis = kurtosis
+        self.pooled = np.average(s2, weights=m - 1)
+        self.count, self.kurtosis = np.median(m), kurtosis
         square = np.average(s2**2 / (1 + 2 / (m - 1) + kurtosis / m), weights=m - 1)
         self.spread = max(square - self.pooled**2, 0)
         noise = self.noise(s2, m)
@@ -29,7 +29,9 @@ class LinearRule:
         pull, error = 1 / (1 + self.between / self.noise(s2, m)), model_variance / m
         gap = x - pull * (x - self.centre) - model_mean
         mean = model_mean + gap * np.minimum(1, 9 * error / gap**2)
-        return np.minimum(1, self.count / m), mean, np.minimum(pull * self.between, 3 * error)
+        distance = np.abs(x - self.centre) / np.sqrt(self.between + self.noise(s2, m))
+        weight = np.minimum(1, self.count / m) * (3 / np.maximum(distance, 3)) ** 4
+        return weight, mean, np.minimum(pull * self.between, 3 * error)
 
 
 def held_out_weight(rows, predict, rule):
@@ -39,8 +41,8 @@ def held_out_weight(rows, predict, rule):
         rest = np.delete(rows, i, axis=0)
         x, s2, m = rest.mean(axis=0), rest.var(axis=0, ddof=1), np.full(len(row), len(rest))
         mean, variance = predict(x, s2, m)
-        gap = rule.posterior(x, s2, m, mean, variance)[1] - mean
-        weight = 1 / (rule.variance(s2, m) + rule.pooled)
+        relative, linear, _ = rule.posterior(x, s2, m, mean, variance)
+        gap, weight = relative * (linear - mean), 1 / (rule.variance(s2, m) + rule.pooled)
         cross, square = cross + weight * gap * (row - mean), square + weight * gap**2
     slope = cross.sum() / square.sum()
     error = np.linalg.norm(cross - slope * square) / square.sum()

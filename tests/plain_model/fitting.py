@@ -36,8 +36,7 @@ def find_mode(log_likelihood, hyperprior):
         return values[0], (values[1:] - values[0]) / STEP
 
     starts = 0.3 * np.random.default_rng(0).normal(size=(2, size))
-    box = [(-5, 5)] * size
-    ends = [optimize.minimize(cost, x, jac=True, bounds=box, tol=1e-5) for x in starts]
+    ends = [optimize.minimize(cost, x, jac=True, bounds=[(-5, 5)] * size, tol=1e-5) for x in starts]
     best = min(ends, key=lambda end: end.fun)
     hessian = np.array([cost(best.x + step)[1] - best.jac for step in STEP * np.eye(size)]) / STEP
     return best.x, hessian

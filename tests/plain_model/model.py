@@ -10,11 +10,10 @@ from . import check, noise, prior
 
 
 class Answer(NamedTuple):
-    """Each unit's posterior as a mixture, its estimate of σ², and the linear rule's weight."""
+    """Each unit's posterior as a mixture, and its estimate of σ²."""
 
     mixture: list
     variance: np.ndarray | None = None
-    linear_weight: float = 0.0
 
     def mean(self):
         return prior.expect(self.mixture, lambda law, _: law.stats()[0])
@@ -71,7 +70,7 @@ def fit_summaries(x, s2, m, rows=None, point_null=False):
     kept, misfit = 1 - weight * relative, (0.15 * g) ** 2 / np.median(m) * alone.variance / m
     mixture = [(kept * part, law.widened(misfit), z) for part, law, z in alone.mixture]
     mixture.append((weight * relative[None, None, None], noise.Normal(*linear), None))
-    return Answer(mixture, (alone.variance + rule.variance(s2, m)) / 2, weight)
+    return Answer(mixture, (alone.variance + rule.variance(s2, m)) / 2)
 
 
 def fit_rows(rows, point_null=False):
@@ -116,5 +115,5 @@ def fit_counts(y, n, binomial):
     c0 = data.link(y.sum() / n.sum())
     rate, slope = (expit(c0), expit(c0) * expit(-c0)) if binomial else (np.exp(c0), np.exp(c0))
     s = min(prior.scale((y / n - rate) / slope, 1 / (n * slope)), 1)
-    frame = prior.Frame(c0, s, prior.mean_and_sd(data.z), (0, 0), len(y), power=0)
+    frame = prior.Frame(c0, s, prior.mean_and_sd(data.z), (0, 0), len(y), rates=True)
     return Answer(prior.posterior(prior.fit(frame, [(data, (0, 0), 1)]), frame, [data]))

@@ -30,7 +30,7 @@ class Frame(NamedTuple):
     w: tuple
     q: int
     point_null: bool = False
-    power: float = 0.5
+    rates: bool = False
 
 
 def mean_and_sd(values, weights=None):
@@ -53,15 +53,15 @@ def hyperprior(shape, linked, frame, skewness):
     _, taus, clusters = SHAPES[shape]
     s, null, size = frame.s, frame.point_null, len(taus)
     by_z, by_w = (linked / sd if sd else 0 for _, sd in (frame.z, frame.w))
-    log_odds = np.log([3] * null + [1 / size] * size)
+    log_odds = np.log([frame.q**0.5] * null + [1 / size] * size)
     return {
-        "centre": (frame.c0, 8 * s * (not null)),
+        "centre": (frame.c0, (2 if frame.rates else 8) * s * (not null)),
         "apart": (np.zeros(size), 2 * s * clusters),
         "log_tau2": (np.log((s * np.array(taus) * 3**null) ** 2), 2),
         "a": (log_odds, 1.2 * (len(log_odds) > 1)),
         "beta": (0, 2 * s * (by_z > 0 and not null)),
         "delta": (0, 0.3 * s * by_w * (not null)),
-        "p": (frame.power, 0.4 * (by_z > 0 and not null)),
+        "p": (0 if frame.rates else 0.5, 0.4 * (by_z > 0 and not null)),
         "gamma": (0, 0.35 * (by_z > 0)),
         "eta": (0 * log_odds, 2 * by_z * clusters),
         "g": skewness,

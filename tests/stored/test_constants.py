@@ -20,8 +20,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 # Frozen code, the number of the format, the paper's sampler, and what gives no answers.
 LEFT_OUT = "_legacy", "_storage", "mixture", "plot", "__main__"
-# Nobody can choose these: the seconds in a day, the golden ratio, and the tail of a 95% interval.
-DEFINITIONS = {"_columns.DAY", "_terms._DAY", "_slices._GOLDEN", "_center_and_spread._TAIL"}
+# Nobody chooses these: a day's seconds, the golden ratio, a 95% interval's tail and an even split.
+DEFINITIONS = {
+    "_columns.DAY",
+    "_terms._DAY",
+    "_slices._GOLDEN",
+    "_center_and_spread._TAIL",
+    "_variances._EACH",
+}
 # These say how exactly an answer is computed. Any other constant may not move it beyond rounding.
 NUMERICAL = {
     "_summary.LARGEST_DF",
@@ -43,8 +49,10 @@ def scaled(value, factor):
         return value
     if isinstance(value, int):
         return max(round(value * factor), 1)
-    if isinstance(value, Real) or (isinstance(value, np.ndarray) and value.dtype.kind == "f"):
+    if isinstance(value, Real):
         return value * factor
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":  # Its ratios change too.
+        return value * factor ** np.linspace(1, 2, value.size).reshape(value.shape)
     if isinstance(value, tuple | list | dict):
         old = list(value.values() if isinstance(value, dict) else value)
         new = [scaled(each, factor) for each in old]
