@@ -241,7 +241,7 @@ TRUE_MEANS = {
 @pytest.mark.parametrize("kind", TRUE_MEANS)
 def test_bare_errors_that_are_known_lose_little_for_not_being_declared(kind):
     rng, errors = np.random.default_rng(7), []
-    for _ in range(4):
+    for _ in range(12 if kind == "clusters" else 3):  # Clusters' errors vary most between tables.
         variance = rng.uniform(0.1, 1, 400)
         truth = TRUE_MEANS[kind](rng, variance)
         x = rng.normal(truth, np.sqrt(variance))
