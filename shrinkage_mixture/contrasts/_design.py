@@ -31,10 +31,6 @@ class Levels:
         """Average the rows of a matrix within each level."""
         return self.sums(values) / self.sizes[:, None]
 
-    def centred(self, values: Floats) -> Floats:
-        """Subtract from each row of a matrix the mean of its level."""
-        return values - self.means(values)[self.codes]
-
     def indicators(self) -> Floats:
         """Return a column of 0s and 1s for each level."""
         return self._members.toarray().T
@@ -81,7 +77,7 @@ class Model(NamedTuple):
 
     def design(self) -> Design:
         """Rotate the model so that its last columns hold the contrasts that are not 0."""
-        within = self.absorbed.centred(self.columns)
+        within = self.columns - self.absorbed.means(self.columns)[self.absorbed.codes]
         left, singular, right = np.linalg.svd(within, full_matrices=False)
         kept, asked = singular > RANK_TOLERANCE, self.contrasts.any(axis=1)
         left, singular, right = left[:, kept], singular[kept], right[kept]

@@ -44,13 +44,14 @@ def shrink_effects(
     blend = fit_means(summary.take(used), placed.take(used), settings)
     posterior = Posterior(blend, summary, placed, n_jobs)
 
-    # The unshrinkable variance is put back as far as shrinkage has taken the error's away.
-    lost = np.maximum(1 - posterior.of_mean.std() ** 2 / error_variance, 0.0)
-    added = np.nan_to_num(lost * analysis.corrected.unshrinkable[0])
-    posterior = posterior._moved(0 * n, added, widened=True)
+    # The unshrinkable variance is put back as far as shrinkage has taken the error's away. A
+    # widened prior is a guess, so it too must not narrow the interval.
+    kept = np.maximum(analysis.corrected.unshrinkable[0], (1 - 1 / wider) * error_variance)
+    mean, std = posterior._applied().ask(lambda law, _: np.array([law.mean(), law.std()]))
+    added = np.nan_to_num(np.maximum(1 - std**2 / error_variance, 0.0) * kept)
     return fitted | {
-        "effect_": posterior.of_mean.mean(),
-        "posterior_": posterior,
+        "effect_": mean,
+        "posterior_": posterior._moved(0 * n, added, widened=True),
         "prior_": LearnedPrior(blend, placement),
         "sample_effect_": estimate,
         "standard_error_": np.sqrt(error_variance),

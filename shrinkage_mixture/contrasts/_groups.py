@@ -49,7 +49,7 @@ def analyse_groups(
         level = level * own ** np.clip(np.cov(x, y)[0, 1] / (x.var() + RANK_TOLERANCE), 0.0, 1.0)
 
     precision = 1 / (ratio + 1 / groups.sizes[:, None])
-    inside = groups.centred(columns) * within.df.any()
+    inside = (columns - outer.columns[groups.codes]) * within.df.any()
     parts = _split(model.contrasts, inside, np.sqrt(precision) * outer.columns * between.df.any())
     weights = totals / (1 + ratio * totals) / precision.max()
     of_means = Cells(means, weights, silent, level, groups.labels)

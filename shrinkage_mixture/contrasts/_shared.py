@@ -12,12 +12,12 @@ the plain estimate.
 """
 
 import numpy as np
-from scipy.special import chdtri, fdtri, softmax
+from scipy.special import chdtri, fdtri, ndtri, softmax, stdtrit
 from sklearn.utils.extmath import randomized_svd
 
 from .._runtime import Floats, Mask
 from ._design import RANK_TOLERANCE
-from ._estimates import Estimates
+from ._estimates import RATE, Estimates
 from ._findings import Findings
 from ._least_squares import Cells, UnitFits
 from ._variances import moderate
@@ -56,13 +56,17 @@ def correct_for_shared_noise(
     shared = plain.error_variance - own
 
     size = np.mean((predicted**2 / base)[:, used]) + max(found - expected, 0.0)
-    real = _real_share(size / max(total - expected, total / d), eigenvalues - expected)
+    excess = np.maximum(eigenvalues - expected, RANK_TOLERANCE)
+    n_patterns = excess.sum() ** 2 / (excess @ excess)  # by Satterthwaite's rule
+    real = _real_share(size / max(total - expected, total / d), n_patterns, d)
     notes.noise.append(
         f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
         f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
-    # Real effects raise the median unit too, so the intervals go by the residuals alone.
-    unshrinkable = plain.unshrinkable + np.maximum(plain.error_variance - base * expected, 0.0)
+    # Real effects raise the median unit too, so the intervals go by the residuals alone. However
+    # many units there are, these show each pattern's variance on only d degrees of freedom.
+    rough = (stdtrit(n_patterns * d, RATE / 2) / ndtri(RATE / 2)) ** 2
+    unshrinkable = plain.unshrinkable + rough * np.fmax(plain.error_variance - base * expected, 0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
     return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)
@@ -101,14 +105,13 @@ def _regress(tested: Floats, coordinates: Floats, used: Mask) -> Floats:
     return left / np.maximum(1 - np.sum(solved * coordinates, axis=0), RANK_TOLERANCE)
 
 
-def _real_share(ratio: float, shared: Floats) -> float:
+def _real_share(ratio: float, n_patterns: float, d: int) -> float:
     """Return the posterior mean of κ under Jeffreys's prior for a share.
 
     ``ratio`` is the variance of the differences along the patterns over what chance would give.
-    Times 1 − κ it is an F, whose degrees of freedom are Satterthwaite's for the patterns'
-    ``shared`` variances, and d times that.
+    Times 1 − κ it is an F, whose degrees of freedom are the effective number of patterns, and d
+    times that.
     """
-    shared, d = np.maximum(shared, RANK_TOLERANCE), len(shared)
     noise = np.sin(np.linspace(0, np.pi / 2, 500)[1:]) ** 2  # values of 1 − κ, all equally likely
     score = np.log(noise) - (d + 1) * np.log1p(ratio * noise / d)
-    return float(1 - softmax(score * shared.sum() ** 2 / (shared @ shared) / 2) @ noise)
+    return float(1 - softmax(score * n_patterns / 2) @ noise)
