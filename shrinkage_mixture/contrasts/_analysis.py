@@ -62,7 +62,7 @@ def analyse(
     plain = corrected = Estimates(fits.coefficients, error_variance, unseen, variances.df)
     if shared_noise and used.sum() >= MOST_PATTERNS and d > 1:
         plain = allow_for_imbalance(plain, design, standard, rows, notes)
-        corrected = correct_for_shared_noise(plain, fits, d, cells, used, notes)
+        plain, corrected = correct_for_shared_noise(plain, fits, d, cells, used, notes)
     elif shared_noise:
         notes.noise.append("No shared noise was learned: there are too few units or rows.")
 

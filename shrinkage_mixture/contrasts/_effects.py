@@ -18,8 +18,9 @@ def shrink_effects(
     analysis: Analysis, table: Table, covariates: Covariates | None, n_jobs: Any, notes: Findings
 ) -> dict[str, Any]:
     """Return the fitted attributes that describe the effects."""
-    # The corrected estimates have lost some of the real effects, and would be shrunk twice.
-    estimate, error_variance, _, df = map(np.ravel, analysis.plain)
+    # The corrected estimates have lost some of the real effects. They count only as far as they
+    # make a unit's p-value, so that the effect and the test rest on the same evidence.
+    estimate, error_variance, shared, df = map(np.ravel, analysis.plain.blend(analysis.corrected))
     answered, used = ~np.isnan(estimate), notes.teaching
     variance = np.where(answered, analysis.variances.variance, np.nan)
     # Each effect is as precise as the mean of n observations would be.
@@ -46,13 +47,13 @@ def shrink_effects(
 
     # The unshrinkable variance is put back as far as shrinkage has taken the error's away. A
     # widened prior is a guess, so it too must not narrow the interval.
-    kept = np.maximum(analysis.corrected.unshrinkable[0], (1 - 1 / wider) * error_variance)
+    kept = np.maximum(shared, (1 - 1 / wider) * error_variance)
     mean, std = posterior._applied().ask(lambda law, _: np.array([law.mean(), law.std()]))
     added = np.nan_to_num(np.maximum(1 - std**2 / error_variance, 0.0) * kept)
     return fitted | {
         "effect_": mean,
         "posterior_": posterior._moved(0 * n, added, widened=True),
         "prior_": LearnedPrior(blend, placement),
-        "sample_effect_": estimate,
-        "standard_error_": np.sqrt(error_variance),
+        "sample_effect_": analysis.plain.estimate[0],
+        "standard_error_": np.sqrt(analysis.plain.error_variance[0]),
     }

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc
+from scipy.special import expit, fdtrc, logit
 from scipy.stats import false_discovery_control
 
 from .._runtime import Floats
@@ -18,7 +18,7 @@ class Estimates(NamedTuple):
     """Arrays of (contrasts, units), which are NaN where a unit cannot be tested.
 
     An estimate errs by ``sqrt(error_variance)`` times a t. ``df`` has one entry for each unit.
-    ``unshrinkable`` is the part of the plain estimate's error variance that shrinkage cannot take
+    ``unshrinkable`` is the part of the error variance that shrinkage cannot take
     away: noise that many units share does not average out over them.
     """
 
@@ -41,12 +41,17 @@ class Estimates(NamedTuple):
     def pvalues(self) -> Floats:
         """Return the p-values of the moderated F test, or of the two-sided t test."""
         f = np.mean(self.estimate**2 / self.error_variance, axis=0)
-        return fdtrc(len(self.estimate), self.df, f)
+        return np.maximum(fdtrc(len(self.estimate), self.df, f), np.finfo(float).tiny)
+
+    def blend(self, corrected: "Estimates") -> "Estimates":
+        """Average these and the corrected estimates, as their tests weigh in a small p-value."""
+        share = expit(np.log(self.pvalues()) - np.log(corrected.pvalues()) - logit(_PLAIN_WEIGHT))
+        return Estimates(*(a + share * (b - a) for a, b in zip(self, corrected, strict=True)))
 
 
 def combine_pvalues(plain: Floats, corrected: Floats) -> Floats:
     """Return the Cauchy combination, whose tail holds however they depend (Liu and Xie, 2020)."""
-    first, second = 1 / np.tan(np.pi * np.maximum([plain, corrected], np.finfo(float).tiny))
+    first, second = 1 / np.tan(np.pi * np.array([plain, corrected]))
     return np.arctan2(1, _PLAIN_WEIGHT * first + (1 - _PLAIN_WEIGHT) * second) / np.pi
 
 

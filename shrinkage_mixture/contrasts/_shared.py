@@ -37,8 +37,11 @@ _ROBUST_DF = 4.0
 
 def correct_for_shared_noise(
     plain: Estimates, fits: UnitFits, d: int, cells: Cells, used: Mask, notes: Findings
-) -> Estimates:
-    """Return the corrected estimates, where the design leaves d degrees of freedom."""
+) -> tuple[Estimates, Estimates]:
+    """Return the plain estimates with their shared variance, and the corrected ones.
+
+    The design leaves d degrees of freedom.
+    """
     eigenvalues, coordinates, squares = _fit_patterns(fits, d, used)
     whitened = moderate(squares / np.maximum(fits.df, 1), fits.df, cells)
     base = whitened.variance * np.nan_to_num(fits.unscaled, nan=1.0)
@@ -69,7 +72,8 @@ def correct_for_shared_noise(
     unshrinkable = plain.unshrinkable + rough * np.fmax(plain.error_variance - base * expected, 0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
-    return Estimates(left + real * predicted, own + real**2 * shared, unshrinkable, df)
+    corrected = Estimates(left + real * predicted, own + real**2 * shared, real * unshrinkable, df)
+    return plain._replace(unshrinkable=unshrinkable), corrected
 
 
 def _fit_patterns(fits: UnitFits, d: int, used: Mask) -> tuple[Floats, Floats, Floats]:
