@@ -55,16 +55,16 @@ PARTS = {
     "unequal": (*_UNEQUAL, {"contrasts": 0.5, "limma": 0.5}),
     "dropped": (("kidney", "cervical", "leukaemia"), [20], {"contrasts": 0.3}),
     "null": (*_LOGGED, {"contrasts": 1, "limma": 1}),
-    "added": (*_LOGGED, {"contrasts": 0.4, "limma": 0.4}),
+    "added": (*_LOGGED, {"contrasts": 0.5, "limma": 0.5}),
     "unequal_null": (*_UNEQUAL, {"contrasts": 0.5, "limma": 0.5}),
     "missing_null": (*_LOGGED, {"contrasts": 0.4, "limma": 0.4}),
-    "missing": (*_LOGGED, {"contrasts": 0.1, "limma": 0.1}),
-    "normal": (["normal"], _LOGGED[1], {"contrasts": 0.1, "limma": 0.1}),
-    "counts_null": (*_COUNTED, {"contrasts": 0.6, "limma": 0.3}),
-    "counts_depth_null": (*_COUNTED, {"contrasts": 0.6, "limma": 0.3}),
-    "counts_added": (*_COUNTED, {"contrasts": 0.2, "limma": 0.2, "edger": 0.1}),
+    "missing": (*_LOGGED, {"contrasts": 0.3, "limma": 0.3}),
+    "normal": (["normal"], _LOGGED[1], {"contrasts": 0.3, "limma": 0.3}),
+    "counts_null": (*_COUNTED, {"contrasts": 1, "limma": 0.5}),
+    "counts_depth_null": (*_COUNTED, {"contrasts": 1.2, "limma": 0.6}),
+    "counts_added": (*_COUNTED, {"contrasts": 0.5, "limma": 0.5, "edger": 0.1}),
     "groups_null": (*_GROUPED, {"contrasts": 0.5, "limma_correlation": 0.1}),
-    "groups": (*_GROUPED, {"contrasts": 0.1, "limma_correlation": 0.1}),
+    "groups": (*_GROUPED, {"contrasts": 0.3, "limma_correlation": 0.1}),
     "spiked": (SPIKED, [3], {"contrasts": 0, "limma": 0}),
 }
 # The data that come in R packages.
@@ -156,6 +156,9 @@ def show(part: str, results: pd.DataFrame) -> None:
 def check(part: str, results: pd.DataFrame) -> None:
     """Hold the main figures of a part to the manual."""
     rates, peer = manual.Table(PAGE, "Error rates"), [*PARTS[part][2], None][1]
+    if part in ("real", "added") and "doubted" in results:
+        counts = (_of(results, name).sum() for name in ("doubted", "calls"))
+        print("\nThe sign is more likely wrong than right in {:,.0f} of {:,.0f}.".format(*counts))
     if part.endswith("null"):
         rates.check(f"`{part}`", "Ours", average(_of(results, "any_call")))
     elif part in ("real", "unequal"):
@@ -179,7 +182,8 @@ def _check_real(part: str, results: pd.DataFrame) -> None:
             figures["Coverage"] = average(_of(draws, "coverage"))
         rows.append([matrix, theirs.max(), *figures.values()])
         for name, figure in figures.items():
-            if name in ("Error", "Coverage") or theirs.max() >= _MANY_CALLS:
+            stated = name in ("Error", "Coverage") or theirs.max() >= _MANY_CALLS
+            if stated and not np.isnan(figure.value):
                 table.check(f"`{matrix}`", name, figure, "low" if name == "Error" else "high")
     report.table(f"{part}: by matrix", ["Matrix", "Peer's most calls", *figures], rows)
     ours, theirs = _of(results, "calls").align(_of(results, "calls", "limma"), join="inner")

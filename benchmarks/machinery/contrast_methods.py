@@ -52,7 +52,7 @@ def _ours(data: Experiment) -> pd.DataFrame:
     fit = shrinker.fit(data.X, data.y, groups=data.groups)
     # Null splits are many, and are not judged by their intervals.
     if not data.truth.any():
-        return pd.DataFrame({"pvalue": fit.pvalues_, "effect": fit.effect_})
+        return pd.DataFrame({"pvalue": fit.pvalues_})
     return fit.to_frame()
 
 
@@ -101,4 +101,6 @@ def score(table: pd.DataFrame, data: Experiment) -> dict[str, float]:
         reach = np.where(truth < table.effect, table.effect_low, table.effect_high) - table.effect
         held = (truth - table.effect) ** 2 <= reach**2 + 1.96**2 * noise
         scores["coverage"] = held[judged].mean()
+    if "sign_error_rate" in table:
+        scores["doubted"] = np.sum(called & (table.sign_error_rate > 0.5))
     return {name: float(value) for name, value in scores.items()}

@@ -105,13 +105,13 @@ def read_counts(table: Table, model: Model, sizes: Any, notes: Findings) -> tupl
     if not tested.any():
         raise ValueError(f"Every unit has too few reads, or has them in under {rows:.1f} rows.")
 
-    dispersion = _typical_dispersion(reads, tested, design)
-    (values, weights), level = np.zeros((2, *counts.shape)), np.ones(len(tested))
+    dispersion, level = _typical_dispersion(reads, tested, design), np.ones(len(tested))
+    # Each block's values and weights overwrite its reads, to save memory.
     for block in gen_batches(tested.sum(), BLOCK_SIZE // len(depth) + 1):
         units = np.flatnonzero(tested)[block]
-        logs, weights[:, units], level[units] = _score(reads.take(units), design, dispersion)
-        values[:, units] = (logs - np.log(reference)) / np.log(2)
-    return Cells(values, weights, silent, level, table.row_index), sizes
+        logs, seen[:, units], level[units] = _score(reads.take(units), design, dispersion)
+        counts[:, units] = (logs - np.log(reference)) / np.log(2)
+    return Cells(counts, seen * tested, silent, level, table.row_index), sizes
 
 
 def _typical_dispersion(reads: Reads, tested: Mask, design: Design) -> float:

@@ -35,9 +35,8 @@ def allow_for_imbalance(
         variance, df = plain.error_variance * noisier**share, 1 / (1 / plain.df + share * tails)
         return plain._replace(error_variance=variance, df=df)
 
-    listed = adjust_pvalues(plain.pvalues()) <= RATE
     careful = adjust_pvalues(allowing(1).pvalues())
-    false = np.max(careful[listed], initial=0.0)
+    false = np.max(careful[adjust_pvalues(plain.pvalues()) <= RATE], initial=0.0)
     share = np.clip(false / _TOLERATED - 1, 0, 1) if np.any(careful <= RATE) else 1.0
     if false > 2 * RATE:
         notes.cautions.append(

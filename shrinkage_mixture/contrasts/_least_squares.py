@@ -102,8 +102,7 @@ def _fit_block(design: Design, cells: Floats, weights: Floats) -> UnitFits:
     covariance = np.where(answered[:, None, None], inverse[:, tested, tested], np.eye(k))
     unscaled = np.where(answered, np.diagonal(covariance, axis1=1, axis2=2).T, np.nan)
     standard = (inverse_root(covariance) @ coefficients[tested].T[:, :, None])[:, :, 0].T
-    standard *= np.sqrt(unscaled)
-    return UnitFits(standard, unscaled, variance, df, cells - errors, residuals)
+    return UnitFits(standard * np.sqrt(unscaled), unscaled, variance, df, cells - errors, residuals)
 
 
 def _invert_information(design: Design, weights: Floats, totals: Floats) -> tuple[Any, Any, Mask]:

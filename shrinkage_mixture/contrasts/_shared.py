@@ -12,7 +12,7 @@ the plain estimate.
 """
 
 import numpy as np
-from scipy.special import chdtri, fdtri, ndtri, softmax, stdtrit
+from scipy.special import chdtri, fdtri, ndtri, stdtrit
 from sklearn.utils.extmath import randomized_svd
 
 from .._runtime import Floats, Mask
@@ -58,17 +58,18 @@ def correct_for_shared_noise(
     own = base * np.clip(found, expected, total)
     shared = plain.error_variance - own
 
+    # κ is the share by which the differences along the patterns exceed what chance would give.
     size = np.mean((predicted**2 / base)[:, used]) + max(found - expected, 0.0)
-    excess = np.maximum(eigenvalues - expected, RANK_TOLERANCE)
-    n_patterns = excess.sum() ** 2 / (excess @ excess)  # by Satterthwaite's rule
-    real = _real_share(size / max(total - expected, total / d), n_patterns, d)
+    real = 1 - 1 / max(size / max(total - expected, total / d), 1.0)
     notes.noise.append(
         f"The strongest pattern that the units share holds {eigenvalues.max() / d:.0%} of their "
         f"noise. Of the differences along such patterns, {1 - real:.0%} was taken for noise."
     )
     # Real effects raise the median unit too, so the intervals go by the residuals alone. However
-    # many units there are, these show each pattern's variance on only d degrees of freedom.
-    rough = (stdtrit(n_patterns * d, RATE / 2) / ndtri(RATE / 2)) ** 2
+    # many units there are, these show each pattern's variance on only d degrees of freedom,
+    # which add up over the patterns by Satterthwaite's rule.
+    excess = np.maximum(eigenvalues - expected, RANK_TOLERANCE)
+    rough = (stdtrit(d * excess.sum() ** 2 / (excess @ excess), RATE / 2) / ndtri(RATE / 2)) ** 2
     unshrinkable = plain.unshrinkable + rough * np.fmax(plain.error_variance - base * expected, 0)
     # The corrected estimates keep any allowance that the plain ones have for heavy tails.
     df = np.minimum(plain.df, whitened.df)
@@ -107,15 +108,3 @@ def _regress(tested: Floats, coordinates: Floats, used: Mask) -> Floats:
         usual = _ROBUST_DF * np.median(size[used]) / chdtri(k, 0.5) + np.finfo(float).eps
         weight = used * usual / (usual + size)
     return left / np.maximum(1 - np.sum(solved * coordinates, axis=0), RANK_TOLERANCE)
-
-
-def _real_share(ratio: float, n_patterns: float, d: int) -> float:
-    """Return the posterior mean of κ under Jeffreys's prior for a share.
-
-    ``ratio`` is the variance of the differences along the patterns over what chance would give.
-    Times 1 − κ it is an F, whose degrees of freedom are the effective number of patterns, and d
-    times that.
-    """
-    noise = np.sin(np.linspace(0, np.pi / 2, 500)[1:]) ** 2  # values of 1 − κ, all equally likely
-    score = np.log(noise) - (d + 1) * np.log1p(ratio * noise / d)
-    return float(1 - softmax(score * n_patterns / 2) @ noise)

@@ -7,7 +7,7 @@ line in the unit's average, as with limma's trend.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, polygamma
+from scipy.special import digamma, polygamma, stdtr, stdtridf, stdtrit
 
 from .._model import fit_variance_prior
 from .._runtime import Floats
@@ -15,6 +15,8 @@ from ._least_squares import Cells
 
 # This share of the variances is winsorised at each end, where outliers and near ties lie.
 TAIL = 0.01
+# The probability in one tail near which a list of discoveries among thousands of units begins.
+_FAR = 1e-5
 
 
 class Variances(NamedTuple):
@@ -29,12 +31,18 @@ def moderate(variance: Floats, df: Floats, cells: Cells) -> Variances:
     """Pool the variances, about the cells' known level times a trend.
 
     A variance of 0 says only that the values are tied, so such a unit gets the prior's.
+
+    The prior is a mixture, so a unit's error is a mixture of t distributions, whose far tail comes
+    from the largest variances. The degrees of freedom are lowered until one t has that tail.
     """
     usable = variance > 0
     level = cells.level * np.exp(_fit_trend(variance / cells.level, df, cells.average))
     ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], TAIL))
-    relative, total_df = fit_variance_prior(ratio[usable], df[usable]).moderated(ratio, df * usable)
-    return Variances(level * relative, relative, total_df)
+    prior = fit_variance_prior(ratio[usable], df[usable])
+    relative, total = prior.moderated(ratio, df * usable)
+    (_, share, shape, rate), edge = prior.update(ratio, df * usable), stdtrit(total, _FAR)
+    beyond = np.sum(share * stdtr(2 * shape, edge * np.sqrt(relative * shape / rate)), axis=0)
+    return Variances(level * relative, relative, np.fmin(total, stdtridf(beyond, edge)))
 
 
 def _fit_trend(variance: Floats, df: Floats, average: Floats) -> Floats:

@@ -158,6 +158,7 @@ def test_a_gene_that_is_switched_on_keeps_its_effect(leak):
     assert row.selected
     assert row.effect > 5
     assert row.sign_error_rate < 0.1
+    assert row.effect_high - row.effect_low > 3 * row.standard_error
 
 
 @pytest.mark.parametrize("fold", [300, 1000])

@@ -39,6 +39,14 @@ def test_labels_that_look_alike_are_named(argument, misspelt):
     assert repr(misspelt) in str(caught[0].message)
 
 
+def test_adjust_for_is_read_as_in_long_data():
+    """A missing label is a level, dates that repeat are levels, and time stamps get a slope."""
+    days = np.datetime64("2024-01-01") + np.arange(12)
+    given = {"site": ["p", "q", None] * 4, "day": days[np.arange(12) // 4], "stamp": days}
+    spelt = {"site": list("pqr") * 4, "day": list("aaaabbbbcccc"), "stamp": np.arange(12)}
+    assert_allclose(DATA.fit(given).pvalues_, DATA.fit(spelt).pvalues_, rtol=1e-4)
+
+
 def test_y_and_adjust_for_in_two_orders_get_a_warning():
     y, batch = pd.Series(DATA.y), pd.Series(list("pq") * 6)
     with pytest.warns(UserWarning, match="adjust_for has the row labels of y in another order"):

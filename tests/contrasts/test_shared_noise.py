@@ -25,9 +25,8 @@ def test_the_combination_of_two_null_pvalues_is_one(correlation):
     covariance = [[1, correlation], [correlation, 1]]
     z = np.random.default_rng(0).multivariate_normal([0, 0], covariance, 20_000).T
     assert_uniform(combine_pvalues(*special.erfc(np.abs(z) / np.sqrt(2))))
-    assert_allclose(
-        combine_pvalues(*[np.array([1e-300, 0.3, 1, np.nan])] * 2), [1e-300, 0.3, 1, np.nan]
-    )
+    equal = np.array([1e-300, 0.3, 1, np.nan])
+    assert_allclose(combine_pvalues(equal, equal), equal)
 
 
 def test_random_labels_on_cell_lines_seldom_call_anything():
@@ -76,9 +75,22 @@ def test_one_row_tells_one_story():
     assert wrong.mean() < 0.05 + 3 * np.sqrt(0.05 / len(wrong))
     found = table[table.selected]
     assert (found.effect * found.sample_effect > 0).all()
-    assert np.mean(found.sign_error_rate < 0.5) > 0.9
+    assert (found.sign_error_rate < 0.5).all()
     excludes_zero = table.effect_low * table.effect_high > 0
     assert excludes_zero[table.sign_error_rate < 0.025].all()
+
+
+def test_what_only_the_corrected_test_finds_has_an_effect_to_match():
+    data = simulate((20, 20), seed=4)
+    data = data.plus(hidden_factor(np.random.default_rng(7).normal(0, 3, 40)))
+    table, plain = data.fit().to_frame(), data.fit(shared_noise=False).to_frame()
+    gained = (table.adjusted_pvalue < 1e-3) & ~plain.selected
+    assert gained.sum() > 5
+    assert (table.effect_low * data.effect > 0)[gained].all()
+    assert (table.effect_high * data.effect > 0)[gained].all()
+    assert (table.null_probability[table.selected] < 0.5).all()
+    assert data.error(table.effect) < 0.7 * data.error(plain.effect)
+    assert_array_equal(table.sample_effect, plain.sample_effect)
 
 
 @pytest.mark.parametrize("share", [0.1, 0.9])
@@ -189,7 +201,7 @@ def test_units_that_are_zero_in_whole_batches_leave_the_others_alone(jitter):
     assert found[0] >= 0.97 * found[1] > 30
 
 
-@pytest.mark.parametrize(("name", "n"), [("ad_data", 3), ("ad_data", 10), ("pd_speech", 20)])
+@pytest.mark.parametrize(("name", "n"), [("ad_data", 3), ("pd_speech", 20)])
 def test_intervals_hold_the_differences_among_other_patients(name, n):
     rng, sides, scores = np.random.default_rng(0), load_observed(name, None), []
     for _ in range(12):

@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
+
+from shrinkage_mixture.contrasts._least_squares import Cells
+from shrinkage_mixture.contrasts._variances import moderate
 
 from .experiments import assert_uniform, in_words, simulate
 
@@ -20,6 +24,18 @@ def test_the_prior_that_made_the_variances_is_found():
     assert np.mean(df) == pytest.approx(16, abs=1.2)
     assert np.mean(gaps) < 0.03
     assert_uniform(fit.pvalues_)
+
+
+def test_far_tails_hold_when_some_units_are_noisier():
+    """A unit that looks quiet may be one of the noisy ones, and those make the far tail."""
+    rng, q = np.random.default_rng(0), 40_000
+    variance = np.where(rng.random(q) < 0.3, 5, 1) * 60 / rng.chisquare(60, q)
+    found = moderate(
+        variance * rng.chisquare(4, q) / 4, np.full(q, 4.0), Cells(*np.ones((2, 1, q)))
+    )
+    # Given its true variance, a unit passes the test's limit with a normal probability.
+    limit = stats.t.isf(1e-5, found.df) * np.sqrt(found.variance / variance)
+    assert 0.3e-5 < stats.norm.sf(limit).mean() < 1.5e-5
 
 
 def test_a_trend_keeps_the_rate_at_both_ends():
