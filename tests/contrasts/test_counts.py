@@ -150,13 +150,14 @@ def test_groups_without_reads_add_no_degrees_of_freedom():
     assert_uniform(fit.pvalues_[:600], shortfall=0.25)
 
 
-@pytest.mark.parametrize("leak", [0, 5, 120])
-def test_a_gene_that_is_switched_on_keeps_its_effect(leak):
-    data = sequenced([1] * 8, change=2)
+@pytest.mark.parametrize("leak", [0, 30, 120, 600])
+@pytest.mark.parametrize("others", [2, None], ids=["all fourfold", "of any size"])
+def test_a_gene_that_is_switched_on_keeps_its_effect(leak, others):
+    data = sequenced([1] * 8, change=others)
     data.X[:, 0] = 0, 0, 0, leak, 12800, 13700, 12300, 14400
     row = data.fit(family="counts").to_frame().iloc[0]
     assert row.selected
-    assert row.effect > 5
+    assert 0.6 * row.sample_effect < row.effect < 1.01 * row.sample_effect
     assert row.sign_error_rate < 0.1
     assert row.effect_high - row.effect_low > 3 * row.standard_error
 

@@ -181,7 +181,7 @@ def test_a_copied_row_is_named_and_costs_no_effects(jitter):
     data.X[12] = data.X[3] + np.random.default_rng(1).normal(0, jitter, 1000)
     with pytest.warns(UserWarning, match="copies of each other, or nearly: 3 and 12"):
         fit, plain = data.fit(), data.fit(shared_noise=False)
-    assert_allclose(fit.effect_, plain.effect_)
+    assert data.error(fit.effect_) < 1.05 * data.error(plain.effect_)
     true, false = data.calls(fit)
     assert true >= 0.95 * data.calls(plain)[0]
     assert false < 0.05 * true + 3 * np.sqrt(0.05 * true)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from shrinkage_mixture._model import fit_variance_prior
 from shrinkage_mixture.contrasts._least_squares import Cells
 from shrinkage_mixture.contrasts._variances import moderate
 
@@ -29,13 +30,17 @@ def test_the_prior_that_made_the_variances_is_found():
 def test_far_tails_hold_when_some_units_are_noisier():
     """A unit that looks quiet may be one of the noisy ones, and those make the far tail."""
     rng, q = np.random.default_rng(0), 40_000
-    variance = np.where(rng.random(q) < 0.3, 5, 1) * 60 / rng.chisquare(60, q)
-    found = moderate(
-        variance * rng.chisquare(4, q) / 4, np.full(q, 4.0), Cells(*np.ones((2, 1, q)))
-    )
-    # Given its true variance, a unit passes the test's limit with a normal probability.
-    limit = stats.t.isf(1e-5, found.df) * np.sqrt(found.variance / variance)
-    assert 0.3e-5 < stats.norm.sf(limit).mean() < 1.5e-5
+    true = np.where(rng.random(q) < 0.1, 5, 1) * 30 / rng.chisquare(30, q)
+    sample = true * rng.chisquare(4, q) / 4, np.full(q, 4.0)
+    found = moderate(*sample, Cells(*np.ones((2, 1, q))))
+
+    def rate(variance, df):
+        """Given its true variance, a unit passes the test's limit with a normal probability."""
+        return stats.norm.sf(stats.t.isf(1e-5, df) * np.sqrt(variance / true)).mean()
+
+    # A few units make most of this average, so it is known only to a factor of 2.
+    assert 0.4e-5 < rate(found.variance, found.df) < 2.5e-5
+    assert rate(*fit_variance_prior(*sample).moderated(*sample)) > 5e-5
 
 
 def test_a_trend_keeps_the_rate_at_both_ends():
