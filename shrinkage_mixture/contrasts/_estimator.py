@@ -51,7 +51,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     Every unit gets a linear model of its own, with a variance that borrows from the other
     units, as in limma. Its test is combined with one that is corrected for the noise that the
     units share. The p-values select the units, and a learned prior with a point null shrinks
-    the effects.
+    the effects, which rest on the same evidence.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
     >>> from shrinkage_mixture import ContrastShrinker
     >>> X = np.random.default_rng(1).normal(size=(8, 500))
     >>> X[4:, :3] += 6
-    >>> fit = ContrastShrinker(random_state=0).fit(X, ["control"] * 4 + ["treated"] * 4)
+    >>> fit = ContrastShrinker().fit(X, ["control"] * 4 + ["treated"] * 4)
     >>> fit.get_support(indices=True)
     array([0, 1, 2])
     """

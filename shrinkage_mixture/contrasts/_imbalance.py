@@ -12,10 +12,10 @@ from .._runtime import Floats
 from ._design import Design
 from ._estimates import RATE, Estimates, adjust_pvalues
 from ._findings import Findings
+from ._variances import FAR
 
-# The tails are compared at this probability, near which a list of discoveries begins. The shuffles
-# are enough to see it among a thousand units.
-_TAIL, _SHUFFLES = 1e-4, 200
+# These many shuffles are enough to see the far tail among a thousand units.
+_SHUFFLES = 200
 # The allowance begins where this share of the plain list seems false, and is whole at twice that.
 _TOLERATED = 0.25
 
@@ -58,6 +58,6 @@ def _heavy_tails(design: Design, standard: Floats, df: float) -> float:
     shuffled = np.random.default_rng(0).permuted(np.tile(weights, (_SHUFFLES, 1)), axis=1)
     squares = (shuffled @ standard[np.argsort(np.sum(standard**2, axis=1))]) ** 2
     # A shuffled contrast takes one degree of freedom from the moderated sum of squares, df.
-    edge = stdtrit(df - 1, _TAIL)
-    beyond = max(np.mean(squares > df * edge**2 / (df - 1 + edge**2)) / 2, _TAIL)
+    edge = stdtrit(df - 1, FAR)
+    beyond = max(np.mean(squares > df * edge**2 / (df - 1 + edge**2)) / 2, FAR)
     return (1 - 1 / (len(weights) * unevenness.max())) * (1 / stdtridf(beyond, edge) - 1 / (df - 1))

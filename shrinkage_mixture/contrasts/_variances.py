@@ -16,7 +16,7 @@ from ._least_squares import Cells
 # This share of the variances is winsorised at each end, where outliers and near ties lie.
 TAIL = 0.01
 # The probability in one tail near which a list of discoveries among thousands of units begins.
-_FAR = 1e-5
+FAR = 1e-4
 
 
 class Variances(NamedTuple):
@@ -40,7 +40,7 @@ def moderate(variance: Floats, df: Floats, cells: Cells) -> Variances:
     ratio = np.maximum(variance / level, np.quantile((variance / level)[usable], TAIL))
     prior = fit_variance_prior(ratio[usable], df[usable])
     relative, total = prior.moderated(ratio, df * usable)
-    (_, share, shape, rate), edge = prior.update(ratio, df * usable), stdtrit(total, _FAR)
+    (_, share, shape, rate), edge = prior.update(ratio, df * usable), stdtrit(total, FAR)
     beyond = np.sum(share * stdtr(2 * shape, edge * np.sqrt(relative * shape / rate)), axis=0)
     return Variances(level * relative, relative, np.fmin(total, stdtridf(beyond, edge)))
 

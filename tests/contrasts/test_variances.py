@@ -36,11 +36,11 @@ def test_far_tails_hold_when_some_units_are_noisier():
 
     def rate(variance, df):
         """Given its true variance, a unit passes the test's limit with a normal probability."""
-        return stats.norm.sf(stats.t.isf(1e-5, df) * np.sqrt(variance / true)).mean()
+        return stats.norm.sf(stats.t.isf(1e-4, df) * np.sqrt(variance / true)).mean()
 
     # A few units make most of this average, so it is known only to a factor of 2.
-    assert 0.4e-5 < rate(found.variance, found.df) < 2.5e-5
-    assert rate(*fit_variance_prior(*sample).moderated(*sample)) > 5e-5
+    assert 0.5e-4 < rate(found.variance, found.df) < 2e-4
+    assert rate(*fit_variance_prior(*sample).moderated(*sample)) > 3e-4
 
 
 def test_a_trend_keeps_the_rate_at_both_ends():
