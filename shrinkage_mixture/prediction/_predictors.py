@@ -9,7 +9,7 @@ from sklearn.base import ClassifierMixin, RegressorMixin, is_classifier
 from sklearn.utils import Tags
 
 from .._base import column_attributes, init_from_fields
-from .._input import Column
+from .._input import FEWEST_IDS, Column
 from .._runtime import Floats, Seed
 from ..rates import RateShrinker
 from ._base import SupervisedEstimator, find_column, read_amounts, read_classes, read_data
@@ -28,15 +28,18 @@ class MixedPredictor(SupervisedEstimator):
 
     def _fit(self, X: Any, data: tuple[list[Column], Floats, Floats], **fitted: Any) -> Self:
         """Fit the model, and keep it with these other attributes."""
-        columns, fitted = data[0], column_attributes(X) | fitted
+        columns, key, fitted = data[0], self.units, column_attributes(X) | fitted
         time = None if self.time is None else find_column(columns, self.time, "time")
         problem = Problem(*data, *self._estimators(is_classifier(self)), time)
-        units = None if self.units is None else find_column(columns, self.units, "units")
+        units = choose_units(problem) if key is None else find_column(columns, key, "units")
         if time is not None and (time == units or columns[time].kind == "label"):
             raise ValueError(f"{columns[time].place} is the time, so it cannot hold labels.")
-        units = choose_units(problem) if units is None else units
-        model = TableModel(problem, units, range(len(columns)))
-        return self._replace_fit(fitted | {"_model_": model, "shrinker_": model.shrinker})
+        model = shown = TableModel(problem, units, used := range(len(columns)))
+        if model.has_factors and model.units is not None and time is None:
+            # So few units cannot tell the other factors apart, so they are one factor more.
+            columns[model.units] = columns[model.units].as_labels()
+            model = model if len(model.fit.mean_) >= FEWEST_IDS else TableModel(problem, None, used)
+        return self._replace_fit(fitted | {"_model_": model, "shrinker_": shown.shrinker})
 
     def _predict(self, X: Any) -> tuple[Floats, ...]:
         columns = self._read_new(X)
@@ -61,8 +64,8 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
     units : str or int, default=None
         The name or position of the column of units, which may be of any type. By default it is
         the column of strings or categories with the most levels, among those in which most rows
-        share their label. If that has under ten levels, whole numbers that act as ids come first.
-        If no label repeats, all the rows are one unit and the model is a plain regression.
+        share their label. If no label repeats, the model is a plain regression. Fewer than ten
+        units beside other labels, without ``time``, are predicted as those labels are.
     time : str or int, default=None
         The name or position of a column of numbers or dates, over which the units may drift.
     random_state : int, RandomState, Generator or None, default=None

@@ -1,13 +1,13 @@
 """From a table's columns to one call of ``fit_long``, and from that fit to new rows."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
-from .._input import Column, Factor
-from .._runtime import Floats, Ints, divide
+from .._input import Column, Factor, factorize
+from .._runtime import Floats, Ints, as_generator, divide
 from .._storage import storable
 from ..posterior import BINOMIAL, POISSON
 from ._terms import (
@@ -20,6 +20,10 @@ from ._terms import (
     read_units,
     repeats,
 )
+
+# A table of n rows that has no units is dealt into n to this power blocks, which are then both many
+# and large.
+_BLOCKS = 0.6
 
 
 @storable("table_model")
@@ -36,7 +40,10 @@ class TableModel:
     Attributes
     ----------
     units
-        None if no label repeats. All the rows are then one unit.
+        None if no label repeats. All the rows are then one unit, or random blocks.
+    has_factors
+        Whether any confounder holds labels. The solver tells their effects apart by comparing many
+        units, so a table without units is then dealt into blocks, and a new row is in a new block.
     confounders, covariates, time
         The terms that vary within units, those that do not, and any time.
     fit, shrinker
@@ -49,13 +56,18 @@ class TableModel:
         How far ``shrinker`` moves each unit from the estimate of ``fit``.
     """
 
-    def __init__(self, problem: Problem, units: int | None, used: Iterable[int]) -> None:
+    def __init__(self, problem: Problem, units: int | None, used: Sequence[int]) -> None:
         (columns, rows, values, weights), time = problem.observed(), problem.time
         self.units, name, labels = None, "(unit)", Factor(0 * rows, np.array(["(all)"], object))
         if units is not None and repeats((own := read_units(columns[units])).codes[rows], weights):
             self.units, name = units, str(columns[units].name)
             labels = Factor(own.codes[rows], own.levels).without_unused()
         terms = find_terms(problem, [j for j in used if j != units], labels.codes)
+        self.has_factors = any(term.kind == "label" and not is_own for term, is_own in terms)
+        if self.units is None and self.has_factors:
+            blocks = as_generator(0).permutation(len(rows)) % round(len(rows) ** _BLOCKS)
+            name, labels = "(block)", factorize(blocks)
+            terms = find_terms(problem, [j for j in used if j != units], labels.codes)
         self.confounders = [term for term, is_units_own in terms if not is_units_own]
         self.covariates = [term for term, is_units_own in terms if is_units_own]
         self.time = None if time is None else Term.of_numbers(problem, time)
@@ -92,17 +104,16 @@ class TableModel:
         Without ``adjust``, every row meets the fitted table's mix of the confounders. With it, a
         number that is missing adds the variance that it would have explained.
         """
-        units = np.zeros(len(columns[0]), dtype=np.int64)[rows]
+        units = np.full(len(columns[0]), -int(self.has_factors))[rows]
         if self.units is not None:
             units = find_units(self.fit.unit_names_, columns[self.units])[rows]
         design = self._design(columns, rows) if adjust else {}
         own = read_terms(self.covariates, columns, rows)
         expected, variance, noise = self.fit._predict_rows(units, unit_covariates=own, **design)
-        if adjust:
-            unseen = self._link(expected) + self._numbers(columns, rows) @ self.between
-            expected = np.where(units < 0, self._link(unseen, inverse=True), expected)
-        for term in (t for t in self.confounders if t.variance and adjust):
-            step = self.fit.adjustments_[term.name] * term.variance**0.5
+        shift = self._numbers(columns, rows) @ self.between if adjust else 0.0
+        expected = np.where(units < 0, self._link(self._link(expected) + shift, True), expected)
+        for term in (t for t in self.confounders if t.spread and adjust):
+            step = self.fit.adjustments_[term.name] * term.spread
             missed = (self._link(self._link(expected) + step, inverse=True) - expected) ** 2
             # The fit's noise already holds that of its own gaps, which is moved to the new gaps.
             kept = 1.0 - divide(term.gaps * missed, noise + term.gaps * missed)
@@ -111,8 +122,7 @@ class TableModel:
 
     def _numbers(self, columns: list[Column], rows: Any) -> Floats:
         """Return a column of ones, and the numeric confounders in standard deviations."""
-        terms = [term for term in self.confounders if term.kind == "number" and term.variance]
-        scores = [(t.read(columns, rows) - t.fill) / t.variance**0.5 for t in terms]
+        scores = [(t.read(columns, rows) - t.fill) / t.spread for t in self.confounders if t.spread]
         return np.column_stack([np.ones(len(columns[0]))[rows], *scores])
 
     def _link(self, x: Floats, inverse: bool = False) -> Floats:

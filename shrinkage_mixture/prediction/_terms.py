@@ -52,8 +52,8 @@ class Term(NamedTuple):
         A number, a date in days, a label, or a mark that is 1 where a number or date is missing.
     fill
         What stands in for a missing number or date.
-    variance, gaps
-        The variance of the values about ``fill``, and the share of the rows that lacked one.
+    spread, gaps
+        The standard deviation of the values, and the share of the rows that lacked one.
     reach
         The distance from ``fill`` beyond which a whole number may well be a new id.
     """
@@ -62,7 +62,7 @@ class Term(NamedTuple):
     name: Any
     kind: Literal["number", "time", "label", "missing"]
     fill: float = np.nan
-    variance: float = 0.0
+    spread: float = 0.0
     gaps: float = 0.0
     reach: float = np.inf
 
@@ -73,8 +73,8 @@ class Term(NamedTuple):
         term = cls(position, columns[position].name, columns[position].kind)
         seen = weights * ~np.isnan(values := term.read(columns, rows))
         mean = float(divide(seen @ (values := np.nan_to_num(values)), seen.sum()))
-        variance = float(divide(seen @ (values - mean) ** 2, seen.sum()))
-        return term._replace(fill=mean, variance=variance, gaps=1.0 - seen.sum() / weights.sum())
+        spread = float(divide(seen @ (values - mean) ** 2, seen.sum())) ** 0.5
+        return term._replace(fill=mean, spread=spread, gaps=1.0 - seen.sum() / weights.sum())
 
     def read(self, columns: list[Column], rows: Ints) -> Any:
         """Return the term's values in some rows, as a `Factor` or as floats."""
@@ -132,26 +132,16 @@ def find_terms(problem: Problem, used: Iterable[int], units: Ints) -> list[tuple
 
 
 def choose_units(problem: Problem) -> int | None:
-    """Return the position of the column whose labels make the best units, or None.
+    """Return the position of the column with the most labels, or None if none has any.
 
     Labels that most rows have to themselves, such as names, cannot tell the units from the noise,
-    so they come last. Whole numbers serve only if their means of y jump from one value to the next.
-    Those that follow a curve are quantities, whose slope must reach beyond the table.
+    so they come last.
     """
-    (columns, rows, y, weights), ranks = problem.observed(), {}
-    for term, _ in find_terms(problem, range(len(columns)), 0 * rows):
-        if term.kind == "label" and (kind := columns[term.position].kind) != "time":
-            sizes = np.bincount(codes := term.read(columns, rows).codes + 1, np.maximum(weights, 1))
-            means = _means(y, codes, weights)[np.unique(codes, return_index=True)[1]]
-            k, is_shared = len(means), 2 * sizes[sizes > 1].sum() > sizes.sum()
-            if kind == "label" or (k >= FEWEST_IDS and _r_squared(means[1:], means[:-1]) < 0.5):
-                ranks[term.position] = is_shared, k >= FEWEST_IDS, kind == "label", k
+    (columns, rows, _, weights), ranks = problem.observed(), {}
+    for j in (j for j, column in enumerate(columns) if column.kind == "label"):
+        sizes = np.bincount(columns[j].factor().codes[rows] + 1, np.maximum(weights, 1.0))
+        ranks[j] = 2 * sizes[sizes > 1].sum() > sizes.sum(), np.count_nonzero(sizes)
     return max(ranks, key=ranks.__getitem__, default=None)
-
-
-def _r_squared(x: Floats, y: Floats, weights: Floats | None = None) -> float:
-    (xx, xy), (_, yy) = np.cov(x, y, aweights=weights)
-    return float(divide(xy**2, xx * yy))
 
 
 def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
@@ -161,7 +151,8 @@ def _means(values: Floats, codes: Ints, weights: Floats) -> Floats:
 
 def _explains(x: Floats, y: Floats, weights: Floats, k: int, n: float) -> bool:
     """Whether x, which took k parameters, is correlated with n values y, by an F test."""
-    return _r_squared(x, y, weights) > betaincinv((k - 1) / 2, (n - k) / 2, 1 - _SIGNIFICANCE)
+    (xx, xy), (_, yy) = np.cov(x, y, aweights=weights)
+    return xy**2 > xx * yy * betaincinv((k - 1) / 2, (n - k) / 2, 1 - _SIGNIFICANCE)
 
 
 def _terms_of(problem: Problem, position: int, units: Ints) -> Iterator[tuple[Term, bool]]:

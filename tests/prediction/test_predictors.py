@@ -103,7 +103,6 @@ def test_ids_may_be_integers(split, units, first):
     coded.loc[unseen & X.rater.str.endswith("3"), "rater"] += 10**6
     model, (best, best_std) = fit(coded[~test], y[~test], units=units), bayes_rule(X, y, test)
     expected, std = model.predict(coded[test], return_std=True)
-    assert model.shrinker_.to_frame().index.name == "school"
     assert error(expected, y[test]) < 1.05 * error(best[test], y[test])
     assert np.mean(std / best_std[test]) == pytest.approx(1, abs=0.07)
 
@@ -196,3 +195,20 @@ def test_an_unseen_unit_has_the_average_rate():
     rate, unit = rng.lognormal(size=200), np.arange(2000) % 200
     model = fit(unit[:, None], rng.poisson(rate[unit]), sm.RateShrinker(), units=0)
     assert model.predict([[-1]]) == pytest.approx(rate.mean(), rel=0.06)
+
+
+@pytest.mark.parametrize(("units", "labelled"), [(None, True), (None, False), ("code", False)])
+def test_few_units_beside_other_factors_come_close_to_the_bayes_rule(units, labelled):
+    """Three kinds are the units, unless every factor is held as whole numbers."""
+    rng, sizes = np.random.default_rng(0), {"kind": 3, "code": 2, "year": 12, "batch": 50}
+    X = pd.DataFrame({name: rng.integers(k, size=1400) for name, k in sizes.items()})
+    Z, test = pd.get_dummies(X.astype(str), dtype=float).to_numpy(), X.index >= 400
+    y = rng.normal(Z @ rng.normal(size=Z.shape[1]))
+    covariance = np.linalg.inv(Z[~test].T @ Z[~test] + np.eye(Z.shape[1]))
+    best = error(Z[test] @ covariance @ Z[~test].T @ y[~test], y[test])
+    X = X.astype({"kind": str}) if labelled else X
+    model = fit(X[~test], y[~test], units=units)
+    expected, std = model.predict(X[test], return_std=True)
+    assert error(expected, y[test]) < 1.05 * best
+    assert np.mean(std**2) == pytest.approx(best, rel=0.25)
+    assert model.shrinker_.to_frame().index.name == (units or ("kind" if labelled else "(block)"))
