@@ -1,6 +1,7 @@
 """The designs and the covariates' models of formats 2 and 3, where they differ from today's."""
 
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, cast
 
 import numpy as np
@@ -24,7 +25,9 @@ from ..posterior import Placement
 
 @storable("design_trend")
 def _trend(dated: bool, **fields: Any) -> Trend:
-    return Trend(form="dates or durations" if dated else "numbers", period_type=None, **fields)
+    trend = object.__new__(Trend)
+    vars(trend).update(fields, form="dates or durations" if dated else "numbers", period_type=None)
+    return trend
 
 
 @storable("design")
@@ -40,7 +43,7 @@ class SimulatedDesign(Design):
 
     def predicted(self, rows: Any, offsets: Any, unit: Floats) -> Floats:
         """Apply a constant, a slope on the average offset, and further effects."""
-        constant, slope, further = self.between
+        constant, slope, further = self.between or (0.0, 0.0, ())
         return constant + rows.unit_mean(slope * offsets.mean + rows.total_effect(further))
 
 
@@ -201,7 +204,8 @@ def _encode(encoding: Encoding, covariates: Covariates, *added: Floats) -> Encod
     if len(encoding.names) > len(columns) + len(added):
         added = covariates.offset + np.zeros(covariates.size), *added
     columns += tuple(Covariate(read_column(values, "added"), 0) for values in added)
-    by_position = replace(encoding, keys=tuple(range(len(columns))))
+    by_position = copy(encoding)
+    by_position.keys = tuple(range(len(columns)))
     features = by_position.encode(Covariates(covariates.size, columns))
     return Encoded(features, [cast(Any, n).beyond(columns[n.column]) for n in encoding.numbers])
 

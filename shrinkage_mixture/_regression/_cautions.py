@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
-from .._input import Column, factorize
+from .._input import factorize
 from .._runtime import Floats
 from ._columns import describe_number, form_of, place_of, read_numbers
 from ._design import Design
@@ -20,35 +20,31 @@ _PACKED_DATE = re.compile(r"(19|20)\d\d([1-4]|[0-4]\d|5[0-3]|(0[1-9]|1[0-2])[0-3
 
 def find_mistakes(design: Design, rows: Rows, given: Conditions) -> Iterator[str]:
     """Find stray cells, dates written as whole numbers, and frequencies passed as weights."""
-    for confounder, (column, _, _) in zip(design.confounders, given.adjust_for.given, strict=True):
-        if confounder.levels is None:
-            yield from _stray(column, read_numbers(column, rows.used), "it may set the slope")
+    columns = zip(design.confounders, given.adjust_for.given, strict=True)
+    for column in filter(None, [given.time, *(x.column for c, x in columns if c.levels is None)]):
+        for value in _strays(np.sort(read_numbers(column, rows.used))):
+            yield (
+                f"{place_of(column)} holds {describe_number(value, form_of(column))}, far from all "
+                "its other values. It may set the slope, so mend it if it is a mistake or a code."
+            )
     if given.time is not None and rows.time is not None:
-        yield from _stray(given.time, rows.time, "it may erase the trend, or move every level")
         texts = (describe_number(time, form_of(given.time)) for time in np.unique(rows.time))
         if all(_PACKED_DATE.fullmatch(text) for text in texts):
             yield (
                 f"{place_of(given.time)} holds numbers such as {rows.time.max():.0f}, which look "
-                "like dates. As numbers they jump at the end of each year or month. Convert them, "
-                "as with pd.to_datetime(time.astype(str), format=...)."
+                "like dates. As numbers they jump at each year's or month's end. Pass real dates."
             )
     if given.weights is not None and _is_histogram(rows, read_numbers(given.weights, rows.used)):
-        yield (
-            f"{place_of(given.weights)} seems to count how often each value occurred, since no "
-            "unit has a value twice. Pass such counts as frequencies. A weight is a precision."
-        )
+        yield f"{place_of(given.weights)} seems to count equal values. Pass it as frequencies."
 
 
-def _stray(column: Column, values: Floats, harm: str) -> Iterator[str]:
+def _strays(ordered: Floats) -> Iterator[float]:
     """Find a few values beyond a gap that is four times as wide as all the others together."""
-    ordered, few = np.sort(values), int(NEGLIGIBLE * len(values)) + 1
-    for side in (ordered, ordered[::-1]) if len(values) > 2 * few else ():
+    few = int(NEGLIGIBLE * len(ordered)) + 1
+    for side in (ordered, ordered[::-1]) if len(ordered) > 2 * few else ():
         gaps, rest = np.abs(np.diff(side[-few - 1 :])), np.abs(side[-few - 1 : -1] - side[few - 1])
         if ((gaps > EVIDENCE * rest) & (rest > 0)).any():
-            yield (
-                f"{place_of(column)} holds {describe_number(side[-1], form_of(column))}, far "
-                f"from all its other values. If that is a mistake or a code, mend it: {harm}."
-            )
+            yield side[-1]
 
 
 def _is_histogram(rows: Rows, weights: Floats) -> bool:
@@ -75,27 +71,20 @@ def caution_about_columns(
         name = f"Column {confounder.name!r} of adjust_for"
         if confounder.is_whole and (codes := factorize(column).codes).max() > 1:
             statistic = np.sum(np.bincount(codes, weighted) ** 2 / np.bincount(codes, precision))
-            if (
-                confounder.looks_like_codes(column)
-                or chdtrc(codes.max() + 1, statistic) < TOLERANCE
-            ):
-                yield (
-                    f"{name} was taken as a quantity, with one slope. If its numbers label batches "
-                    "or raters, pass them as strings or as a categorical."
-                )
+            is_clear = chdtrc(codes.max() + 1, statistic) < TOLERANCE
+            if is_clear or confounder.looks_like_codes(column):
+                yield f"{name} got one slope. If its numbers are labels, pass them as strings."
         if j in hidden:
             yield (
-                f"{name} hardly varies within units, so its slope comes mostly from comparing "
-                "them, and may hold a part of their real differences. If it describes the units, "
-                "pass it as unit_covariates."
+                f"{name} hardly varies within units, so its slope may hold a part of their real "
+                "differences. If it describes the units, pass it as unit_covariates."
             )
         if rows.time is not None and confounder.levels is None:
             x, t = (v - rows.unit_mean(v)[rows.unit] for v in (column, rows.time))
             if (x @ t) ** 2 > 0.9 * (x @ x) * (t @ t):
                 yield (
-                    f"{name} moves in step with time, as an age does, so its slope holds any "
-                    "shared trend too, and the means may be off by more than their intervals. Pass "
-                    "its value at one date as unit_covariates."
+                    f"{name} moves in step with time, so its slope holds any trend too, which may "
+                    "bias the means. Pass its value at one date as unit_covariates."
                 )
 
 

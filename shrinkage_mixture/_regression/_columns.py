@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -93,6 +93,11 @@ def place_of(column: Column) -> str:
     return f"Column {column.name!r} of {column.argument}" if is_series else column.place
 
 
+def refuse_column(column: Column, problem: str) -> NoReturn:
+    """Raise an error that starts with the column's name."""
+    raise ValueError(f"{place_of(column)} {problem}")
+
+
 def form_of(column: Column) -> str:
     """Say whether a column holds numbers, dates, durations or labels."""
     if column.kind == "time":
@@ -103,25 +108,19 @@ def form_of(column: Column) -> str:
 def check_form(column: Column, had: str, advice: str = "Convert them.") -> None:
     """Refuse a column that holds another form of value than the fit had."""
     if (form := form_of(column)) not in had:
-        raise ValueError(f"{place_of(column)} holds {form}, but the fit's were {had}. {advice}")
+        refuse_column(column, f"holds {form}, but the fit's were {had}. {advice}")
 
 
 def read_numbers(column: Column, used: Any, missing: float | None = None) -> Floats:
     """Return the finite numbers of the rows that are used. Dates and durations are in days."""
     if column.kind == "label":
-        raise ValueError(
-            f"{place_of(column)} must hold numbers or dates, but it holds text or categories. "
-            "Convert it, as with pd.to_numeric or pd.to_datetime."
-        )
+        refuse_column(column, "must hold numbers or dates. Try pd.to_numeric or pd.to_datetime.")
     numbers = column.continuous()[used] / (DAY if column.kind == "time" else 1.0)
     if missing is not None:
         numbers[np.isnan(numbers)] = missing
     for bad, word in ((np.isnan(numbers), "missing"), (np.isinf(numbers), "infinite")):
         if bad.any():
-            raise ValueError(
-                f"{place_of(column)} is {word} in {bad.sum():,} of the {len(bad):,} rows that have "
-                "an observation. Fill those in, or drop the rows."
-            )
+            refuse_column(column, f"is {word} in {bad.sum():,} of the rows. Fill in or drop those.")
     return numbers
 
 
@@ -134,47 +133,33 @@ def describe_number(number: float, form: str) -> str:
 
 def find_levels(levels: NDArray[Any], labels: NDArray[Any], column: Column) -> Ints:
     """Return the position of each of a column's labels among the fitted levels, or −1."""
-    new, old = ({_sort_of(kind) for kind in set(map(type, part))} for part in (labels, levels))
+    types = (set(map(type, part)) for part in (labels, levels))
+    new, old = ({(issubclass(t, str), issubclass(t, Real | np.bool_)) for t in ts} for ts in types)
     if new and old and not new & old:
-        raise ValueError(
-            f"{place_of(column)} holds values such as {describe(labels, 0)}, but the fit had "
-            f"labels such as {describe(levels, 0)}. Convert them to that type."
-        )
+        had = f"the fit had labels such as {describe(levels, 0)}. Convert them to that type."
+        refuse_column(column, f"holds values such as {describe(labels, 0)}, but {had}")
     return find_labels(levels, labels)
-
-
-def _sort_of(kind: type) -> tuple[bool, bool]:
-    return issubclass(kind, str), issubclass(kind, Real | np.bool_)
 
 
 def read_covariates(data: Any, units: Summary) -> Covariates:
     """Give each unit its row: by label if both have labels, and otherwise by position."""
-    if data is None:
-        return Covariates(len(units))
-    if isinstance(data, Covariates):  # A design has read them already, and added its prediction.
-        return data
+    if data is None or isinstance(data, Covariates):  # A design may have read them already.
+        return data or Covariates(len(units))
     frame = read_columns(data, _NAME)
     labels, columns = _row_labels(frame, units)
     if not columns:
         raise ValueError(f"{_NAME} has no column of covariates. Pass None to do without.")
-    rows = np.arange(frame.n_rows)
+    if len(rows := np.arange(frame.n_rows)) < len(units) == len(columns):
+        raise ValueError(f"{_NAME} has a column for each unit, and needs a row: transpose it.")
     if labels is not None and units.names is not None:
-        _refuse_units_as_columns(frame, labels, units.names)
         rows = match_labels(labels, units.names, _NAME, "the units'", by_position=not units.long)
         if labels is frame.index:
             _warn_of_ambiguous_rows(frame, rows, units)
     elif units.long:
-        name = "the name that units has" if units.label_name is None else repr(units.label_name)
-        raise ValueError(
-            f"With long data the rows of {_NAME} must be labelled: by a pandas index, or by a "
-            f"column with {'' if units.label_name is None else 'the name '}{name}."
-        )
-    elif frame.n_rows != len(units):
-        advice = " It seems to be the wrong way round: transpose it."
-        raise ValueError(
-            f"{_NAME} has the wrong length: it needs one row for each of the {len(units)} units, "
-            f"but has {frame.n_rows} rows.{advice if len(columns) == len(units) else ''}"
-        )
+        name = "units" if units.label_name is None else repr(units.label_name)
+        raise ValueError(f"{_NAME} must be labelled: by its index, or a column named like {name}.")
+    elif len(rows) != len(units):
+        raise ValueError(f"{_NAME} has the wrong length: {len(units)} units, but {len(rows)} rows.")
     given = (c._replace(rows=_rows(c.column, frame, rows)) for c in keyed(columns))
     return Covariates(len(units), tuple(given))
 
@@ -207,33 +192,16 @@ def _row_labels(frame: Frame, units: Summary) -> tuple[Any, list[Column]]:
     return labels, [c for c in columns if several or c.name != units.label_name]
 
 
-def _refuse_units_as_columns(frame: Frame, labels: Any, names: NDArray[Any]) -> None:
-    if len(frame.columns) < len(names):
-        return
-    headings = np.fromiter((column.name for column in frame.columns), dtype=object)
-    in_rows = find_labels(np.asarray(labels), names) >= 0
-    if (find_labels(headings, names) >= 0).all() and not in_rows.all():
-        raise ValueError(
-            f"{_NAME} needs one row for each unit, but has none for "
-            f"{describe(names, in_rows.argmin())}, and the units' labels head its columns. It "
-            "seems to be the wrong way round: transpose it."
-        )
-
-
 def _warn_of_ambiguous_rows(frame: Frame, rows: Ints, units: Summary) -> None:
     index, arrays = frame.index, [column for column in frame.columns if column.index is None]
     if arrays and not units.long and not np.array_equal(rows, np.arange(len(rows))):
-        warn(
-            f"{arrays[0].place} has no labels, so it is taken in the order of the first Series, "
-            "as in a data frame. That is not the units' order. Give it labels too."
-        )
+        warn(f"{arrays[0].place} has no labels, so it is taken in the order of the first Series.")
     # Whole-number labels find a row in any long enough table, such as that of the observations.
     numbered = index.name is None and is_instance(index, "pandas", "RangeIndex") and not index.start
     if numbered and units.long and len(index) > len(units):
         warn(
             f"The units' labels were matched to the row numbers of {_NAME}, which has more rows "
-            "than there are units. It needs one row for each unit, with the labels as its index, "
-            "as from groupby(units).first(). If the row numbers are the labels, name the index."
+            "than there are units. Give it one row for each, with the labels as a named index."
         )
 
 

@@ -11,15 +11,15 @@ from .._input import Column, Summary, import_pandas, read_column
 from .._runtime import Floats, divide
 from .._storage import storable
 from ..posterior import Family
-from ._columns import check_brought, check_form, describe_number, read_numbers
+from ._columns import check_brought, check_form, describe_number, form_of, read_numbers
 from ._confounders import Confounder
 from ._drift import renewal
 from ._limits import TINY, TOLERANCE, iterate
 from ._rows import Conditions, Rows
+from ._solver import Solution
 
 
 @storable("shared_trend")
-@dataclass(frozen=True, eq=False)
 class Trend:
     """The part of the levels that all units share, on the model's scale.
 
@@ -34,14 +34,13 @@ class Trend:
         The last period's own shock, and the variance of a new one.
     """
 
-    periods: Floats
-    form: str
-    period_type: str | None
-    slope: float
-    slope_variance: float
-    walk: float
-    shock: float
-    shock_variance: float
+    def __init__(self, fit: Solution, periods: Floats, time: Column) -> None:
+        """The line is the model's last column, and the last period's shock its last effect."""
+        span, dtype = np.ptp(periods), str(getattr(time.cells, "dtype", ""))
+        self.periods, self.form, self.walk = periods, form_of(time), fit.variances["walk"] / span
+        self.period_type = dtype if dtype.startswith("period") else None
+        self.slope, self.slope_variance = fit.mean[-1] / span, np.sum((fit.root[-1] / span) ** 2)
+        self.shock, self.shock_variance = fit.effects[-1], fit.variances.get("shock", 0.0)
 
     @property
     def latest(self) -> str:
@@ -71,10 +70,7 @@ class Trend:
         wait = read_numbers(column := read_column([time], "time"), [0])[0] - self.periods[-1]
         self.period_of(column, 0.0)
         if wait < -(TOLERANCE**2) * np.ptp(self.periods):  # Forms of one date round differently.
-            raise ValueError(
-                f"time is earlier than the fit's latest time, {self.latest}. A forecast looks "
-                "ahead: for an earlier level, fit the rows up to that time."
-            )
+            raise ValueError(f"time is earlier than the fit's latest time, {self.latest}.")
         return max(wait, 0.0)
 
 
@@ -211,8 +207,8 @@ class Design:
         """Return each column's slope, or its levels' effects. A missing level is called None."""
         found: dict[Hashable, Any] = {}
         for confounder, effects in zip(self.confounders, self.effects, strict=False):
-            values, levels = (self.scale * effects).tolist(), confounder.levels
-            if levels is None:
+            values = (self.scale * effects).tolist()
+            if (levels := confounder.levels) is None:
                 found[confounder.name] = values[0] / confounder.scale
             else:
                 labels = list(levels) if levels.dtype.kind in "mM" else levels.tolist()

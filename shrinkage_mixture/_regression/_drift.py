@@ -5,14 +5,14 @@ it is stationary if its timescale is short, and a random walk if that is long. I
 tridiagonal, and the Kalman smoother of all the units is one banded Cholesky factorisation.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.linalg.lapack import dtbtrs
 
-from .._runtime import Floats, Ints, Mask
-from ._sparse import summing
+from .._runtime import Floats, Ints
+from ._sparse import Pairs, summing
 
 
 def renewal(wait: Any, timescale: float, span: float) -> Any:
@@ -25,7 +25,7 @@ def _accumulate(kept: Floats, values: Floats, order: str) -> Floats:
     return dtbtrs(np.array([np.ones(len(kept)), -kept]), values, "L", order, "U")[0]
 
 
-class States(NamedTuple):
+class States:
     """The pairs of a unit and a time at which it has a level, in order.
 
     Every unit has one at the latest time, whether or not it was observed then.
@@ -40,27 +40,17 @@ class States(NamedTuple):
         The time from the fitted table's first observation to each state, and to its last.
     """
 
-    of_row: Ints
-    last: Ints
-    unit: Ints
-    follows: Mask
-    gap: Floats
-    time: Floats
-    span: float
-
-    @classmethod
-    def of(cls, unit: Ints, size: int, time: Any = None, ends: Any = (0.0, 0.0, 0.0)) -> "States":
+    def __init__(self, unit: Ints, size: int, time: Any = None, ends: Any = (0, 0, 0)) -> None:
         """Find the rows' states. ``ends`` are the fit's first and last times, and the latest."""
-        units, span = np.arange(size), ends[1] - ends[0]
-        if time is None:
-            return cls(unit, units, units, units < 0, np.ones(size), np.zeros(size), span)
-        times, moment = np.unique(np.append(time, ends[2]), return_inverse=True)
-        keys = np.append(unit * np.int64(len(times)) + moment[:-1], units * len(times) + moment[-1])
-        keys, state = np.unique(keys, return_inverse=True)
-        units, time = keys // len(times), times[keys % len(times)] - ends[0]
-        follows = np.diff(units, prepend=-1) == 0
-        gap = np.where(follows, np.diff(time, prepend=0.0), np.maximum(time, 0.0) + 0.5 * span)
-        return cls(state[: len(unit)], state[len(unit) :], units, follows, gap, time, span)
+        self.of_row, self.span, self.time = unit, ends[1] - ends[0], np.zeros(size)
+        self.last = self.unit = np.arange(size)
+        if time is not None:
+            times, moment = np.unique(np.append(time, [ends[2]] * size), return_inverse=True)
+            pairs = Pairs(np.append(unit, self.unit), moment, len(times))
+            self.unit, self.time = pairs.unit, times[pairs.level] - ends[0]
+            self.of_row, self.last = np.split(pairs.of_row, [len(unit)])
+        self.follows, start = np.diff(self.unit, prepend=-1) == 0, np.maximum(self.time, 0.0)
+        self.gap = np.where(self.follows, np.diff(self.time, prepend=0.0), start + 0.5 * self.span)
 
     def steps(self, timescale: float) -> tuple[Floats, Floats]:
         """Return each state's coefficient on the one before, and the `renewal` between them."""

@@ -1,7 +1,5 @@
 """From raw covariates to standardised features, by a rule that new units can follow too."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,15 +29,17 @@ class Features(NamedTuple):
 
 
 @storable("covariate_scores")
-class Number(NamedTuple):
+class Number:
     """How one numeric feature is made: from a column's values, or from whether it has any."""
 
-    column: int
-    of_missing: bool
-    knots: Floats
-    scores: Floats
-    mean: float
-    deviation: float
+    def __init__(self, column: int, of_missing: bool, values: Floats) -> None:
+        ordered, size, width = np.sort(values), len(values), np.ptp(values)
+        self.column, self.of_missing = column, of_missing
+        self.mean, self.deviation = ordered.mean(), width * np.std(ordered / width)
+        self.knots = knots = np.unique(ordered[[0, *(size * ndtr(_SCORES)).astype(np.int64), -1]])
+        middle = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
+        own = np.interp(ordered, knots, scores := ndtri(0.5 * middle / size))
+        self.scores = (scores - own.mean()) / own.std()
 
     def encode(self, values: Floats) -> Floats:
         """Return the standardised values and their normal scores. Missing ones are 0."""
@@ -62,15 +62,34 @@ class Group(NamedTuple):
 
 
 @storable("covariate_encoding")
-@dataclass(frozen=True, eq=False)
 class Encoding:
-    """The features that a table gave. Groups with more levels come first."""
+    """The features that a table gives. Constant and repeated columns give none.
 
-    keys: tuple[Hashable, ...]  # of the user's columns
-    names: tuple[str, ...]  # of all columns, in words
-    grouping: tuple[bool, ...]  # whether each holds labels
-    numbers: tuple[Number, ...]
-    groups: tuple[Group, ...]
+    Attributes
+    ----------
+    keys, names, grouping
+        Each column's name or position, the same in words, and whether it holds labels.
+    numbers, groups
+        The features. Groups with more levels come first.
+    """
+
+    def __init__(self, covariates: Covariates, used: Mask) -> None:
+        """Learn from the units that have data."""
+        self.keys, self.grouping = covariates.keys, tuple(c.is_group for c in covariates.given)
+        self.names = tuple(f"column {k}" if isinstance(k, int) else str(k) for k in self.keys)
+        numbers, groups = dict[int, Number](), dict[int, Group]()
+        for j, covariate in enumerate(covariates.given):
+            values = _values(covariate, covariate.is_group)[used]
+            if 0 < (missing := np.isnan(values)).sum() < len(values):
+                numbers.setdefault(hash((missing * 1.0).tobytes()), Number(j, True, missing * 1.0))
+            seen, first, codes = np.unique(values[~missing], return_index=True, return_inverse=True)
+            if not covariate.is_group and len(seen) > 1:
+                numbers.setdefault(hash(values.tobytes()), Number(j, False, values[~missing]))
+            elif 1 < len(seen) < len(codes):  # A level for each unit says nothing of the others.
+                group = Group(j, covariate.factor().levels[seen[np.argsort(first)].astype(int)])
+                groups.setdefault(hash(np.append(first[codes], missing).tobytes()), group)
+        self.numbers = tuple(numbers.values())
+        self.groups = tuple(sorted(groups.values(), key=lambda group: -len(group.levels)))
 
     def encode(self, covariates: Covariates) -> Features:
         """Encode any units."""
@@ -83,33 +102,6 @@ class Encoding:
         return Features(self, numeric, codes.reshape(len(codes), covariates.size))
 
 
-def learn_encoding(covariates: Covariates, used: Mask) -> Features:
-    """Learn from the units that have data. Constant and repeated columns give no feature."""
-    columns = covariates.given
-    numbers: dict[int, Number | None] = {}
-    groups: dict[int, Group] = {}
-    for j, covariate in enumerate(columns):
-        values = _values(covariate, covariate.is_group)[used]
-        if (missing := np.isnan(values)).any():
-            numbers.setdefault(hash((missing * 1.0).tobytes()), _number(j, True, missing * 1.0))
-        if not covariate.is_group:
-            numbers.setdefault(hash(values.tobytes()), _number(j, False, values[~missing]))
-            continue
-        present, first, codes = np.unique(values[~missing], return_index=True, return_inverse=True)
-        # One level, or a level for each unit, tells nothing about any other unit.
-        if 1 < len(present) < len(codes):
-            levels = covariate.factor().levels[present[np.argsort(first)].astype(np.int64)]
-            groups.setdefault(hash(np.append(first[codes], missing).tobytes()), Group(j, levels))
-    encoding = Encoding(
-        covariates.keys,
-        tuple(f"column {c.key}" if isinstance(c.key, int) else str(c.key) for c in columns),
-        tuple(covariate.is_group for covariate in columns),
-        tuple(filter(None, numbers.values())),
-        tuple(sorted(groups.values(), key=lambda group: -len(group.levels))),
-    )
-    return encoding.encode(covariates)
-
-
 def _values(covariate: Covariate, is_group: bool) -> Floats:
     """Return the codes or the numbers, or NaN. Their differences and slopes cannot overflow."""
     if is_group:
@@ -117,15 +109,3 @@ def _values(covariate: Covariate, is_group: bool) -> Floats:
         return np.where(codes < 0, np.nan, codes)
     numbers, largest = covariate.numbers(), np.finfo(np.float64).max * TINY**2
     return np.where(np.abs(numbers) < 1.0 / largest, 0.0, np.clip(numbers, -largest, largest))
-
-
-def _number(column: int, of_missing: bool, values: Floats) -> Number | None:
-    ordered, size = np.sort(values), len(values)
-    if size == 0 or ordered[0] == ordered[-1]:
-        return None
-    knots = np.unique(ordered[[0, *(size * ndtr(_SCORES)).astype(np.int64), -1]])
-    middle = np.searchsorted(ordered, knots) + np.searchsorted(ordered, knots, side="right")
-    scores = ndtri(0.5 * middle / size)
-    own = np.interp(ordered, knots, scores)
-    line = ordered.mean(), np.ptp(ordered) * np.std(ordered / np.ptp(ordered))
-    return Number(column, of_missing, knots, (scores - own.mean()) / own.std(), *line)

@@ -1,6 +1,7 @@
 """Fitting a design: the variances, and then the effects."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._input import spread_out
 from .._runtime import Floats
 from ..posterior import Family
 from ._cautions import caution_about_columns
-from ._columns import form_of, place_of
+from ._columns import refuse_column
 from ._confounders import learn_confounder
 from ._design import Design, Trend
 from ._limits import EVIDENCE, NEGLIGIBLE, PLENTY, TINY, iterate
@@ -32,8 +33,6 @@ _FIXED = {"slope": 1.0 / NEGLIGIBLE, "absent": TINY}
 # The offsets of counts are summed up in so many bins.
 _BINS = 128
 
-Noise = CountNoise | MeasurementNoise
-
 
 def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[Design, Rows]:
     """Return a design that has no effects yet, and the rows with their columns, on its scale."""
@@ -44,17 +43,13 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
     named = [c.column for c in given.adjust_for.given] + [given.time]
     for column, values in zip(named, [*columns, rows.time], strict=True):
         if column is not None and not rows.differs_within_unit(np.asarray(values)).any():
-            raise ValueError(
-                f"{place_of(column)} is constant within every unit, so its effect cannot be told "
-                "from the units' own. Pass one row of it for each unit as unit_covariates."
-            )
+            refuse_column(column, "is constant within every unit. Pass it as unit_covariates.")
     if rows.time is not None:
         columns.append(np.searchsorted(find_periods(rows.time), rows.time))
-    location, scale, weight = 0.0, 1.0, 1.0
-    if family is None:
-        location, weight = (np.average(x, weights=rows.count) for x in (rows.value, rows.weight))
-        scale = np.sqrt(np.average((rows.value - location) ** 2, weights=rows.count)) or 1.0
-    design = Design(family, given.weights is not None, confounders, location, scale, weight, {})
+    location, weight = (np.average(x, weights=rows.count) for x in (rows.value, rows.weight))
+    scale = np.sqrt(np.average((rows.value - location) ** 2, weights=rows.count)) or 1.0
+    scaling = (0.0, 1.0, 1.0) if family else (location, scale, weight)
+    design = Design(family, given.weights is not None, confounders, *scaling, {})
     return design, design.standardize(replace(rows, columns=tuple(columns)))
 
 
@@ -67,19 +62,20 @@ def fit_effects(
     level's effect as the other units alone estimate it. So no unit's data count twice.
     """
     terms, (sample, units) = Terms(rows, design.confounders), _subsample(rows)
-    model, noise = terms.model(sample, units), _noise(sample, design.family)
+    kind: Any = partial(CountNoise, family=design.family) if design.family else MeasurementNoise
+    model, noise = terms.model(sample, units), kind(sample)
     variances, priors = _variances(model, noise), noise.priors
     if sample is not rows:
-        model, noise = replace(terms.model(rows), gap=model.gap), _noise(rows, design.family)
+        gap, model, noise = model.gap, terms.model(rows), kind(rows)
+        model.gap = gap
     fit = Solution(model, noise.working(), variances)
     for _ in iterate("The rows' rates") if design.family else ():
         if has_settled(fit, working := noise.refresh(fit)):
             break
         fit = Solution(model, working, variances, fit)
 
-    design = _with_effects(replace(design, noise_models=priors), rows, terms, fit)
-    if given.time is not None:
-        design = replace(design, trend=_trend(fit, terms.periods, given.time))
+    trend = None if given.time is None else Trend(fit, terms.periods, given.time)
+    design = _with_effects(replace(design, noise_models=priors, trend=trend), rows, terms, fit)
     weighted, factors = fit.precision * fit.residual, {}
     for j, pairs, variance in zip(terms.groupings, model.pairs, fit.beliefs.left_out, strict=True):
         mean = design.effects[j][pairs.level] - variance * pairs.total(weighted)
@@ -88,10 +84,6 @@ def fit_effects(
     if design.family is not None and design.confounders:
         design = _with_mix(design, design.family, rows, fit.working.response - fit.residual)
     return design, factors, cautions
-
-
-def _noise(rows: Rows, family: Family | None) -> Noise:
-    return MeasurementNoise(rows) if family is None else CountNoise(rows, family)
 
 
 def _subsample(rows: Rows) -> tuple[Rows, Any]:
@@ -106,7 +98,7 @@ def _subsample(rows: Rows) -> tuple[Rows, Any]:
     return replace(rows, unit=np.cumsum(chosen)[rows.unit] - 1, n_units=int(chosen.sum())), chosen
 
 
-def _variances(model: Any, noise: Noise) -> Variances:
+def _variances(model: Any, noise: CountNoise | MeasurementNoise) -> Variances:
     """Estimate the variances, and discount those of the parts that a table may well lack.
 
     Chance alone gives those positive estimates, which would cost a table without them much of its
@@ -120,11 +112,10 @@ def _variances(model: Any, noise: Noise) -> Variances:
     keys += ["drift", "timescale", *["coupling", "scaled"] * follows] * (rows.time is not None)
     start = {key: _shape_of(key, len(model.pairs)) for key in keys if key and key not in _FIXED}
     shapes, fixed = np.array([*start.values()]), _FIXED | {"noise": 1.0}
-    mode = fit_variances(model, working, start, noise.refresh, shapes, fixed=fixed)
-    variances = dict(mode.solution.variances)
-    optional = [["drift"], ["shock", "walk", "line"], ["between"]]
+    fit, ratios = fit_variances(model, working, start, noise.refresh, shapes, **fixed)
+    variances, optional = dict(fit.variances), [["drift"], ["shock", "walk", "line"], ["between"]]
     for group in optional + [["variation"]] * isinstance(noise, MeasurementNoise):
-        log_odds = sum(mode.log_ratios.get(key, 0.0) for key in group) - 0.5 * EVIDENCE
+        log_odds = sum(ratios.get(key, 0.0) for key in group) - 0.5 * EVIDENCE
         for key in set(group) & set(start):
             variances[f"unproven {key}"] = variances[key] * expit(-log_odds) ** 2
             variances[key] *= expit(log_odds)
@@ -162,11 +153,12 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
     variances = fit.variances | {"timescale": model.drift(fit.variances)[1]}
     variation = variances.get("variation", 0.0) * (design.family is None)
     expected = (terms.between.vectors @ between[:, 0])[rows.by_unit() > 0]
+    # A weak prediction gains less than it costs by blurring the shape of the prior.
     keys, maps = np.array(terms.between.keys), sorted(terms.to_effects.items())
     met = tuple(matrix @ between[keys == key, 0] for _, (key, matrix) in maps)
     return replace(
         design,
-        between=met if expected.var() > NEGLIGIBLE * variances["lasting"] else None,
+        between=met if expected.var() > variances["lasting"] else None,
         variances=variances | {"noise": variances["noise"] + variation},
         own_variation=variation / (variances["noise"] + variation),
         coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0)),
@@ -176,14 +168,6 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
         errors=tuple(parts[j][:, 1:].astype(np.float32) for j in sorted(parts)),
         effect_variances=tuple(own.get(j, np.zeros(1)) for j in sorted(parts)),
     )
-
-
-def _trend(fit: Solution, periods: Floats, time: Any) -> Trend:
-    """The line is the model's last column, and the last period's shock its last effect."""
-    span, variances, dtype = np.ptp(periods), fit.variances, str(getattr(time.cells, "dtype", ""))
-    line = fit.mean[-1] / span, fit.root[-1] @ fit.root[-1] / span**2, variances["walk"] / span
-    kind = form_of(time), dtype if dtype.startswith("period") else None
-    return Trend(periods, *kind, *line, fit.effects[-1], variances.get("shock", 0.0))
 
 
 def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Design:
@@ -198,13 +182,10 @@ def _with_mix(design: Design, family: Family, rows: Rows, fitted: Floats) -> Des
         return shares[shares > 0] / shares.sum(), sums[shares > 0] / shares[shares > 0]
 
     offsets = rows.total_effect(design.effects[: len(design.confounders)])
-    (shares, values), (weights, levels) = binned(offsets), binned(fitted - offsets)
-    pooled: Any = np.average(family.rate(fitted), weights=rows.mass)
-    links = levels[:, None] + values
+    (shares, values), (mass, levels) = binned(offsets), binned(fitted - offsets)
+    rate, links = family.rate, levels[:, None] + values
+    pooled: Any = np.average(rate(fitted), weights=rows.mass)
     ends = family.link(pooled) - [links.max() + 1.0, links.min() - 1.0]
-
-    def excess(shift: float) -> Any:
-        with np.errstate(over="ignore"):
-            return np.tanh(weights @ family.rate(links + shift) @ shares / pooled - 1.0)
-
-    return replace(design, mix=(shares, values + brentq(excess, *ends)))
+    with np.errstate(over="ignore"):
+        shift = brentq(lambda s: np.tanh(mass @ rate(links + s) @ shares / pooled - 1.0), *ends)
+    return replace(design, mix=(shares, values + shift))

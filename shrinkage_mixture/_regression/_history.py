@@ -1,6 +1,6 @@
 """What a fit keeps of its units, in order to predict their rows at any time and at new levels."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ._rows import Rows
 
 
 @storable("design_history")
-class History(NamedTuple):
+class History:
     """The fitted units, followed by one that has no rows. All is on the model's scale.
 
     Attributes
@@ -28,35 +28,14 @@ class History(NamedTuple):
         The factor on the variance of each unit's drift.
     """
 
-    position: Floats
-    moments: Floats
-    habits: dict[int, Floats]
-    scale: Floats
-
-    @classmethod
-    def of(cls, design: Design, fitted: WithinUnits, habits: dict[int, Floats]) -> "History":
-        """Keep the smoothed drift."""
-        smoother, states = fitted.smoother, fitted.smoother.states
-        if design.trend is None:
-            return cls(np.empty(0), np.empty(0), habits, np.empty(0))
-        moments = smoother.drift(fitted.sums), smoother.lasting_share - 1.0, smoother.variance**0.5
-        unseen = [[0.0], [0.0], [design.variances["drift"] ** 0.5]]
-        position = np.append(2 * states.unit + states.time / states.span, 2 * len(states.last) + 1)
-        scale = np.append(fitted.scale * np.ones(len(states.last)), 1.0)
-        return cls(position, np.hstack([moments, unseen]).astype(np.float32), habits, scale)
-
-    @staticmethod
-    def habits_of(design: Design, rows: Rows, factors: dict[int, Any]) -> dict[int, Floats]:
-        """Shrink each unit's average effect, by a one-way analysis of variance of those it met."""
-        habits = {}
-        for j, (pairs, mean, _) in list(factors.items())[: len(factors) - bool(design.trend)]:
-            effects = mean - design.effects[j][-1]
-            count, total = (np.bincount(pairs.unit, x, rows.n_units + 1) for x in (None, effects))
-            squares = effects @ effects
-            shared = np.clip(divide(total @ total - squares, count @ (count - 1.0)), 0.0, None)
-            within = max(squares / len(effects) - shared, 0.0)
-            habits[j] = divide(shared * total, count * shared + within)
-        return habits
+    def __init__(self, design: Design, fitted: WithinUnits, habits: dict[int, Floats]) -> None:
+        self.habits, states = habits, fitted.states
+        if design.trend is not None:
+            moments = fitted.drift(fitted.sums), fitted.lasting_share - 1.0, fitted.variance**0.5
+            unseen, size = [[0.0], [0.0], [design.variances["drift"] ** 0.5]], len(states.last)
+            self.moments = np.hstack([moments, unseen]).astype(np.float32)
+            self.position = np.append(2 * states.unit + states.time / states.span, 2 * size + 1)
+            self.scale = np.append(fitted.scale * np.ones(size), 1.0)
 
     def drift(self, design: Design, units: Ints, time: Floats) -> Floats:
         """Return the `moments` at times up to the latest, by a bridge between two states."""
@@ -74,3 +53,15 @@ class History(NamedTuple):
         unseen = self.scale[units] * design.variances["drift"] * new[0] * new[1] / total
         moments[2] = np.sqrt(moments[2] ** 2 + unseen)
         return moments
+
+
+def find_habits(design: Design, rows: Rows, factors: dict[int, Any]) -> dict[int, Floats]:
+    """Shrink each unit's average effect, by a one-way analysis of variance of those it met."""
+    habits = {}
+    for j, (pairs, mean, _) in list(factors.items())[: len(factors) - bool(design.trend)]:
+        effects = mean - design.effects[j][-1]
+        count, total = (np.bincount(pairs.unit, x, rows.n_units + 1) for x in (None, effects))
+        shared = np.clip(divide(total @ total - effects @ effects, count @ (count - 1.0)), 0, None)
+        within = max(effects @ effects / len(effects) - shared, 0.0)
+        habits[j] = divide(shared * total, count * shared + within)
+    return habits

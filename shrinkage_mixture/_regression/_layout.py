@@ -61,17 +61,15 @@ def model_of(keys: Collection[Any], features: Features) -> MixedModel:
         codes = np.where(lacking, size + np.cumsum(lacking) - 1, features.codes[j])
         groupings.append(Grouping(j, codes, size + int(lacking.sum())))
     groupings = groupings or [Grouping(None, np.zeros(features.codes.shape[1], np.int32), 1)]
-    return MixedModel([basis_of(keys, features)], groupings, States.of(*groupings[0][1:]))
+    return MixedModel([basis_of(keys, features)], groupings, States(*groupings[0][1:]))
 
 
 def best_terms(solution: Solution, features: Features, penalty: float) -> dict[Term, float]:
     """Return a few single numbers' terms that gain more than the penalty, with their variances."""
     found = []
     for j in range(len(features.encoding.numbers)):
-        terms = [Term(kind, (j,)) for kind in ("line", "rank", "curve")]
-        found += sorted(_gain(solution, t, features) for t in terms if t not in solution.variances)[
-            -1:
-        ]
+        terms = {Term(kind, (j,)) for kind in ("line", "rank", "curve")} - {*solution.variances}
+        found += sorted(_gain(solution, term, features) for term in terms)[-1:]
     return {term: variance for gain, term, variance in sorted(found)[-ROUNDS:] if gain > penalty}
 
 

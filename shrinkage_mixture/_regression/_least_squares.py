@@ -1,11 +1,11 @@
 """Plain weighted least squares: a slope for each number, and a free effect for each level."""
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import pinvh
 
 from .._runtime import Floats, Mask
 from ._columns import Covariates
+from ._sparse import summing
 
 # Among standardised columns, a direction that is this much shorter than a column is rounding.
 _COLLINEAR = 1e-7
@@ -25,11 +25,9 @@ class LeastSquares:
             if covariate.is_group:
                 groups.append(covariate.factor().codes + 1)
                 continue
-            values = covariate.numbers()
-            if np.isinf(values).any():
+            if np.isinf(values := covariate.numbers()).any():
                 raise ValueError(f"{covariate.column.place} is infinite. Use NaN if it is missing.")
-            missing = np.isnan(values)
-            if (known := values[used & ~missing]).size:
+            if (known := values[used & ~(missing := np.isnan(values))]).size:
                 centred = np.where(missing, 0.0, values - np.median(known))
                 centred /= np.abs(centred[used]).max() or 1.0
                 centred[missing] = centred[used & ~missing].mean()
@@ -39,10 +37,8 @@ class LeastSquares:
         X = np.column_stack(columns)
         X /= np.where(X[used].any(axis=0), np.linalg.norm(X[used], axis=0), 1.0)
 
-        codes, size = self._codes[used], np.count_nonzero(used)
-        shape = self._codes.max() + 1, size
-        self._members = sparse.csr_array((np.ones(size), (codes, np.arange(size))), shape)
-        within = X[used] - self._level_means(X[used], np.ones(size))[codes]
+        self._members = summing(codes := self._codes[used], self._codes.max() + 1).tocsr()
+        within = X[used] - self._level_means(X[used], np.ones(len(codes)))[codes]
         _, lengths, axes = np.linalg.svd(within, full_matrices=False)
         self._columns = X @ (axes[lengths > _COLLINEAR].T / lengths[lengths > _COLLINEAR])
         self.rank = self._columns.shape[1] + len(np.unique(codes))

@@ -30,7 +30,4 @@ PLENTY = 1000
 def iterate(subject: str, most: int = MOST_STEPS) -> Iterator[int]:
     """Count the steps of a loop, and warn if it has not been left by the last of them."""
     yield from range(most)
-    warn(
-        f"{subject} did not converge in {most:,} steps, so the estimates may be rough. Look for "
-        "extreme values, and for columns that repeat others."
-    )
+    warn(f"{subject} did not converge in {most:,} steps. Look for wild values or repeated columns.")

@@ -2,7 +2,7 @@
 
 from copy import copy
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from ._cautions import caution_about_rare_levels, find_mistakes
 from ._columns import Covariates, read_covariates
 from ._design import Design
 from ._fit import fit_effects, learn_design
-from ._history import History
-from ._reduce import LatestLevel, Offsets, WithinUnits, offsets_of_new_rows, reduce_units
+from ._history import History, find_habits
+from ._reduce import Offsets, reduce_units
 from ._rows import Conditions, Rows
 
 
-class Reduction(NamedTuple):
+class Reduction:
     """What the rows say of each unit.
 
     Attributes
@@ -33,23 +33,25 @@ class Reduction(NamedTuple):
         After a fit, what predicts other rows of these units, and reasons to doubt it.
     """
 
-    design: Design
-    raw: Summary
-    summary: Summary
-    covariates: Covariates | None
-    latest: LatestLevel
-    wait: float = 0.0
-    history: History | None = None
-    cautions: tuple[str, ...] = ()
+    history: History
+    cautions: tuple[str, ...]
+
+    def __init__(self, design: Design, rows: Rows, raw: Summary, offsets: Any, table: Any) -> None:
+        summary, self.latest, self.fitted = reduce_units(design, rows, offsets)
+        self.summary = _as_stated(summary, raw)
+        self.design, self.raw, self.wait = design, raw, offsets.wait
+        self.covariates: Covariates | None = None
+        if table is not None or design.between:
+            offset = design.predicted(rows, offsets, self.latest.unit)
+            self.covariates = read_covariates(table, raw)._replace(offset=offset)
 
     def levels(self, lasting: Posterior) -> Posterior:
         """Turn the posterior of the lasting parts into that of the latest levels."""
         design, (shift, variance, factor) = self.design, self.latest.move(self.design)
         move = shift + self.latest.unit * design.ahead(self.wait)[1], variance, factor
-        levels = lasting._moved(*move, drift=bool(design.trend)) if design.effects else lasting
-        levels = copy(levels)
-        levels._shown = replace(self.raw, skewness=None, kurtosis=None)
-        return levels
+        found = lasting._moved(*move, drift=bool(design.trend)) if design.effects else copy(lasting)
+        found._shown = replace(self.raw, skewness=None, kurtosis=None)
+        return found
 
     def attributes(self, shrunk: dict[str, Any]) -> dict[str, Any]:
         """Complete an estimator's fitted attributes, which so far describe the lasting parts."""
@@ -69,12 +71,12 @@ def fit_design(
     for mistake in (mistakes := tuple(find_mistakes(design, rows, given))):
         warn(mistake)
     design, factors, cautions = fit_effects(design, rows, given)
-    offsets = Offsets.of(design, rows, factors)
-    habits = History.habits_of(design, rows, factors)
+    offsets, habits = Offsets(design, rows, factors), find_habits(design, rows, factors)
     del factors  # They are much of the memory.
-    reduced, fitted = _reduce(design, rows, raw, unit_covariates, offsets)
-    cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
-    return reduced._replace(history=History.of(design, fitted, habits), cautions=cautions)
+    reduced = Reduction(design, rows, raw, offsets, unit_covariates)
+    reduced.history = History(design, reduced.fitted, habits)
+    reduced.cautions = (*mistakes, *cautions, *caution_about_rare_levels(design, offsets))
+    return reduced
 
 
 def apply_design(
@@ -84,7 +86,7 @@ def apply_design(
     if design is None:
         raise ValueError("The fit had no adjust_for, weights or time, so new units cannot use any.")
     rows = design.encode(rows, given)
-    return _reduce(design, rows, raw, unit_covariates, *offsets_of_new_rows(design, rows))[0]
+    return Reduction(design, rows, raw, Offsets(design, rows), unit_covariates)
 
 
 def refuse_without_rows(design: Design | None, method: str) -> None:
@@ -99,17 +101,6 @@ def forecast(design: Design | None, latest: Any, posterior: Posterior, time: Any
     if design is None or design.trend is None:
         raise ValueError("The fit had no time, so it cannot forecast. Refit with time=...")
     return posterior._moved(*latest.move(design, design.trend.wait_until(time)), drift=True)
-
-
-def _reduce(
-    design: Design, rows: Rows, raw: Summary, table: Any, offsets: Offsets, wait: float = 0.0
-) -> tuple[Reduction, WithinUnits]:
-    summary, latest, fitted = reduce_units(design, rows, offsets, wait)
-    covariates = None if table is None else read_covariates(table, raw)
-    if design.between:
-        offset = design.predicted(rows, offsets, latest.unit)
-        covariates = (covariates or Covariates(len(raw)))._replace(offset=offset)
-    return Reduction(design, raw, _as_stated(summary, raw), covariates, latest, wait), fitted
 
 
 def _as_stated(summary: Summary, raw: Summary) -> Summary:

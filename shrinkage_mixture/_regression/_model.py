@@ -7,8 +7,6 @@ levels of the first grouping are called units, and they may drift.
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +53,6 @@ class Working(NamedTuple):
         return np.asarray(sum(learned, self.fixed))
 
 
-@dataclass(frozen=True, eq=False)
 class MixedModel:
     """All of a model that depends neither on the response nor on the variances.
 
@@ -67,23 +64,18 @@ class MixedModel:
         The number of equal observations that each row stands for.
     gap
         The usual time between a unit's rows. A drift that faded sooner would be noise.
+    keys, pairs
+        The key of each column of X; and for each later grouping, the pairs of a unit and a level.
     """
 
-    bases: list[Basis]
-    groupings: list[Grouping]
-    states: States
-    count: Floats | float = 1.0
-    gap: float = 0.0
-
-    @cached_property
-    def keys(self) -> list[Hashable]:
-        """The key of each column of X."""
-        return [key for basis in self.bases for key in basis.keys]
-
-    @cached_property
-    def pairs(self) -> list[Pairs]:
-        """For each grouping after the first, the pairs of a unit and a level."""
-        return [Pairs.of(self.groupings[0].codes, *other[1:]) for other in self.groupings[1:]]
+    def __init__(
+        self, bases: list[Basis], groupings: list[Grouping], states: States, count: Any = 1.0
+    ) -> None:
+        self.bases, self.groupings, self.states, self.count = bases, groupings, states, count
+        self.keys = [key for basis in bases for key in basis.keys]
+        self.pairs = [Pairs(groupings[0].codes, *other[1:]) for other in groupings[1:]]
+        gaps = states.gap[(np.bincount(states.of_row, None, len(states.gap)) > 0) & states.follows]
+        self.gap = float(np.median(gaps)) if len(gaps) else 0.0
 
     def by_basis(self, coefficients: Floats) -> list[Floats]:
         """Cut an array that has a row for each column of X."""

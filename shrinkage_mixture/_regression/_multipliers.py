@@ -7,22 +7,21 @@ from scipy.special import digamma, expit, polygamma
 from .._input import spread_out
 from .._runtime import Floats
 from ._columns import Covariates
-from ._encoding import Features, learn_encoding
+from ._encoding import Encoding, Features
 from ._limits import LONGEST_STEP, MOST_UNITS, NEGLIGIBLE, OUTLYING, ROUNDS, TINY
 from ._ridge import Regression, fit_regression
 
 
 def fit_level(covariates: Covariates, variance: Floats, df: Floats) -> tuple[Regression, Floats]:
     """Predict a factor on each unit's variance from the other units' sample variances."""
-    regression, log_level = fit_log_level(learn_encoding(covariates, df > 0), variance, df)
-    return regression, np.exp(log_level)
+    fit, logs = fit_log_level(Encoding(covariates, df > 0).encode(covariates), variance, df)
+    return fit, np.exp(logs)
 
 
 def fit_log_level(features: Features, variance: Floats, df: Floats) -> tuple[Regression, Floats]:
     """Regress the log sample variances, less the bias of a log chi-squared."""
     usable = (df > 0) & np.isfinite(df) & (variance >= 0)
-    positive = usable & (variance > 0)
-    if not (features.encoding.keys and positive.any()):
+    if not (features.encoding.keys and (positive := usable & (variance > 0)).any()):
         return Regression(), np.zeros(len(df))
     # A tie says only that the variance is small: as small as the lowest percentile.
     logs = np.log(np.where(positive, variance, np.quantile(variance[positive], NEGLIGIBLE)))
@@ -83,9 +82,8 @@ def _scores(squares: Floats, noise: Floats, logs: Floats, null: bool) -> tuple[F
     some = spread_out(len(noise), MOST_UNITS)
 
     def loss(intercepts: Floats) -> float:
-        each, zero = _densities(
-            squares[some], noise[some], at := logs[:, some] + intercepts[:, None]
-        )
+        at = logs[:, some] + intercepts[:, None]
+        each, zero = _densities(squares[some], noise[some], at)
         each = np.logaddexp(each, zero) - np.logaddexp(0.0, at[1]) if null else each
         return (np.logaddexp(0.0, intercepts[1]) - 0.5 * intercepts.sum() - each.sum()) / len(each)
 

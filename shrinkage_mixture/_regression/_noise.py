@@ -26,9 +26,8 @@ def linearize(family: Family, raw_rate: Floats, size: Floats, predictor: Floats)
     a variance of the rate from row to row. A single trial can do neither.
     """
     # A probability that rounds to 1 would have no variance.
-    limit = -np.log(np.finfo(float).resolution)
-    predictor = np.minimum(predictor, limit) if family.binomial else predictor
-    rate = family.rate(predictor)
+    limit = -np.log(np.finfo(float).resolution) if family.binomial else np.inf
+    rate = family.rate(predictor := np.minimum(predictor, limit))
     slope = family.variance(rate)
     sampling, room = 1.0 / (size * slope), np.maximum(1.0 - family.binomial / size, 0.0)
     parts = {"clustering": sampling * room, "variation": room} if room.any() else {}
@@ -77,8 +76,7 @@ class MeasurementNoise:
     """
 
     def __init__(self, rows: Rows) -> None:
-        self.rows, self.priors = rows, tuple[Any, ...]()
-        self._relative = np.ones(rows.n_units)
+        self.rows, self.priors, self._relative = rows, tuple[Any, ...](), np.ones(rows.n_units)
         # Ties say that the values are coarse, and not that the effects are absent.
         varies = rows.by_unit(rows.differs_within_unit(rows.value)) > 0
         self._varies = varies | (rows.by_unit(rows.count) <= 1)

@@ -12,12 +12,17 @@ from .._runtime import Floats, warn
 from .._storage import storable
 from ..posterior import Family, Placement
 from ._columns import Covariates
-from ._encoding import Encoding, Features, learn_encoding
+from ._encoding import Encoding, Features
 from ._importance import describe_covariates
 from ._limits import EVIDENCE, NEGLIGIBLE, OUTLYING, TINY, iterate
 from ._multipliers import fit_log_level, fit_log_spread
 from ._noise import linearize
 from ._ridge import Regression, fit_regression
+
+_LEAK = (
+    "The covariates predict the sample means more closely than their noise allows. Leave out any "
+    "that was computed from these observations: it makes the intervals far too narrow."
+)
 
 
 @storable("covariate_model")
@@ -26,7 +31,7 @@ class CovariateModel:
     """The regressions that place a unit: of its centre, spread, odds of a zero, and variance.
 
     Under a point null the centre is 0. For rates, ``family`` is set, and a centre is the link of a
-    mean rate, between ``ends``. ``flat_share`` of the units' variance is the same for all.
+    mean rate, between ``ends``.
     """
 
     encoding: Encoding
@@ -35,7 +40,6 @@ class CovariateModel:
     cautions: tuple[str, ...] = ()
     family: Family | None = None
     ends: tuple[float, float] = (-np.inf, np.inf)
-    flat_share: float = 0.0
 
     def placement_for(self, covariates: Covariates) -> Placement:
         """Place new units."""
@@ -45,15 +49,13 @@ class CovariateModel:
 
     def join(self, features: Features, offset: Any, found: Floats, *logs: Floats) -> Placement:
         """Put the regressions' answers together, with what a design predicts of the units."""
-        centre, variance = self.regressions[0].average + found[0], found[1]
-        centre += 0.0 if self.point_null else offset
+        fit, variance = self.regressions[0], found[1]
+        centre = fit.average + found[0] + (0.0 if self.point_null else offset)
         if self.family is not None:  # Uncertainty about a link moves its mean rate.
-            beyond = centre - np.clip(centre, *self.ends)
-            variance = np.minimum(variance + beyond**2, OUTLYING**2)
+            variance = np.fmin(variance + (centre - centre.clip(*self.ends)) ** 2, OUTLYING**2)
             centre += 0.5 * np.log1p(variance) * self.family.curvature(centre)
-        spread = np.sqrt(self.flat_share + (1.0 - self.flat_share) * np.exp(logs[0]))
-        errors = variance, *self.regressions[0].clusters(features)
-        return Placement(np.clip(centre, *self.ends), spread, np.exp(logs[2]), logs[1], *errors)
+        others = np.exp(0.5 * logs[0]), np.exp(logs[2]), logs[1], variance
+        return Placement(np.clip(centre, *self.ends), *others, *fit.clusters(features))
 
     def notes(self) -> tuple[str, ...]:
         """Say how the covariates were read and which matter, in sentences for a report."""
@@ -65,7 +67,7 @@ def place(
     covariates: Covariates, summary: Summary, point_null: bool = False, check_leaks: bool = True
 ) -> tuple[CovariateModel, Placement, Floats]:
     """Return the model, the fitted units' places, and their means as the others predict them."""
-    features = learn_encoding(covariates, summary.observed)
+    features = Encoding(covariates, summary.observed).encode(covariates)
     df = np.where(summary.is_exact, 0.0, summary.df)
     level, log_level = fit_log_level(features, summary.variance, df)
     (noise, df), cautions = _moderated(summary, np.exp(log_level)), tuple[str, ...]()
@@ -78,8 +80,8 @@ def place(
     else:
         centre, found = fit_regression(features, y := summary.mean - covariates.offset, noise)
         residual = y - centre.average - found[0]
-        if check_leaks and covariates.given:
-            cautions = _warn_of_a_leak(np.array([residual, y - centre.average]), noise)
+        if check_leaks and _leaks(np.array([residual, y - centre.average]), noise):
+            warn(*(cautions := (_LEAK,)))
     others, logs = fit_log_spread(features, residual, noise + found[1], point_null)
     model = CovariateModel(features.encoding, (centre, *others, level), point_null, cautions)
     placement = model.join(features, covariates.offset, found, *logs, log_level)
@@ -94,7 +96,7 @@ def place_rates(
     Each count is linearised about its posterior mean, given the other units' prediction. A unit
     without a size is only predicted.
     """
-    features = learn_encoding(covariates, seen := size > 0)
+    features = Encoding(covariates, seen := size > 0).encode(covariates)
     # Half an event more, shared among all units, keeps the level finite.
     events = (events + 0.5 * size / size.sum()) / (1.0 + family.binomial / size.sum())
     events, size = np.where(seen, [events, size], np.nan)
@@ -103,17 +105,14 @@ def place_rates(
     for _ in iterate("The regression of the rates"):
         link, y, noise = _working_counts(family, events, size, centre, variance)
         fit, found = fit_regression(features, y - offset, noise, robust=False)
-        step, before = (predicted := fit.average + found[0] + offset) - centre, variance
+        step, before = fit.average + found[0] + offset - centre, variance
         # A long step overshoots, since the rate is exponential in the link.
         centre, variance = centre + np.arcsinh(step), found[1] + fit.unexplained
         if np.mean((step**2 + (variance**0.5 - before**0.5) ** 2)[seen]) < NEGLIGIBLE / EVIDENCE:
             break
-    others, logs = fit_log_spread(features, y - predicted, noise + found[1], False)
-    # Variances that the counts cannot tell from 0 have no meaningful ratios.
-    least = OUTLYING * np.sqrt(2.0 / np.nansum((noise + variance) ** -2.0))
-    limits = family, (np.nanmin(link), np.nanmax(link)), least / (least + fit.unexplained)
-    model = CovariateModel(features.encoding, (fit, *others, Regression()), False, (), *limits)
-    return model, model.join(features, offset, found, *logs, 0.0 * seen)
+    fits, ends = (fit, *[Regression()] * 3), (np.nanmin(link), np.nanmax(link))
+    model = CovariateModel(features.encoding, fits, family=family, ends=ends)
+    return model, model.join(features, offset, found, *(0.0 * seen for _ in fits[1:]))
 
 
 def _working_counts(
@@ -142,17 +141,9 @@ def _moderated(summary: Summary, level: Floats) -> tuple[Floats, Floats]:
     return variance * level / np.where(summary.observed, summary.n, np.nan), df
 
 
-def _warn_of_a_leak(residuals: Floats, noise: Floats) -> tuple[str, ...]:
-    """Warn if the covariates predict half of the noise, from the residuals with and without."""
+def _leaks(residuals: Floats, noise: Floats) -> bool:
+    """Whether the covariates predict half of the noise, from the residuals with and without."""
     count = np.count_nonzero(noisy := noise > 0)
     with np.errstate(over="ignore"):
         left, whole = np.sum(residuals[:, noisy] ** 2 / noise[noisy], axis=1)
-    if not (left < 0.5 * min(count, whole) and chdtr(count, left) < NEGLIGIBLE**2):
-        return ()
-    caution = (
-        "The covariates predict the sample means more closely than their noise allows. If one was "
-        "computed from these observations, leave it out: the intervals are far too narrow with it. "
-        "Otherwise the standard errors are overstated."
-    )
-    warn(caution)
-    return (caution,)
+    return bool(left < 0.5 * min(count, whole) and chdtr(count, left) < NEGLIGIBLE**2)

@@ -11,7 +11,7 @@ Weiss and Freeman (2001), "Correctness of belief propagation in Gaussian graphic
 arbitrary topology", Neural Computation 13.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ._limits import NEGLIGIBLE, iterate
 from ._model import MixedModel, Variances
 
 
-class Beliefs(NamedTuple):
+class Beliefs:
     """The variances of the effects of each grouping after the first.
 
     Attributes
@@ -34,42 +34,35 @@ class Beliefs(NamedTuple):
         The share of each row's precision that the errors of its levels leave for its unit.
     """
 
-    level: list[Floats]
-    left_out: list[Floats]
-    kept: Floats
+    def __init__(
+        self, model: MixedModel, precision: Floats, variances: Variances, drift: Any, start: Any
+    ) -> None:
+        """Pass variances back and forth, from the beliefs at ``start`` if there are any."""
+        (units, *others), whole = model.groupings, precision
+        self.left_out = left_out = list(start.left_out) if start else [np.zeros(1)] * len(others)
+        self.level = list(left_out)
+        if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
+            wander = drift[0] * renewal(model.gap, drift[1], model.states.span)
+            precision = precision / (1.0 + precision * wander[units.codes])
 
+        def inflation(skipped: int) -> Floats:
+            """Return each row's variance with the errors of its levels, over that without."""
+            parts = ((p, left_out[k]) for k, p in enumerate(model.pairs) if k != skipped)
+            return sum(((v * p.total(precision))[p.of_row] for p, v in parts), np.ones(1))
 
-def propagate(
-    model: MixedModel, precision: Floats, variances: Variances, drift: Any, start: Any
-) -> Beliefs:
-    """Pass variances back and forth, from the `Beliefs` at ``start`` if there are any."""
-    units, *others = model.groupings
-    left_out = [np.zeros(1)] * len(others) if start is None else list(start.left_out)
-    level, whole = list(left_out), precision
-    if "drift" in variances:  # From one row of a unit to its next, the drift is like noise.
-        wander = drift[0] * renewal(model.gap, drift[1], model.states.span)
-        precision = precision / (1.0 + precision * wander[units.codes])
-
-    def inflation(skipped: int) -> Floats:
-        """Return each row's variance with the errors of its levels, over that without."""
-        parts = ((p, left_out[k]) for k, p in enumerate(model.pairs) if k != skipped)
-        return sum(((v * p.total(precision))[p.of_row] for p, v in parts), np.ones(1))
-
-    for _ in iterate("The variances of the effects") if others else ():
-        change = 0.0
-        for k, (pairs, grouping) in enumerate(zip(model.pairs, others, strict=True)):
-            own = pairs.total(precision / inflation(k))
-            told = own / (1.0 + own * left_out[k])
-            of_unit = _without_each(pairs.unit, told, units.size, variances[units.key])[1]
-            told = own / (1.0 + own * of_unit)
-            before, prior = left_out[k], variances[grouping.key]
-            level[k], left_out[k] = _without_each(pairs.level, told, grouping.size, prior)
-            left_out[k] = left_out[k].astype(np.float32)
-            change = max(change, float(told @ np.abs(left_out[k] - before)) / len(told))
-        if change < NEGLIGIBLE:
-            break
-    kept = 1.0 / (1.0 + divide(whole, precision) * (inflation(-1) - 1.0))
-    return Beliefs(level, left_out, kept.astype(np.float32))
+        for _ in iterate("The variances of the effects"):
+            change = 0.0
+            for k, (pairs, (key, _codes, size)) in enumerate(zip(model.pairs, others, strict=True)):
+                own = pairs.total(precision / inflation(k))
+                told = own / (1.0 + own * left_out[k])
+                of_unit = _without_each(pairs.unit, told, units.size, variances[units.key])[1]
+                told = own / (1.0 + own * of_unit)
+                self.level[k], found = _without_each(pairs.level, told, size, variances[key])
+                change = max(change, float(told @ np.abs(found - left_out[k])) / len(told))
+                left_out[k] = found.astype(np.float32)
+            if change < NEGLIGIBLE:
+                break
+        self.kept = (1 / (1 + divide(whole, precision) * (inflation(-1) - 1))).astype(np.float32)
 
 
 def _without_each(codes: Ints, told: Floats, size: int, prior: Any) -> tuple[Floats, Floats]:

@@ -4,8 +4,9 @@ The estimator shrinks a unit's lasting part, from its generalised least-squares 
 drift adds to that, and the error that units share, are applied to the posterior afterwards.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
@@ -21,28 +22,36 @@ from ._rows import Rows
 from ._sparse import Pairs, design_matrix, summing
 
 
-class Offsets(NamedTuple):
+class Offsets:
     """The sum of the effects that each row met, and the variance of that.
 
     Rows of a unit that met one level share its error. They have the information of independent
     rows with the ``inflated`` variance.
     """
 
-    mean: Floats
-    variance: Floats
-    inflated: Floats
+    def __init__(self, design: Design, rows: Rows, factors: Any = None) -> None:
+        """Add up the slopes, and each factor's means and variances for its `Pairs`.
 
-    @classmethod
-    def of(cls, design: Design, rows: Rows, factors: dict[int, Any]) -> "Offsets":
-        """Add up the slopes, and each factor's means and variances for its `Pairs`."""
-        slopes = (e * x for e, x in zip(design.effects, rows.columns, strict=True) if len(e) == 1)
-        offsets = cls(sum(slopes, np.zeros(len(rows))), *np.zeros((2, len(rows)), np.float32))
-        mass = design.effective(rows.weight) * rows.count
-        for pairs, mean, variance in factors.values():
-            offsets.mean[:] += mean[pairs.of_row]
-            offsets.variance[:] += variance[pairs.of_row]
-            offsets.inflated[:] += (variance * pairs.total(mass))[pairs.of_row] / mass
-        return offsets
+        New rows have no ``factors``, and get the fitted effects. They may go on for a ``wait``
+        after the fit's latest time.
+        """
+        self.mean = rows.total_effect([effects * (len(effects) == 1) for effects in design.effects])
+        self.variance, self.inflated = np.zeros((2, len(rows)), np.float32)
+        mass, self.wait = design.effective(rows.weight) * rows.count, 0.0
+        for pairs, mean, variance in _fitted(design, rows) if factors is None else factors.values():
+            self.mean += mean[pairs.of_row]
+            self.variance += variance[pairs.of_row]
+            self.inflated += (variance * pairs.total(mass))[pairs.of_row] / mass
+        if design.trend is not None and rows.time is not None:
+            wait = np.maximum(rows.time - design.trend.periods[-1], 0.0)
+            self.mean, self.wait = self.mean + design.trend.ahead(wait)[0], wait.max(initial=0.0)
+
+
+def _fitted(design: Design, rows: Rows) -> Iterator[tuple[Pairs, Floats, Floats]]:
+    for x, effects, own in zip(rows.columns, design.effects, design.effect_variances, strict=True):
+        if len(effects) > 1:
+            pairs = Pairs(rows.unit, x, len(effects))
+            yield pairs, effects[pairs.level], own[pairs.level]
 
 
 @storable("design_outlook")
@@ -71,56 +80,34 @@ class LatestLevel:
         return shift, total, 1.0 - kept * (1.0 - self.factor)
 
 
-class WithinUnits(NamedTuple):
+class WithinUnits(Smoother):
     """Generalised least squares within each unit, on the model's scale."""
 
-    smoother: Smoother
-    precision: Floats
-    sums: Floats
-    estimate: Floats
-    scale: Any
-
-    @classmethod
-    def of(cls, design: Design, states: States, y: Floats, noise: Floats, scale: Any = 1.0) -> Self:
-        """Estimate the lasting parts from rows of some variances."""
+    def __init__(self, design: Design, states: States, y: Floats, noise: Any, scale: Any) -> None:
+        """Estimate the lasting parts from rows of some variances. ``scale`` is the drift's."""
         drift, timescale = (design.variances.get(key, 0.0) for key in ("drift", "timescale"))
-        smoother = Smoother(states, precision := 1.0 / noise, scale * drift, timescale)
-        sums = np.bincount(states.of_row, precision * y, len(states.unit)).astype(float)
-        estimate = divide(smoother.score @ sums, smoother.information)
-        return cls(smoother, precision, sums, estimate, scale)
+        self.precision, self.scale = 1.0 / noise, scale
+        super().__init__(states, self.precision, scale * drift, timescale)
+        self.sums = np.bincount(states.of_row, self.precision * y, len(states.unit)).astype(float)
+        self.estimate = divide(self.score @ self.sums, self.information)
 
-    def levels(self, lasting: Floats) -> Floats:
+    def of_rows(self, lasting: Floats) -> Floats:
         """Return each row's level, given the lasting parts."""
-        return self.smoother.levels(self.sums, lasting)[self.smoother.states.of_row]
-
-
-def offsets_of_new_rows(design: Design, rows: Rows) -> tuple[Offsets, float]:
-    """Return the offsets of rows that the fit did not see, and how far past its end they go."""
-    factors, wait = {}, np.zeros(1)
-    for j, (column, effects) in enumerate(zip(rows.columns, design.effects, strict=True)):
-        if len(effects) > 1:
-            pairs = Pairs.of(rows.unit, column, len(effects))
-            factors[j] = pairs, effects[pairs.level], design.effect_variances[j][pairs.level]
-    offsets = Offsets.of(design, rows, factors)
-    if design.trend is not None and rows.time is not None:
-        wait = np.maximum(rows.time - design.trend.periods[-1], 0.0)
-        offsets.mean[:] += design.trend.ahead(wait)[0]
-    return offsets, wait.max(initial=0.0)
+        return self.levels(self.sums, lasting)[self.states.of_row]
 
 
 def reduce_units(
-    design: Design, rows: Rows, offsets: Offsets, wait: float = 0.0
+    design: Design, rows: Rows, offsets: Offsets
 ) -> tuple[Summary, LatestLevel, WithinUnits]:
     """Reduce each unit by itself, to a lasting part with an effective number of observations."""
     ends = np.zeros(1) if design.trend is None else design.trend.periods
-    states = States.of(rows.unit, rows.n_units, rows.time, (ends[0], ends[-1], ends[-1] + wait))
+    states = States(rows.unit, rows.n_units, rows.time, ends[[0, -1, -1]] + [0, 0, offsets.wait])
     if design.family is None:
         fitted, summary = _reduce_measurements(design, rows, offsets, states)
     else:
         fitted, lasting = _reduce_counts(design, design.family, rows, offsets, states)
-    smoother = fitted.smoother
-    drift, factor = smoother.drift(fitted.sums)[states.last], smoother.lasting_share[states.last]
-    own, shared = smoother.variance[states.last], _shared_variance(design, rows, offsets, fitted)
+    drift, factor = fitted.drift(fitted.sums)[states.last], fitted.lasting_share[states.last]
+    own, shared = fitted.variance[states.last], _shared_variance(design, rows, offsets, fitted)
     if design.family is None:
         shift = design.scale * drift + (1.0 - factor) * design.location
         unit, bias = np.full(rows.n_units, design.scale), np.zeros(rows.n_units)
@@ -129,7 +116,7 @@ def reduce_units(
         summary = _effective_counts(design.family, link, unit, lasting, fitted)
         shift = design.link_of(drift + factor * lasting)[0] - factor * link
         # The fitted levels are links of mean rates, so the variance must not raise those again.
-        unsure = 1.0 / (1.0 / design.spread + smoother.information)
+        unsure = 1.0 / (1.0 / design.spread + fitted.information)
         added = unit**2 * (own + shared - factor * (1.0 - factor) * unsure)
         bias = -0.5 * added * design.family.curvature(link)
     return summary, LatestLevel(shift, factor, own, shared, unit, bias, fitted.scale), fitted
@@ -146,13 +133,13 @@ def _reduce_measurements(
     for prior in (*(design.noise_models if rows.known is None else ()), None):
         noise = level[rows.unit] / design.effective(rows.weight)
         variance = noise / rows.count + offsets.inflated
-        fitted = WithinUnits.of(design, states, y, variance, (level / typical) ** design.coupling)
-        residual = fitted.precision * (y - fitted.levels(fitted.estimate))
+        fitted = WithinUnits(design, states, y, variance, (level / typical) ** design.coupling)
+        residual = fitted.precision * (y - fitted.of_rows(fitted.estimate))
         squares = rows.by_unit(residual * (y - fitted.estimate[rows.unit]))
         expected = rows.by_unit(fitted.precision * (noise + offsets.variance)) - 1.0
         ratio = divide(np.maximum(squares, 0.0), np.maximum(expected, TOLERANCE * count))
         mean, variance = np.where([count > 0, count > 1], [fitted.estimate, level * ratio], np.nan)
-        n, df = level * fitted.smoother.information, np.maximum(count - 1.0, 0.0)
+        n, df = level * fitted.information, np.maximum(count - 1.0, 0.0)
         summary = Summary(n, mean, variance, df, False, ties=True)
         if prior is not None:
             level[summary.observed] = design.noise_levels(prior, summary.take(summary.observed))
@@ -171,10 +158,10 @@ def _reduce_counts(
     for _ in iterate("The units' rates"):
         working = noise.working()
         variance = working.variance(design.variances) / rows.count + offsets.inflated
-        fitted = WithinUnits.of(design, states, working.response - offsets.mean, variance)
-        shrinkage = 1.0 / (1.0 + design.spread * fitted.smoother.information)
+        fitted = WithinUnits(design, states, working.response - offsets.mean, variance, 1.0)
+        shrinkage = 1.0 / (1.0 + design.spread * fitted.information)
         lasting = fitted.estimate + shrinkage * (design.centre - fitted.estimate)
-        step = offsets.mean + fitted.levels(lasting) - noise.predictor
+        step = offsets.mean + fitted.of_rows(lasting) - noise.predictor
         if np.abs(step).max(initial=0.0) < TOLERANCE:
             break
         noise.move(step)
@@ -183,14 +170,15 @@ def _reduce_counts(
     varying = design.variances.get("variation", 0.0) * working.parts.get("variation", 0.0)
     share = rows.by_unit(varying * fitted.precision**2 / rows.count)
     skew = divide(share, rows.by_unit(fitted.precision)) * shrinkage * design.spread
-    return fitted._replace(estimate=fitted.estimate + skew * family.curvature(lasting)), lasting
+    fitted.estimate += skew * family.curvature(lasting)
+    return fitted, lasting
 
 
 def _effective_counts(
     family: Family, link: Floats, slope: Floats, lasting: Floats, fitted: WithinUnits
 ) -> Summary:
     """Return the counts whose likelihood has the rows' score and information at ``lasting``."""
-    rate, information = family.rate(link), fitted.smoother.information
+    rate, information = family.rate(link), fitted.information
     score = information * (fitted.estimate - lasting) / slope
     size = information / slope**2 / family.variance(rate)
     # Events lie between 0 and the trials. Where they would not, the size gives way to the score.
@@ -203,11 +191,10 @@ def _shared_variance(design: Design, rows: Rows, offsets: Offsets, fitted: Withi
     """Return the variance that the effects' errors give each latest level, beyond ``offsets``."""
     if not design.errors:
         return np.zeros(rows.n_units)
-    smoother, states = fitted.smoother, fitted.smoother.states
-    latest = np.zeros(len(states.unit))
-    latest[states.last] = 1.0
-    through_lasting = divide(smoother.lasting_share[states.last], smoother.information)
-    influence = fitted.precision * smoother.levels(latest, through_lasting)[states.of_row]
+    states = fitted.states
+    latest = np.bincount(states.last, minlength=len(states.unit)).astype(float)
+    through_lasting = divide(fitted.lasting_share[states.last], fitted.information)
+    influence = fitted.precision * fitted.levels(latest, through_lasting)[states.of_row]
     met = design_matrix(rows.columns, [len(effects) for effects in design.effects], influence)
     errors = summing(rows.unit, rows.n_units).tocsr() @ met @ np.concatenate(design.errors)
     own = rows.by_unit(influence**2 * offsets.inflated) if design.errors_include_own else 0.0

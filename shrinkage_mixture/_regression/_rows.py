@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._input import Column, LongTable, Summary, read_column, read_columns
 from .._runtime import Floats, Ints, Mask, divide
-from ._columns import Covariates, form_of, keyed, place_of, read_numbers
+from ._columns import Covariates, form_of, keyed, read_numbers, refuse_column
 from ._sparse import index_type
 
 
@@ -95,8 +95,7 @@ class Rows:
 
     def total_effect(self, effects: Sequence[Floats]) -> Floats:
         """Add up the effects that each row met, of the first terms. A single one is a slope."""
-        pairs = zip(effects, self.columns, strict=False)
-        met = (term * column if len(term) == 1 else term[column] for term, column in pairs)
+        met = (e * x if len(e) == 1 else e[x] for e, x in zip(effects, self.columns, strict=False))
         return sum(met, np.zeros(len(self)))
 
     def differs_within_unit(self, values: NDArray[Any]) -> Mask:
@@ -110,14 +109,11 @@ def read_rows(data: LongTable, given: Conditions, size: Floats | None = None) ->
     kept &= (count is None or count > 0) & (known is None or ~np.isnan(known)[data.codes])
     if given.weights is not None:
         if (form := form_of(given.weights)) != "numbers":
-            raise ValueError(f"{place_of(given.weights)} must hold numbers, but it holds {form}.")
+            refuse_column(given.weights, f"must hold numbers, but it holds {form}.")
         size = np.zeros(len(kept))
         size[kept] = read_numbers(given.weights, kept)
-        if (negative := size < 0).any():
-            raise ValueError(
-                f"{place_of(given.weights)} is negative in {negative.sum():,} rows, the first at "
-                f"position {negative.argmax()}. A weight is a precision, and 0 drops the row."
-            )
+        if negative := np.count_nonzero(size < 0):
+            refuse_column(given.weights, f"is negative in {negative:,} rows. Use 0 to drop a row.")
     used = np.flatnonzero(kept & (size is None or size > 0)).astype(index_type(len(kept)))
     used = used[np.argsort(data.codes[used], kind="stable")]
     unit, value = data.codes[used].astype(used.dtype), data.values[used].astype(np.float64)

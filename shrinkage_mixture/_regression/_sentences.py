@@ -12,16 +12,12 @@ def describe_design(design: Design | None) -> dict[str, list[str]]:
     family = design.family
     scale = f" on the {'logit' if family.binomial else 'log'} scale" if family else ""
     sections = {"Adjusted": _adjustments(design, scale), "Time": _time(design, scale)}
-    if design.own_variation > 0:
-        sections["Weights"] = [
-            f"At the average weight, {design.own_variation:.0%} of a row's variance is its own, "
-            "which more weight would not lower."
-        ]
-    if "clustering" in design.variances:
+    if share := design.own_variation:
+        sections["Weights"] = [f"Weight does not lower {share:.0%} of a typical row's variance."]
+    if "clustering" in (variances := design.variances):
         sections["Noise"] = [
-            f"A unit's rate varies from row to row by {np.sqrt(design.variances['variation']):.2f}"
-            f"{scale}, and given that, counts have "
-            f"{1.0 + design.variances['clustering']:.2f} times the family's variance."
+            f"A unit's rate varies from row to row by {variances['variation'] ** 0.5:.2f}{scale}.",
+            f"Counts then have {1 + variances['clustering']:.2f} times the family's variance.",
         ]
     return sections
 
@@ -53,6 +49,5 @@ def _time(design: Design, scale: str) -> list[str]:
         f"Units drift with a standard deviation of {size:.3g}{scale}, which is "
         f"{drift / (drift + design.spread):.0%} of the variance between them. The rest is lasting.",
         f"The past fades with a half-life of {float(f'{half_life:.3g}'):,.9g} {unit}.{walks}",
-        f"All units together changed by {-design.scale * design.effects[-1][0]:+.3g} over "
-        f"{span:,.6g} {unit}.",
+        f"All changed by {-design.scale * design.effects[-1][0]:+.3g} over {span:,.6g} {unit}.",
     ]

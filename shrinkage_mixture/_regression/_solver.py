@@ -17,7 +17,7 @@ from .._runtime import Floats, divide
 from ._drift import Smoother
 from ._limits import PLENTY, TINY, TOLERANCE, iterate
 from ._model import DRIFT, MixedModel, Variances, Working
-from ._propagation import propagate
+from ._propagation import Beliefs
 from ._sparse import design_matrix, summing
 
 
@@ -46,8 +46,8 @@ class Solution:
         self._unit_parts = model.unit_variances(variances, working.relative)
         self._unit_prior = sum(self._unit_parts.values(), np.zeros(model.groupings[0].size))
         priors: Any = variances | {model.groupings[0].key: self._unit_prior}
-        self.beliefs = propagate(model, precision, priors, drift, start and start.beliefs)
-        (units, *others), states, y = model.groupings, model.states, working.response
+        self.beliefs = Beliefs(model, precision, priors, drift, start and start.beliefs)
+        others, states, y = model.groupings[1:], model.states, working.response
         self._smoother = self._inflated = Smoother(states, precision, *drift)
         codes, sizes = [other.codes for other in others], [other.size for other in others]
         self._level_prior = np.repeat([variances[other.key] for other in others], sizes)[:, None]
@@ -57,22 +57,19 @@ class Solution:
             self._inflated = Smoother(states, precision * self.beliefs.kept, *drift)
             self._cross = self._to_states @ self._z
             self._gram = design_matrix(codes, sizes, precision).T @ self._z
-        of_units = self._unit_variance(self._inflated)
-        self.effect_variances = np.concatenate([of_units, *self.beliefs.level])
+        self.effect_variances = np.hstack([self._of_units(self._inflated), *self.beliefs.level])
 
         width = len(model.keys) + 1
-        self._solved = np.zeros((sum(sizes), width)) if start is None else start._solved.copy()
+        self._solved = solved = start._solved.copy() if start else np.zeros((sum(sizes), width))
         for block in model.blocks(width) if others else ():
-            self._solved[:, block] = self._levels(model.columns(block, y), self._solved[:, block])
-        gram, lasting = np.empty((width - 1, width)), np.empty((units.size, width))
-        for block in model.blocks(width):
-            given = model.columns(block, y), self._solved[:, block]
-            gram[:, block], lasting[:, block] = self._products(*given)
+            solved[:, block] = self._levels(model.columns(block, y), solved[:, block])
+        parts = (self._products(model.columns(b, y), solved[:, b]) for b in model.blocks(width))
+        gram, lasting = map(np.hstack, zip(*parts, strict=True))
         self._prior = np.array([variances.get(key, 1.0 / TINY) for key in model.keys])
         ridge = np.diag(1.0 / self._prior + TINY * np.abs(np.diag(gram)))
         self.root = solve_triangular(cholesky(gram[:, :-1] + ridge), np.eye(width - 1))
         self.mean = self.root @ (self.root.T @ gram[:, -1])
-        solved, to_residual = np.vstack([lasting, self._solved]), np.append(-self.mean, 1.0)
+        solved, to_residual = np.vstack([lasting, solved]), np.append(-self.mean, 1.0)
         self.slopes, self.effects = solved[:, :-1], solved @ to_residual
         left = (y - model.times(self.mean))[:, None], self._solved @ to_residual[:, None]
         self.residual = self._residuals(*left)[0][:, 0]
@@ -163,7 +160,7 @@ class Solution:
             nearby = self.variances | {key: self.variances[key] * (1.0 + TOLERANCE)}
             yield key, self.model.drift(nearby, self.working.relative)
 
-    def _unit_variance(self, smoother: Smoother) -> Floats:
+    def _of_units(self, smoother: Smoother) -> Floats:
         return self._unit_prior / (1.0 + self._unit_prior * smoother.information)
 
     def _log_determinant(self, smoother: Smoother) -> float:
@@ -171,13 +168,11 @@ class Solution:
 
     def _units(self, sums: Floats) -> tuple[Floats, Floats]:
         """Return the states' levels and the lasting parts, as if there were no other effects."""
-        lasting = self._unit_variance(self._smoother)[:, None] * (self._smoother.score @ sums)
+        lasting = self._of_units(self._smoother)[:, None] * (self._smoother.score @ sums)
         return self._smoother.levels(sums, lasting), lasting
 
     def _residuals(self, values: Floats, effects: Floats) -> tuple[Floats, Floats]:
         """Take the other groupings' effects and then the units' out of some columns."""
-        if self.model.groupings[0].key is None:
-            return values.copy(), 0.0 * values[:1]
         values = self._z @ -effects + values if len(effects) else values.copy()
         levels, lasting = self._units(self._to_states @ values)
         values -= levels[self.model.states.of_row]

@@ -1,7 +1,7 @@
 """Sparse sums over the rows of a table, in little more memory than the table takes."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -33,18 +33,13 @@ def summing(codes: Ints, size: int, weight: Floats | None = None) -> sparse.csc_
     return sparse.csc_array((weight, codes.astype(index, copy=False), starts), (size, len(codes)))
 
 
-class Pairs(NamedTuple):
-    """The distinct pairs of a unit and a level that the rows have, and each row's pair."""
+class Pairs:
+    """The distinct pairs of a ``unit`` and a ``level`` that the rows have, and each row's pair."""
 
-    unit: Ints
-    level: Ints
-    of_row: Ints
-
-    @classmethod
-    def of(cls, unit: Ints, codes: Ints, size: int) -> "Pairs":
-        """Find the pairs of one factor."""
+    def __init__(self, unit: Ints, codes: Ints, size: int) -> None:
         keys, of_row = np.unique(unit * np.int64(size) + codes, return_inverse=True)
-        return cls(*(x.astype(index_type(len(unit))) for x in (*np.divmod(keys, size), of_row)))
+        parts = (x.astype(index_type(len(unit) + size)) for x in (*np.divmod(keys, size), of_row))
+        self.unit, self.level, self.of_row = parts
 
     def total(self, values: Floats) -> Floats:
         """Add up the rows' values within each pair."""

@@ -16,13 +16,13 @@ import numpy as np
 from .._runtime import Floats, divide
 from ._confounders import Confounder
 from ._drift import States
-from ._limits import EVIDENCE, MOST_STEPS, NEGLIGIBLE, PLENTY, ROUNDS, TINY
+from ._limits import EVIDENCE, NEGLIGIBLE, PLENTY, ROUNDS, TINY
 from ._model import Basis, Grouping, MixedModel
 from ._rows import Rows
 from ._sparse import design_matrix, summing
 
-# The number of smooth patterns that are sought in a factor. The trend has twice as many knots.
-_PATTERNS = 16
+# So many smooth patterns are sought in a factor, in so many steps. The trend has twice the knots.
+_PATTERNS, _STEPS = 16, 20
 
 
 class Terms:
@@ -59,13 +59,12 @@ class Terms:
         for j in (j for j, confounder in enumerate(confounders) if confounder.levels is not None):
             met = sums @ design_matrix([rows.columns[j]], [confounders[j].size], np.ones(len(rows)))
             vectors, key = _patterns(met), f"between {j}"
-            basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
-            own, size = f"factor {j}", len(vectors)
+            basis, size = Basis((f"patterns {j}",) * vectors.shape[1], vectors), len(vectors)
+            self.groupings[j] = f"factor {j}", size, basis
             # Belief propagation fails among many factors that go with the units. Columns are exact.
             entangled = vectors.size and sum(part.size > 0 for part in parts.values()) > ROUNDS
             if entangled and size * len(confounders) <= PLENTY:
-                own, basis = "absent", Basis((own,) * size, np.eye(size))
-            self.groupings[j] = own, size, basis
+                self.groupings[j] = "absent", size, Basis((f"factor {j}",) * size, np.eye(size))
             parts[key], matrix = _directions(divide(met @ vectors, mass), mass, vectors)
             self.to_effects[j] = key, matrix
         if rows.time is not None:
@@ -77,16 +76,14 @@ class Terms:
 
     def model(self, rows: Rows, units: Any = slice(None)) -> MixedModel:
         """State the model for some rows, whose units are these of the whole table's."""
-        states = States.of(rows.unit, rows.n_units, rows.time, self.periods[[0, -1, -1]])
+        states = States(rows.unit, rows.n_units, rows.time, self.periods[[0, -1, -1]])
         slopes = Basis(("slope",) * self.to_slopes.shape[1], self._numbers(rows) @ self.to_slopes)
         bases = [slopes, Basis(self.between.keys, self.between.vectors[units], rows.unit)]
         groupings = [Grouping("lasting", rows.unit, rows.n_units)]
         for j, (key, size, basis) in self.groupings.items():
             bases.append(basis._replace(codes=rows.columns[j]))
             groupings.append(Grouping(key, rows.columns[j], size))
-        gaps = states.gap[(np.bincount(states.of_row, None, len(states.gap)) > 0) & states.follows]
-        gap = np.median(gaps) if len(gaps) else 0.0
-        return MixedModel(bases, groupings, states, rows.count, gap)
+        return MixedModel(bases, groupings, states, rows.count)
 
     def _numbers(self, rows: Rows) -> Floats:
         return np.column_stack([np.empty((len(rows), 0)), *(rows.columns[j] for j in self.numbers)])
@@ -126,9 +123,8 @@ def _patterns(met: Any) -> Floats:
     would if they met at random. They are weighted by that time. ``met`` holds the weight of each
     unit's rows at each level.
     """
-    n_units, size = met.shape
-    shared = (np.bincount(met.indices, minlength=size) > 1)[:, None]
-    total, of_unit = met.T @ np.ones((n_units, 1)), met @ shared.astype(float)
+    shared = (np.bincount(met.indices, minlength=(size := met.shape[1])) > 1)[:, None]
+    total, of_unit = met.sum(axis=0)[:, None], met @ shared.astype(float)
     root, to_unit = divide(shared, np.sqrt(total)), divide(np.ones(1), of_unit)
     constant = divide(root * total, np.sqrt(np.sum(shared * total)))
     # The largest eigenvalue of a random graph with these numbers of units, levels and pairs.
@@ -137,17 +133,13 @@ def _patterns(met: Any) -> Floats:
     least, rng = chance + (1.0 - chance) / EVIDENCE, np.random.default_rng(0)
     for width in (1, min(_PATTERNS, size)):  # One vector shows whether there is any pattern.
         walked = rng.normal(size=(size, width))
-        for step in range(MOST_STEPS):  # Subspace iteration. Any slow vectors will do.
-            vectors = walked if step % ROUNDS else np.linalg.qr(walked)[0]
+        for _ in range(_STEPS):  # Subspace iteration. Any slow vectors will do.
+            vectors = np.linalg.qr(walked)[0]
             by_level = met.T @ (to_unit * (met @ (root * vectors)))
-            walked = root * by_level - constant @ (constant.T @ vectors)
-            if step and not step % ROUNDS:
-                values, rotation = np.linalg.eigh(overlap := vectors.T @ walked)
-                error = np.linalg.norm((walked - vectors @ overlap) @ rotation, axis=0)
-                patterns = divide(by_level @ rotation[:, values > least], total)
-                if (error < np.maximum(np.abs(least - values) / 8.0, NEGLIGIBLE)).all():
-                    break
-            walked -= 0.5 * chance * vectors  # The quick vectors then fade twice as fast.
+            # With the shift, the quick vectors fade twice as fast.
+            walked = root * by_level - constant @ (constant.T @ vectors) - 0.5 * chance * vectors
+        values, rotation = np.linalg.eigh(vectors.T @ walked + 0.5 * chance * np.eye(width))
+        patterns = divide(by_level @ rotation[:, values > least], total)
         if not patterns.size:
             return patterns
     lifetime = 1.0 / (1.0 - values[values > least] + NEGLIGIBLE)

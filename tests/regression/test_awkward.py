@@ -186,3 +186,31 @@ def test_a_histogram_passed_as_weights_points_to_frequencies(histogram):
     rows = histogram[1]
     with pytest.warns(UserWarning, match="'count' of weights.*frequencies"):
         stack().fit_long(rows.stars, rows.unit, adjust_for=rows.site, weights=rows["count"])
+
+
+def test_many_needless_factors_that_go_with_the_units_do_not_diverge():
+    rng, unit = np.random.default_rng(0), np.arange(300) // 6
+    truth = rng.normal(size=50)
+    values = truth[unit] + rng.normal(size=300)
+    columns = pd.DataFrame(unit[:, None] // 5 + rng.integers(2, size=(300, 25))).astype("category")
+    fit = stack().fit_long(values, unit, adjust_for=columns)
+    assert error(fit.mean_, truth) < 2 / 7  # That is twice the error of the rule that knows all.
+    assert np.median(fit.var_) == pytest.approx(1, abs=0.3)
+
+
+def test_two_rows_that_are_close_by_chance_do_not_outweigh_the_table(rng):
+    unit, weights = np.append([0, 0], 1 + UNIT), rng.lognormal(size=722)
+    truth = rng.normal(size=61)
+    values = truth[unit] + rng.lognormal(0, 0.4, 61)[unit] * rng.normal(size=722) / weights**0.5
+    x = np.append([0.0, 0.0], rng.normal(size=720))
+    apart, close = (
+        stack().fit_long(np.append([0, gap], values[2:]), unit, weights=weights, adjust_for=x)
+        for gap in (0.3, 3e-4)
+    )
+    assert error(close.mean_[1:], apart.mean_[1:]) < 0.01 * error(apart.mean_, truth)
+
+
+def test_two_units_draw_no_warning_of_a_leak(rng):
+    unit, x = np.arange(800) % 2, rng.normal(size=(800, 2))
+    fit = stack().fit_long(unit + x[:, 0] + rng.normal(size=800), unit, adjust_for=x)
+    assert_allclose(fit.mean_, [0, 1], atol=0.2)

@@ -49,7 +49,7 @@ def sicker_patients(seed):
 @pytest.mark.parametrize("problem", [unfair_raters, two_schools, seen_once, sicker_patients])
 def test_intervals_hold_the_mean_under_the_tables_mix(problem):
     found = []
-    for value, unit, column, truth in map(problem, range(5)):
+    for value, unit, column, truth in map(problem, range(12 if problem is sicker_patients else 5)):
         found.append(coverage(stack().fit_long(value, unit, adjust_for=column).posterior_, truth))
     assert_calibrated(found, len(truth))
     cautions = stack().fit_long(value, unit, adjust_for=column).report().cautions
@@ -113,10 +113,12 @@ def test_a_weight_of_one_changes_nothing_and_zero_drops_the_row():
 
 
 def test_known_variances_are_kept():
-    value, unit, severity, truth = sicker_patients(0)
-    fit = stack(known_variance=1.0).fit_long(value, unit, adjust_for=severity)
+    found = []
+    for value, unit, severity, truth in map(sicker_patients, range(12)):
+        fit = stack(known_variance=1.0).fit_long(value, unit, adjust_for=severity)
+        found.append(coverage(fit.posterior_, truth))
     assert_allclose(fit.var_, 1.0)
-    assert coverage(fit.posterior_, truth) == pytest.approx(0.95, abs=0.05)
+    assert_calibrated(found, 200)
 
 
 def test_bursts_widen_the_intervals_of_rates():

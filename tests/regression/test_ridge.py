@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from shrinkage_mixture._input import read_summary
 from shrinkage_mixture._regression import _ridge, fit_level, place, read_covariates
-from shrinkage_mixture._regression._encoding import learn_encoding
+from shrinkage_mixture._regression._encoding import Encoding
 
 
 def table(columns):
@@ -25,7 +25,7 @@ class Model:
     """The regression of the centre, with the encoding of its columns."""
 
     def __init__(self, columns, y, noise):
-        features = learn_encoding(table(columns), np.isfinite(y))
+        features = Encoding(table(columns), np.isfinite(y)).encode(table(columns))
         self.centre, found = _ridge.fit_regression(features, y, np.full(len(y), noise))
         self.encoding, self.matter = features.encoding, self.centre.matter
         self.found = Found(self.centre.average + found[0], found[1])
@@ -161,7 +161,7 @@ def test_a_wild_unit_moves_no_other(rng):
     columns = pd.DataFrame({"z": rng.normal(size=200), "g": level.astype(str)})
     y = columns.z.to_numpy() + rng.normal(size=50)[level] + rng.normal(size=200)
     with_wild, without = (predict(columns, np.r_[first, y[1:]])[1] for first in (1e12, np.nan))
-    assert_allclose(with_wild.centre, without.centre, atol=0.1)
+    assert np.max((with_wild.centre - without.centre) ** 2 / without.variance) < 0.2**2
 
 
 def test_a_rare_flag_with_a_huge_effect_is_not_taken_for_outliers(rng):

@@ -30,9 +30,10 @@ class Case:
             self.variances["factor"] = 0.5
         if kind == "drift":
             self.variances |= {"drift": 0.7, "coupling": 1.5, "timescale": 0.4}
-        states = States.of(self.unit, 40, self.time if kind == "drift" else None, (0, 10, 10))
+        states = States(self.unit, 40, self.time if kind == "drift" else None, (0, 10, 10))
         basis = Basis(("wide", "ridge", "ridge", "ridge"), self.x)
-        self.model, self.keys = MixedModel([basis], groupings, states, gap=1.0), [*self.variances]
+        self.model, self.keys = MixedModel([basis], groupings, states), [*self.variances]
+        self.model.gap = 1.0
         self.y = np.linalg.cholesky(self.covariance(self.variances)) @ rng.normal(size=SIZE)
         self.working = Working(self.y, 0.0, {"noise": self.part}, self.relative)
 
@@ -86,8 +87,8 @@ def test_the_variances_are_at_the_mode_under_half_cauchy_priors(kind):
         return -case.log_likelihood(logs) - np.sum(0.5 * logs - np.logaddexp(0, logs))
 
     start = dict.fromkeys(case.keys, 20.0)
-    found = fit_variances(case.model, case.working, start, fixed={"wide": 9.0}).solution.variances
-    logs = np.log([found[key] for key in case.keys])
+    fit, _ = fit_variances(case.model, case.working, start, lambda fit: fit.working, 0.5, wide=9.0)
+    logs = np.log([fit.variances[key] for key in case.keys])
     assert cost(logs) - minimize(cost, logs, method="L-BFGS-B", tol=1e-5).fun < 0.1
 
 

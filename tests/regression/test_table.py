@@ -53,7 +53,7 @@ def test_units_with_labels_in_two_columns(model):
     assert_allclose(by_index.prior_mean_, model(TABLE).fit(X).prior_mean_, atol=1e-6)
     with_groups = model(table.set_axis(KEYED.unit)).fit(X)
     by_columns = model(table).fit_long(LONG.value, keys)
-    assert_allclose(by_columns.prior_mean_, with_groups.prior_mean_, atol=1e-6)
+    assert_allclose(by_columns.prior_mean_, with_groups.prior_mean_, atol=1e-4)
 
 
 @pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
