@@ -32,11 +32,6 @@ class Confounder:
     is_whole: bool = False
     form: str = "numbers, dates or durations"
 
-    @property
-    def size(self) -> int:
-        """The number of its effects."""
-        return 1 if self.levels is None else len(self.levels) + 2
-
     def encode(self, column: Column, used: Any, missing: float | None = None) -> NDArray[Any]:
         """Encode some rows. A missing number is an error, unless a value is given for it."""
         if self.levels is None:

@@ -23,10 +23,6 @@ class Features(NamedTuple):
     numbers: NDArray[np.float32]  # the standardised values, and then their normal scores
     codes: Ints  # each group's level, or −1 if it is missing or was never seen
 
-    def take(self, units: Ints) -> "Features":
-        """Select some units."""
-        return Features(self.encoding, self.numbers[..., units], self.codes[:, units])
-
 
 @storable("covariate_scores")
 class Number:
@@ -93,13 +89,11 @@ class Encoding:
 
     def encode(self, covariates: Covariates) -> Features:
         """Encode any units."""
-        columns = covariates.in_order(self.keys)
-        numeric = np.empty((2, len(self.numbers), covariates.size), dtype=np.float32)
-        for j, number in enumerate(self.numbers):
-            values = _values(columns[number.column], self.grouping[number.column])
-            numeric[:, j] = number.encode(values)
+        columns, size = covariates.in_order(self.keys), covariates.size
+        rows = [n.encode(_values(columns[n.column], self.grouping[n.column])) for n in self.numbers]
         codes = np.array([group.encode(columns[group.column]) for group in self.groups], np.int64)
-        return Features(self, numeric, codes.reshape(len(codes), covariates.size))
+        numbers = np.array(rows, np.float32).reshape(len(rows), 2, size).swapaxes(0, 1)
+        return Features(self, numbers, codes.reshape(len(codes), size))
 
 
 def _values(covariate: Covariate, is_group: bool) -> Floats:

@@ -114,6 +114,9 @@ def _variances(model: Any, noise: CountNoise | MeasurementNoise) -> Variances:
     shapes, fixed = np.array([*start.values()]), _FIXED | {"noise": 1.0}
     fit, ratios = fit_variances(model, working, start, noise.refresh, shapes, **fixed)
     variances, optional = dict(fit.variances), [["drift"], ["shock", "walk", "line"], ["between"]]
+    drift, lasting, scaled = (variances.get(key, 0.0) for key in ("drift", "lasting", "scaled"))
+    # A drift that dwarfs the lasting differences is unlikely at the outset.
+    ratios["drift"] = ratios.get("drift", 0.0) - np.log1p(drift / (lasting + scaled))
     for group in optional + [["variation"]] * isinstance(noise, MeasurementNoise):
         log_odds = sum(ratios.get(key, 0.0) for key in group) - 0.5 * EVIDENCE
         for key in set(group) & set(start):

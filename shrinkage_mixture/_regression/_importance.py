@@ -25,7 +25,7 @@ def importance(fit: Solution, log_ratios: dict[Any, float], encoding: Encoding) 
     for term in set(keys[1:]):
         source[[key == term for key in keys]] = [encoding.numbers[j].column for j in term.features]
     for column in set(source[1:]):
-        own = source == column
+        own = np.flatnonzero(source == column)
         size, *errors = np.var(x[:, own] @ np.column_stack([fit.mean[own], fit.root[own]]), axis=0)
         sizes[column] += size
         evidence[column] += size / sum(errors)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from .._storage import storable
 from ._drift import States
 from ._encoding import LARGEST_SCORE, Features
-from ._limits import PLENTY, ROUNDS, TINY
+from ._limits import MOST_UNITS, PLENTY, ROUNDS, TINY
 from ._model import Basis, Grouping, MixedModel
 from ._solver import Solution
 
@@ -54,14 +54,20 @@ def basis_of(keys: Collection[Any], features: Features) -> Basis:
 
 
 def model_of(keys: Collection[Any], features: Features) -> MixedModel:
-    """State the model. A group's key is its position. A unit that lacks a level gets its own."""
-    groupings = []
+    """State the model. A group's key is its position. A unit that lacks a level gets its own.
+
+    Groups after the first get columns while that is cheap, since their errors are then exact.
+    """
+    bases, groupings, (count, units) = [basis_of(keys, features)], [], features.codes.shape
     for j in (key for key in keys if isinstance(key, int)):
         lacking, size = features.codes[j] < 0, len(features.encoding.groups[j].levels)
         codes = np.where(lacking, size + np.cumsum(lacking) - 1, features.codes[j])
-        groupings.append(Grouping(j, codes, size + int(lacking.sum())))
-    groupings = groupings or [Grouping(None, np.zeros(features.codes.shape[1], np.int32), 1)]
-    return MixedModel([basis_of(keys, features)], groupings, States(*groupings[0][1:]))
+        if j and not lacking.any() and (size * count / MOST_UNITS) ** 2 * units < 2:
+            bases.append(Basis((j,) * (size + 1), np.eye(size + 1), codes))
+        else:
+            groupings.append(Grouping(j, codes, size + int(lacking.sum())))
+    groupings = groupings or [Grouping(None, np.zeros(units, np.int32), 1)]
+    return MixedModel(bases, groupings, States(*groupings[0][1:]))
 
 
 def best_terms(solution: Solution, features: Features, penalty: float) -> dict[Term, float]:

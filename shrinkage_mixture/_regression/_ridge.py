@@ -91,8 +91,8 @@ def fit_regression(
     # Runs of units in the order of their levels show what a level's units share.
     units = np.flatnonzero(used)[np.argsort(features.codes[:1, used].sum(axis=0), kind="stable")]
     some = units[np.arange(len(units)) // _RUN % -(-len(units) // MOST_UNITS) == 0]
-    sample = features.take(some), y[some], noise[some]
-    null, best, names, cost = _select(*sample, robust, largest / scale)
+    sample = Features(features.encoding, features.numbers[..., some], features.codes[:, some])
+    null, best, names, cost = _select(sample, y[some], noise[some], robust, largest / scale)
     (average,), spread, variances = null.mean, null.variances[OWN], best.variances
     working: Any = _working(y, noise, sum(variances.values()), y * robust)
     working.fixed[some] = best.working.fixed
@@ -149,11 +149,13 @@ def _working(y: Floats, noise: Floats, variance: Any, residual: Floats) -> Worki
 
 def _effects(fit: Solution, average: float, scale: float, features: Features) -> Any:
     """Return the terms, their coefficients and the levels' effects, in the units of the data."""
-    mean, levels = fit.mean - average * (np.arange(len(fit.mean)) == 0), []
+    model, mean = fit.model, fit.mean - average * (np.arange(len(fit.mean)) == 0)
+    dense = model.by_basis(np.column_stack([0.0 * mean, mean, fit.root]))
+    found = {basis.keys[0]: scale * part for basis, part in zip(model.bases, dense, strict=True)}
     rows = np.column_stack([scale * fit.effect_variances, fit.effects, -fit.slopes @ fit.root])
-    parts = fit.model.by_grouping(rows)
-    for j, group in enumerate(features.encoding.groups):
-        unknown = np.eye(1, rows.shape[1]) * scale * fit.variances[j]
-        levels.append(scale * np.vstack([parts[j][: len(group.levels)], unknown]))
+    for (j, *_), part in zip(model.groupings, model.by_grouping(rows), strict=True):
+        if isinstance(j, int):
+            unknown = np.eye(1, rows.shape[1]) * scale * fit.variances[j]
+            found[j] = scale * np.vstack([part[: len(features.encoding.groups[j].levels)], unknown])
     terms = tuple(key for key in fit.variances if isinstance(key, Term))
-    return terms, scale * np.column_stack([0.0 * mean, mean, fit.root]), tuple(levels)
+    return terms, found[None], tuple(found[j] for j in range(len(features.codes)))

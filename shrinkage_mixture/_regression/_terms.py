@@ -56,10 +56,11 @@ class Terms:
         directions, matrix = _directions(averages, mass, self.to_slopes)
         self.to_effects = {j: ("between", matrix[[k]]) for k, j in enumerate(self.numbers)}
         parts = {None: np.ones((rows.n_units, 1)), "between": directions}
-        for j in (j for j, confounder in enumerate(confounders) if confounder.levels is not None):
-            met = sums @ design_matrix([rows.columns[j]], [confounders[j].size], np.ones(len(rows)))
+        sizes = {j: len(c.levels) + 2 for j, c in enumerate(confounders) if c.levels is not None}
+        for j, size in sizes.items():
+            met = sums @ design_matrix([rows.columns[j]], [size], np.ones(len(rows)))
             vectors, key = _patterns(met), f"between {j}"
-            basis, size = Basis((f"patterns {j}",) * vectors.shape[1], vectors), len(vectors)
+            basis = Basis((f"patterns {j}",) * vectors.shape[1], vectors)
             self.groupings[j] = f"factor {j}", size, basis
             # Belief propagation fails among many factors that go with the units. Columns are exact.
             entangled = vectors.size and sum(part.size > 0 for part in parts.values()) > ROUNDS

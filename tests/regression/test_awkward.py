@@ -83,7 +83,9 @@ def test_weighted_rows_may_also_vary_on_their_own(rng, own):
     assert coverage(fit.posterior_, truth) == pytest.approx(0.95, abs=0.035)
 
 
-def test_needless_time_costs_little_where_units_differ_in_noise(rng):
+@pytest.mark.parametrize("seed", range(3))
+def test_needless_time_costs_little_where_units_differ_in_noise(seed):
+    rng = np.random.default_rng(seed)
     unit, truth = np.repeat(np.arange(150), 10), rng.normal(0, 0.5, 150)
     values = truth[unit] + rng.lognormal(0, 1.5, 150)[unit] * rng.normal(size=1500)
     timed, plain = (stack().fit_long(values, unit, time=t) for t in (rng.random(1500), None))

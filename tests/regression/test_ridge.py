@@ -118,7 +118,9 @@ def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_
     y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
     model, found = predict(level.astype(str), y)
     assert error(found.centre, (np.bincount(level, y)[level] - y) / (3 + 2)) < 0.02
-    assert found.variance.mean() == pytest.approx(2 / (3 + 2), rel=0.15)
+    # Three standard errors: the groups' variance is estimated from a quarter of the units or all.
+    tolerance = 0.2 if most_units < 6000 else 0.1
+    assert found.variance.mean() == pytest.approx(2 / (3 + 2), rel=tolerance)
     unseen = model.predict(table(["new", None]))
     assert unseen.centre[0] == pytest.approx(0, abs=0.1)
     assert_allclose(unseen.variance, 1, rtol=0.25)
@@ -202,3 +204,11 @@ def test_the_level_follows_a_covariate_and_not_the_degrees_of_freedom(rng):
     model, level = fit_level(table(pd.DataFrame({"z": z, "df": df})), variance, df)
     assert np.std(np.log(level) - np.cos(z)) < 0.07
     assert model.matter == ("z",)
+
+
+def test_many_small_groups_leave_the_error_that_is_claimed(rng):
+    codes = rng.integers(4, size=(150, 25))
+    truth = rng.normal(size=4)[codes[:, 0]] + 0.5 * rng.normal(size=150)
+    columns = pd.DataFrame(codes).astype("category")
+    model, found = predict(columns, truth + 0.5 * rng.normal(size=150), 0.25)
+    assert error(found.centre, truth) == pytest.approx(np.mean(model.width(found) ** 2), rel=0.4)
