@@ -24,6 +24,8 @@ class LinearRule:
         The mean and the variance of σ² over the units, and the noise's fourth cumulant.
     count
         The median number of observations. A unit with more gives the rule less weight.
+    growth
+        What the variance of μ gains for each unit of `surplus`, as when noise grows with the mean.
     limit
         It is wrong for a precise or a far unit. So it moves a mean by at most this many standard
         errors, and a log variance by so many posterior deviations (Efron and Morris, 1972). Its
@@ -37,6 +39,7 @@ class LinearRule:
     spread: float
     fourth: float
     count: float
+    growth: float = 0.0
     limit: float = 3.0
 
     def variance(self, summary: Summary) -> Floats:
@@ -58,18 +61,24 @@ class LinearRule:
         own = self.variance(summary)
         return np.clip(self.pooled, own, 2.0 * own if summary.known else np.inf) / summary.n
 
+    def surplus(self, summary: Summary) -> Floats:
+        """Return how far each mean's noise exceeds what the average variance would give it."""
+        return np.maximum(self.variance(summary) - self.pooled, 0.0) / summary.n
+
     def mean(self, summary: Summary, added: Any, model: Floats, variance: Floats) -> Floats:
         """Return its relative weight, its prediction of μ, and that one's squared error.
 
         ``model`` and ``variance`` are the model's estimates of μ and σ², which limit it.
         """
-        noise, between = self.noise(summary), self.between + added
+        noise = self.noise(summary)
+        between = self.between + self.growth * self.surplus(summary) + added
         pull, squared_error = noise / (between + noise), variance / summary.n
         step = summary.mean - pull * (summary.mean - self.centre) - model
         mean = model + self.limited(step, np.sqrt(squared_error))
         error = pull * between + pull**2 * self.centre_variance
         error = np.minimum(error, self.limit * squared_error)
-        far = (summary.mean - self.centre) ** 2 / (between + noise) / self.limit**2
+        kurtosis = max(self.fourth / (self.pooled**2 + self.spread), 0.0)
+        far = (summary.mean - self.centre) ** 2 / (between + noise * (1 + kurtosis)) / self.limit**2
         weight = np.minimum(1.0, self.count / (summary.df + 1.0)) / np.maximum(far, 1.0) ** 2
         return np.array([weight, mean, error])
 
@@ -87,10 +96,13 @@ def fit_linear(units: Summary, kurtosis: float, added: Floats) -> LinearRule:
     rule = LinearRule(0.0, 0.0, 0.0, pooled, spread, fourth, np.median(count))
     noise = rule.noise(units) + added
     squares = unbias * (x - np.average(x, weights=1.0 / noise)) ** 2
-    between = _positive(squares - variance / units.n - added, 1.0 / noise)
-    weight = 1.0 / (between + noise)
-    centre = np.average(x, weights=weight)
-    return replace(rule, centre=centre, between=between, centre_variance=1.0 / weight.sum())
+    between = _positive(excess := squares - variance / units.n - added, 1.0 / noise)
+    weight, surplus = 1.0 / (between + noise), rule.surplus(units)
+    # The growth is a weighted regression's slope, less its standard error.
+    terms = weight**2 * surplus * (excess - between)
+    growth = max(terms.sum() - np.linalg.norm(terms), 0.0) / (weight**2 @ surplus**2 or 1.0)
+    centre, error = np.average(x, weights=weight), 1.0 / weight.sum()
+    return replace(rule, centre=centre, between=between, centre_variance=error, growth=growth)
 
 
 def _positive(terms: Floats, weights: Floats) -> float:

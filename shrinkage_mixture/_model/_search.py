@@ -16,7 +16,7 @@ from ._likelihood import Likelihood
 from ._mixture import SHARED, STEP, MixtureFrame, UnitsUnderPrior, n_components
 
 # A candidate gets this many pairs of draws times units, and at most so many pairs.
-_WORK, _PAIRS = 1000, 16
+_WORK, _PAIRS = 1000, 32
 # A candidate with a smaller share of the best one's weight is dropped. The share rises to the
 # second with more units, since candidates that they cannot tell apart give the same answers.
 _LEAST_WEIGHT = (0.05, 0.4)

@@ -38,6 +38,7 @@ def without_rounding(summary: Summary) -> tuple[Summary, float]:
 
 def scaling_with_ties(summary: Summary, tied_below: float) -> Scaling:
     """The commoner ties are, the less a tie says: its stand-in goes toward the typical variance."""
-    scaling = replace(robust_scaling(summary), tied_below=tied_below, knows_unobserved=False)
+    all_equal = not np.ptp(summary.mean[summary.observed])
+    scaling = replace(robust_scaling(summary), tied_below=tied_below, knows_unobserved=all_equal)
     share = scaling.tied(summary).sum() / max(np.sum(summary.df > 0), 1)
     return replace(scaling, tied_squares=max(scaling.tied_squares, float(share * scaling.tied_df)))
