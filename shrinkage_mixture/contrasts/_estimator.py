@@ -329,9 +329,8 @@ class ContrastShrinker(SelectorMixin, AtomicEstimator):
             up = np.sum(self.sample_effect_[selected] > 0)
             signs = f": {up:,} positive and {selected.sum() - up:,} negative"
         sections = {"Data": found.data, "Noise": found.noise, "Prior": found.learned}
-        sections["Selected"] = (
-            f"{count} at a false discovery rate of {100 * self.fdr:g}%{signs}.",
-        )
+        rate = f"a false discovery rate of {100 * self.fdr:g}%"
+        sections["Selected"] = [f"{count} at {rate}{signs}."]
         about = "effects", f": {found.name}", found.common_error
         return build_report(self, variance, sections, found.cautions, *about)
 
