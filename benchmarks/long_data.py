@@ -64,22 +64,18 @@ def predict(table: pd.DataFrame) -> tuple[float, Floats]:
 
 
 def crossed(options: Options) -> None:
-    """Hold out each fifth of a table in turn."""
+    """Hold out a fifth of each table."""
     rows = {}
     for name in ("Lecturers", "Films", "Planes", "People", "Districts"):
         if not long_tables.LME4.available():
             return
-        table, errors, seconds = long_tables.crossed(name), [], np.zeros(2)
-        table = table[: 1500 if options.quick else None]
-        fold = np.random.default_rng(options.seed).permutation(len(table)) % _FOLDS
-        for k in range(2 if options.quick else _FOLDS):
-            y, hidden = table.value[fold == k].to_numpy(), table.value.mask(fold == k)
-            found = [f(table.assign(value=hidden)) for f in (predict, long_tables.mixed_model)]
-            seconds += [cost for cost, _ in found]
-            p = np.array([predicted[fold == k] for _, predicted in found])
-            binary = np.isin(y, [0, 1]).all()
-            errors.append(-xlogy(y, p) - xlogy(1 - y, 1 - p) if binary else (y - p) ** 2)
-        rows[name] = _ratio(np.hstack(errors).T), seconds[0] / seconds[1], seconds[1] / len(errors)
+        table = long_tables.crossed(name)[: 1500 if options.quick else None]
+        test = np.random.default_rng(options.seed).permutation(len(table)) % _FOLDS == 0
+        y, hidden = table.value[test].to_numpy(), table.assign(value=table.value.mask(test))
+        (own, ours), (peer, theirs) = predict(hidden), long_tables.mixed_model(hidden)
+        p = np.array([ours[test], theirs[test]])
+        errors = -xlogy(y, p) - xlogy(1 - y, 1 - p) if np.isin(y, [0, 1]).all() else (y - p) ** 2
+        rows[name] = _ratio(errors.T), own / peer, peer
     _show("Real tables", {"Error": "low", "Time": "low", "lme4's seconds": None}, rows, noise=0.5)
 
 

@@ -23,8 +23,9 @@ from ._rows import Conditions, Rows
 from ._solver import Solution
 from ._terms import Terms, find_periods
 
-# So many rows determine a few variances well enough. Those of time need four times as many.
-_MOST_ROWS = 2**15
+# So many rows determine a few variances well enough. Those of time need four times as many. A
+# quarter must do in a table of more than so many columns, since a step costs their square.
+_MOST_ROWS, _WIDE = 2**15, 100
 # The shape of the prior of most variances. It keeps them off 0, and where the data cannot tell one
 # from the noise, it is that variance's size beside the noise.
 _SHAPE = 0.1
@@ -88,7 +89,7 @@ def fit_effects(
 
 def _subsample(rows: Rows) -> tuple[Rows, Any]:
     """Keep some whole units, and some of their rows if the units are few and large."""
-    most = _MOST_ROWS * (1 if rows.time is None else 4)
+    most = _MOST_ROWS * (1 if rows.time is None else 4) // (4 if len(rows.columns) > _WIDE else 1)
     if len(rows) <= most:
         return rows, slice(None)
     chosen = np.zeros(rows.n_units, dtype=bool)
