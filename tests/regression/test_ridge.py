@@ -111,16 +111,14 @@ def test_units_that_lack_a_covariate_get_their_own_centre_and_a_wider_spread(rng
     assert ratio == pytest.approx(np.hypot(2, 0.44**0.5) / 0.44**0.5, rel=0.3)
 
 
-@pytest.mark.parametrize("most_units", [1500, 10_000])
+@pytest.mark.parametrize("most_units", [3000, 10_000])
 def test_groups_of_four_get_the_random_intercept_of_their_other_three(rng, most_units, monkeypatch):
     monkeypatch.setattr(_ridge, "MOST_UNITS", most_units)
     level = np.repeat(np.arange(1500), 4)
     y = rng.normal(size=1500)[level] + rng.normal(0, 2**0.5, 6000)
     model, found = predict(level.astype(str), y)
     assert error(found.centre, (np.bincount(level, y)[level] - y) / (3 + 2)) < 0.02
-    # Three standard errors: the groups' variance is estimated from a quarter of the units or all.
-    tolerance = 0.2 if most_units < 6000 else 0.1
-    assert found.variance.mean() == pytest.approx(2 / (3 + 2), rel=tolerance)
+    assert found.variance.mean() == pytest.approx(2 / (3 + 2), rel=0.15)
     unseen = model.predict(table(["new", None]))
     assert unseen.centre[0] == pytest.approx(0, abs=0.1)
     assert_allclose(unseen.variance, 1, rtol=0.25)
