@@ -49,8 +49,8 @@ def learn_design(rows: Rows, given: Conditions, family: Family | None) -> tuple[
         columns.append(np.searchsorted(find_periods(rows.time), rows.time))
     location, weight = (np.average(x, weights=rows.count) for x in (rows.value, rows.weight))
     scale = np.sqrt(np.average((rows.value - location) ** 2, weights=rows.count)) or 1.0
-    scaling = (0.0, 1.0, 1.0) if family else (location, scale, weight)
-    design = Design(family, given.weights is not None, confounders, *scaling, {})
+    scaling: tuple[Any, Any, Any] = (0.0, 1.0, 1.0) if family else (location, scale, weight)
+    design = Design(family, given.weights is not None, confounders, *scaling, variances={})
     return design, design.standardize(replace(rows, columns=tuple(columns)))
 
 

@@ -22,6 +22,8 @@ class History:
     moments
         Given the lasting part a, a state's drift has the mean ``moments[0] + moments[1] * a`` and
         the standard deviation ``moments[2]``.
+    errors
+        The part of the effects' shared errors that each unit's own level has taken up.
     habits
         For each factor, the effect to expect of a new level that each unit meets.
     scale
@@ -29,7 +31,8 @@ class History:
     """
 
     def __init__(self, design: Design, fitted: WithinUnits, habits: dict[int, Floats]) -> None:
-        self.habits, states = habits, fitted.states
+        self.habits, states, told = habits, fitted.states, design.spread * fitted.information
+        self.errors = np.pad(fitted.errors * (told / (1.0 + told))[:, None], ((0, 1), (0, 0)))
         if design.trend is not None:
             moments = fitted.drift(fitted.sums), fitted.lasting_share - 1.0, fitted.variance**0.5
             unseen, size = [[0.0], [0.0], [design.variances["drift"] ** 0.5]], len(states.last)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._encoding import Encoding
+from ._layout import Term
 from ._limits import OUTLYING
 from ._solver import Solution
 
@@ -22,7 +23,7 @@ def importance(fit: Solution, log_ratios: dict[Any, float], encoding: Encoding) 
     for j, (column, _) in enumerate(encoding.groups):
         sizes[column], evidence[column] = fit.variances[j], 2.0 * log_ratios[j]
     source = np.full(len(keys), -1)
-    for term in set(keys[1:]):
+    for term in (key for key in fit.variances if isinstance(key, Term)):
         source[[key == term for key in keys]] = [encoding.numbers[j].column for j in term.features]
     for column in set(source[1:]):
         own = np.flatnonzero(source == column)

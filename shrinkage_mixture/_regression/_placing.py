@@ -112,7 +112,7 @@ def place_rates(
             break
     fits, ends = (fit, *[Regression()] * 3), (np.nanmin(link), np.nanmax(link))
     model = CovariateModel(features.encoding, fits, family=family, ends=ends)
-    return model, model.join(features, offset, found, *(0.0 * seen for _ in fits[1:]))
+    return model, model.join(features, offset, found, *np.zeros((len(fits) - 1, len(seen))))
 
 
 def _working_counts(

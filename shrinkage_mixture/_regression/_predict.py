@@ -41,16 +41,15 @@ def predict_rows(
     asked, position = np.unique(np.maximum(units, 0), return_inverse=True)
     lasting = (fit.posterior_ if design is None else fit._lasting_)._take(asked).of_mean
     # The noise of counts is kept as a multiple of the family's.
-    noise = fit.var_ if family is None else divide(fit.var_, family.variance(fit.mean_))
-    typical = np.median(noise)
-    mean, std, noise = np.array([lasting.mean(), lasting.std(), noise[asked]])[:, position]
+    each = fit.var_ if family is None else divide(fit.var_, family.variance(fit.mean_))
+    mean, std, noise = np.array([lasting.mean(), lasting.std(), each[asked]])[:, position]
     if len(unseen):
         table = read_covariates(unit_covariates, _unobserved(len(units)))
         table = table.take(unseen if table.given else unseen[:1])
         placed = table.given or (design and design.between)
         prior = posterior_of(_unobserved(table.size), table if placed else None)
         mean[unseen], std[unseen] = prior.of_mean.mean(), prior.of_mean.std()
-        noise[unseen] = typical if family else prior.of_variance.mean()
+        noise[unseen] = np.median(each) if family else prior.of_variance.mean()
     variance = lasting_error * std**2
     if design is not None:
         units = np.where(units < 0, len(fit.mean_), units)
@@ -93,7 +92,8 @@ def _with_conditions(
         effects = [np.column_stack([design.effects[j], design.errors[j]]) for j in columns]
         met = design_matrix([*columns.values()], [*map(len, effects)], np.ones(len(units)))
         offsets = met @ np.vstack(effects)
-        level, variance = level + offsets[:, 0], variance + np.mean(offsets[:, 1:] ** 2, axis=1)
+        level += offsets[:, 0]
+        variance = variance + np.mean((offsets[:, 1:] - history.errors[units]) ** 2, axis=1)
     if family is None:
         return design.location + design.scale * level, design.scale**2 * (variance + unknown)
     link = level if adjusted else design.link_of(level)[0]

@@ -81,12 +81,15 @@ class LatestLevel:
 
 
 class WithinUnits(Smoother):
-    """Generalised least squares within each unit, on the model's scale."""
+    """Generalised least squares within each unit, on the model's scale.
+
+    ``errors`` are what the effects' shared errors add to each unit's level, once they are known.
+    """
 
     def __init__(self, design: Design, states: States, y: Floats, noise: Any, scale: Any) -> None:
         """Estimate the lasting parts from rows of some variances. ``scale`` is the drift's."""
         drift, timescale = (design.variances.get(key, 0.0) for key in ("drift", "timescale"))
-        self.precision, self.scale = 1.0 / noise, scale
+        self.precision, self.scale, self.errors = 1.0 / noise, scale, np.zeros((1, 1))
         super().__init__(states, self.precision, scale * drift, timescale)
         self.sums = np.bincount(states.of_row, self.precision * y, len(states.unit)).astype(float)
         self.estimate = divide(self.score @ self.sums, self.information)
@@ -196,6 +199,6 @@ def _shared_variance(design: Design, rows: Rows, offsets: Offsets, fitted: Withi
     through_lasting = divide(fitted.lasting_share[states.last], fitted.information)
     influence = fitted.precision * fitted.levels(latest, through_lasting)[states.of_row]
     met = design_matrix(rows.columns, [len(effects) for effects in design.effects], influence)
-    errors = summing(rows.unit, rows.n_units).tocsr() @ met @ np.concatenate(design.errors)
+    fitted.errors = summing(rows.unit, rows.n_units).tocsr() @ met @ np.concatenate(design.errors)
     own = rows.by_unit(influence**2 * offsets.inflated) if design.errors_include_own else 0.0
-    return np.maximum(np.mean(errors**2, axis=1) - own, 0.0)
+    return np.maximum(np.mean(fitted.errors**2, axis=1) - own, 0.0)

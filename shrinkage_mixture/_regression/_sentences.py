@@ -9,8 +9,7 @@ def describe_design(design: Design | None) -> dict[str, list[str]]:
     """Return a design's sections of a report. They take the place of any with the same names."""
     if design is None:
         return {}
-    family = design.family
-    scale = f" on the {'logit' if family.binomial else 'log'} scale" if family else ""
+    scale = f" on the {'logit' if design.family.binomial else 'log'} scale" if design.family else ""
     sections = {"Adjusted": _adjustments(design, scale), "Time": _time(design, scale)}
     if share := design.own_variation:
         sections["Weights"] = [f"Weight does not lower {share:.0%} of a typical row's variance."]

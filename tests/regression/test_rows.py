@@ -63,3 +63,11 @@ def test_one_unit_is_a_plain_regression(width):
     assert_allclose(exact.expected, x[:, 0], atol=0.05)
     separated = rates(family="binomial").fit_long(x[:, 0] > 0, unit, adjust_for=x)
     assert ((separated._predict_rows(unit, adjust_for=x).expected > 0.5) == (x[:, 0] > 0)).all()
+
+
+def test_a_slopes_error_cancels_against_the_level_of_a_unit_that_was_seen():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(100), 20)
+    truth, x = rng.normal(size=100)[unit], rng.normal(size=100)[unit] + 0.02 * rng.normal(size=2000)
+    fit = stack().fit_long(truth + 3 * x + rng.normal(size=2000), unit, adjust_for=x)
+    found = fit._predict_rows(unit, adjust_for=x)
+    assert found.variance.mean() == pytest.approx(error(found.expected, truth + 3 * x), rel=0.4)
