@@ -34,7 +34,7 @@ def analyse_groups(
     # The mean of the fitted values is that of the cells, and stays unbiased if some are missing.
     within = fit_units(inner.design(), cells)
     means, totals = groups.means(within.fitted), groups.sums(cells.weights)
-    silent = None if cells.silent is None else groups.means(1.0 * cells.silent) == 1
+    silent = None if cells.silent is None else groups.means(cells.silent.astype(float)) == 1
     between = fit_units(outer.design(), Cells(means, np.sign(totals), silent))
     ratio, level = 1.0, cells.level  # The ratio is of the variance between groups to that within.
     if (both := (within.variance > 0) & (between.variance > 0)).any():
