@@ -8,14 +8,16 @@ class LinearRule:
     """Bühlmann and Straub's rule for σ², and then for μ, by the method of moments."""
 
     def __init__(self, x, s2, m, kurtosis):
-        self.pooled = np.average(s2, weights=m - 1)
-        self.count, self.kurtosis = np.median(m), kurtosis
+        self.pooled, self.kurtosis = np.average(s2, weights=m - 1), kurtosis
         square = np.average(s2**2 / (1 + 2 / (m - 1) + kurtosis / m), weights=m - 1)
-        self.spread = max(square - self.pooled**2, 0)
+        self.spread, self.count = max(square - self.pooled**2, 0), np.median(m)
         noise = self.noise(s2, m)
         squares = (x - np.average(x, weights=1 / noise)) ** 2 * len(x) / (len(x) - 1)
         self.between = max(np.average(squares - s2 / m, weights=1 / noise), 0)
         self.centre = np.average(x, weights=1 / (self.between + noise))
+        surplus = (noise - self.pooled / m) / (self.between + noise)
+        terms = surplus * (squares - s2 / m - self.between) / (self.between + noise)
+        self.growth = max(terms.sum() - np.linalg.norm(terms), 0) / (surplus @ surplus or 1)
 
     def variance(self, s2, m):
         sampling = (self.spread + self.pooled**2) * (2 / (m - 1) + self.kurtosis / m)
@@ -26,12 +28,13 @@ class LinearRule:
 
     def posterior(self, x, s2, m, model_mean, model_variance):
         """Return the rule's relative weight, its mean and its variance."""
-        pull, error = 1 / (1 + self.between / self.noise(s2, m)), model_variance / m
-        gap = x - pull * (x - self.centre) - model_mean
+        noise, error = self.noise(s2, m), model_variance / m
+        between = self.between + self.growth * (noise - self.pooled / m)
+        gap = x - (x - self.centre) / (1 + between / noise) - model_mean
         mean = model_mean + gap * np.minimum(1, 9 * error / gap**2)
-        distance = np.abs(x - self.centre) / np.sqrt(self.between + self.noise(s2, m))
+        distance = np.abs(x - self.centre) / np.sqrt(between + noise * (1 + self.kurtosis))
         weight = np.minimum(1, self.count / m) * (3 / np.maximum(distance, 3)) ** 4
-        return weight, mean, np.minimum(pull * self.between, 3 * error)
+        return weight, mean, np.minimum(between * noise / (between + noise), 3 * error)
 
 
 def held_out_weight(rows, predict, rule):

@@ -22,8 +22,7 @@ def named(hyperprior, standard):
 
 
 def log_posterior(log_likelihood, hyperprior, standard):
-    log_prior = -0.5 * np.sum(standard**2 + np.log(2 * np.pi), axis=1)
-    return log_likelihood(named(hyperprior, standard)) + log_prior
+    return log_likelihood(named(hyperprior, standard)) + stats.norm.logpdf(standard).sum(axis=1)
 
 
 def find_mode(log_likelihood, hyperprior):

@@ -74,9 +74,8 @@ def components(parameters, frame, data):
     Independent normal values less their mean have the law of orthonormal contrasts.
     """
     x = {name: value[:, :, None, None] for name, value in parameters.items()}
-    z, w = (
-        np.clip(v - m, -3 * sd, 3 * sd) for v, (m, sd) in [(data.z, frame.z), (data.w, frame.w)]
-    )
+    z = np.clip(data.z - frame.z[0], -3 * frame.z[1], 3 * frame.z[1])
+    w = np.clip(data.w - frame.w[0], -3 * frame.w[1], 3 * frame.w[1])
     reach = 2 * frame.z[1] or 1
     curve = z * exprel(x["p"] * z) / (reach * (exprel(x["p"] * reach) + exprel(-x["p"] * reach)))
     apart = x["apart"] - x["apart"].mean(axis=1, keepdims=True) * (not frame.point_null)
