@@ -109,5 +109,8 @@ def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = Non
         common = _LOG_SHAPE * by_shape.sum(axis=0), _LOG_LEVEL * by_rate.sum(axis=0)
         return log_density, np.array([*common, *(apart @ [by_shape, by_rate, by_odds])])
 
-    start = np.array([0.0, 0.0, 0.0, min(0.5 * (high - low), 1.0), 0.0])
-    return prior(laplace(scores, start, counts).mode)
+    # From near each other, the components can merge into one broad one and miss two distant groups.
+    gap, mean = high - low, (0.5 * (low + high) - middle) / _LOG_LEVEL
+    starts = [0.0, 0.0, 0.0, min(0.5 * gap, 1.0), 0.0], [0.0, mean, 0.0, gap / np.ptp(_APART), 0.0]
+    fits = (laplace(scores, np.array(start), counts) for start in starts)
+    return prior(max(fits, key=lambda fit: fit.height).mode)
