@@ -162,7 +162,7 @@ def _with_effects(design: Design, rows: Rows, terms: Terms, fit: Solution) -> De
     met = tuple(matrix @ between[keys == key, 0] for _, (key, matrix) in maps)
     return replace(
         design,
-        between=met if expected.var() > variances["lasting"] else None,
+        between=met if expected.var() > 0.5 * variances["lasting"] else None,
         variances=variances | {"noise": variances["noise"] + variation},
         own_variation=variation / (variances["noise"] + variation),
         coupling=1.0 - 1.0 / (1.0 + variances.get("coupling", 0.0)),
