@@ -2,7 +2,7 @@
 
 A problem's regret is (stack + f)/(best + f), in mean squared error. Best is the least error of the
 raw means, the normal prior and double SURE, and f is 2% of the raw means'. The claimed error is
-the mean posterior variance, which should equal the real mean squared error.
+the root of the mean posterior variance, which should equal the real root mean squared error.
 """
 
 from collections.abc import Callable, Sequence
@@ -63,7 +63,7 @@ def by_problem(results: pd.DataFrame, simple: Sequence[str] = SIMPLE) -> pd.Data
         {
             "regret": (error["stack"] + floor) / (error[list(simple)].min(axis=1) + floor),
             "coverage": means["coverage"]["stack"],
-            "claimed": means["claimed"]["stack"] / error["stack"],
+            "claimed": np.sqrt(means["claimed"]["stack"] / error["stack"]),
             "precise": precise["stack"] / precise["sample"],
         }
     )

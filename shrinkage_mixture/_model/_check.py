@@ -2,7 +2,7 @@
 
 With rows, each is left out of its unit in turn, and predicted from the others with no refit. The
 result depends on a row only through its distance from the unit's mean. So the average over rows is
-taken by the three-point quadrature that matches their first four moments, and no row is kept.
+taken by a three-point quadrature that matches their first four moments, and no row is kept.
 """
 
 from dataclasses import replace
@@ -10,9 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import softmax
 
+from .._runtime import Floats
 from ..posterior import Scaling
 from ._bins import Bins
 from ._mean_prior import MeanPrior
+from ._mixture import STEP
 
 # The weight is one of these. Beforehand it is 0 at least half of the time, and otherwise uniform.
 _SHARES = np.linspace(0.0, 1.0, 21)
@@ -39,20 +41,38 @@ def share_without_rows(prior: MeanPrior, bins: Bins) -> float:
     return float(min(max(1.0 / prior.linear.count, explained, 3.0 * lacking), 1.0))
 
 
+def _three_rows(m: Floats, skewness: Floats, kurtosis: Floats) -> list[tuple[Floats, Floats]]:
+    """Return standardised rows and their shares. The outermost stands for one row alone.
+
+    It is where the Christoffel function of the four moments is 1/m. Newton's method finds that
+    from the largest value that a row can have. The others are the Gauss nodes of the other rows.
+    """
+    tiny, g = np.finfo(float).eps, np.abs(skewness)
+    room, z, step = np.fmax(kurtosis - g * g - 1.0, tiny), np.sqrt(m - 1.0), np.ones(1)
+    while step.max() > STEP:
+        p = np.maximum(z * z - g * z - 1.0, 0.0)
+        step = (room * (z * z + 1.0 - m) + p * p) / (2.0 * (room * z + p * (2.0 * z - g)))
+        z = z - step
+    first, second, third = np.array([-z, m - z * z, m * g - z * z * z]) / (m - 1.0)
+    variance = np.maximum(second - first**2, STEP)
+    lean = 0.5 * (third - first * second) / variance - first
+    low, high = lean + np.outer([-1.0, 1.0], np.sqrt(lean**2 + variance))
+    side, rest = np.copysign(1.0, skewness), (1.0 - 1.0 / m) / (high - low)
+    pairs = (z, 1.0 / m), (first + low, rest * high), (first + high, -rest * low)
+    return [(side * row, share) for row, share in pairs]
+
+
 def held_out_share(prior: MeanPrior, bins: Bins, scaling: Scaling) -> float:
     """Return the posterior mean slope of the model's held-out errors on its gaps from the rule."""
     (units, counts, added, _), rule = bins, prior.linear
     assert rule is not None
     assert units.skewness is not None
     assert units.kurtosis is not None
-    count, g = np.maximum(units.df + 1.0, 2.0), np.nan_to_num(units.skewness)
-    room = np.fmax(units.kurtosis - g * g, 1.0)
-    low, high = 0.5 * (g + np.outer([-1.0, 1.0], np.hypot(g, 2.0 * np.sqrt(room))))
+    count = np.maximum(units.df + 1.0, 2.0)
     varies = np.isfinite(units.skewness) | (count == 2)
     squares = np.nan_to_num(units.df * units.variance) * varies
     cross = square = np.zeros(len(counts))
-    for row, other in ((low, high), (high, low), (0.0 * g, None)):
-        share = 1.0 - 1.0 / room if other is None else 1.0 / (row * (row - other))
+    for row, share in _three_rows(count, np.nan_to_num(units.skewness), units.kurtosis):
         distance = row * np.sqrt(squares / units.n)
         variance = squares * (1.0 - row**2 / (count - 1.0)) / np.maximum(count - 2.0, 1.0)
         variance = np.maximum(variance, np.fmin(units.variance, scaling.tie(count - 2.0)))

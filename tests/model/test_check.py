@@ -26,14 +26,14 @@ def lognormal(rng, m):
 
 
 def three_values(rng, m):
-    """The quadrature is exact for rows that take three values, one of which is their mean."""
+    """The quadrature is exact for rows that take three values, the farthest of them once."""
     errors = np.array([[-3.0], [0], [1], [1], [1]]) * rng.normal(0.3, 0.3, Q)
     return rng.normal(0, 0.5, Q) + errors
 
 
-def weights(make, m):
+def weights(make, m, seed=0):
     """Return the linear rule's weight in a fit, and what leaving out each row makes it."""
-    X = make(np.random.default_rng(0), m)
+    X = make(np.random.default_rng(seed), m)
     summary = read_long(X.ravel(), np.tile(np.arange(Q), m), None).summarize()
     scaled = fit_means(summary, None, Settings())
     prior, rule = scaled.prior, scaled.prior.linear
@@ -58,9 +58,9 @@ def weights(make, m):
 @pytest.mark.parametrize("m", [4, 10])
 @pytest.mark.parametrize("make", [normal, skewed_both_ways, lognormal])
 def test_the_weight_is_that_of_leaving_out_each_row(make, m):
-    found, explicit = weights(make, m)
-    # A weight that is off by 0.2 loses 4% of the squared gap between the two predictions.
-    assert found == pytest.approx(explicit, abs=0.2)
+    found, explicit = np.transpose([weights(make, m, seed) for seed in range(3)])
+    # A weight that is off by 0.1 loses 1% of the squared gap between the two predictions.
+    assert np.sqrt(np.mean((found - explicit) ** 2)) < 0.1
 
 
 def test_the_weight_is_exact_where_the_quadrature_is():
