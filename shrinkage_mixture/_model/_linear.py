@@ -99,8 +99,8 @@ def fit_linear(units: Summary, kurtosis: float, added: Floats) -> LinearRule:
     between = _positive(excess := squares - variance / units.n - added, 1.0 / noise)
     weight, surplus = 1.0 / (between + noise), rule.surplus(units)
     # The growth is a weighted regression's slope, less its standard error.
-    terms = weight**2 * surplus * (excess - between)
-    growth = max(terms.sum() - np.linalg.norm(terms), 0.0) / (weight**2 @ surplus**2 or 1.0)
+    terms, total = weight**2 * surplus * (excess - between), np.sum((weight * surplus) ** 2)
+    growth = max(terms.sum() - np.linalg.norm(terms), 0.0) / (total or 1.0)
     centre, error = np.average(x, weights=weight), 1.0 / weight.sum()
     return replace(rule, centre=centre, between=between, centre_variance=error, growth=growth)
 
