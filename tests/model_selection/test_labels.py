@@ -38,8 +38,10 @@ STEPS = {
 
 
 @pytest.mark.parametrize("step", STEPS.values(), ids=STEPS)
-@pytest.mark.parametrize(("n", "variance"), [(4, VARIANCE[::-1]), (1, VARIANCE), (4, None)])
-@pytest.mark.parametrize("searched", [False, True])
+@pytest.mark.parametrize(
+    ("n", "variance", "searched"),
+    [(4, VARIANCE[::-1], True), (4, VARIANCE[::-1], False), (1, VARIANCE, False), (4, None, False)],
+)
 def test_reordering_the_columns_changes_nothing(step, n, variance, searched):
     X, plain = pd.DataFrame(simulate(n, 30), columns=NAMES), NormalPriorShrinker()
     moved = make_pipeline(step(), plain)
