@@ -74,7 +74,8 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
     Attributes
     ----------
     shrinker_ : estimator
-        The fitted shrinker, with its table and any report.
+        The fitted shrinker, with its table and any report. If there are factors but no units, its
+        units are random blocks of rows, and only the effects of the columns mean anything.
     n_features_in_ : int
         The number of columns of ``X``.
     feature_names_in_ : ndarray of shape (n_features_in_,)
