@@ -219,8 +219,10 @@ def test_a_docstring_has_the_parameters_and_an_example(path):
 
 def test_an_estimators_docstring_has_its_fitted_attributes():
     X = make_example(9, 30, 0).data
+    rules = [kind for name, kind in public_objects().items() if name in vars(baselines)]
+    assert len(rules) == 6
     fits = [
-        *(getattr(shrinkage_mixture, name)().fit(X) for name in baselines.__all__),
+        *(kind().fit(X) for kind in rules),
         *(kind(random_state=0).fit(X) for kind in (NIGMixtureShrinker, StackedShrinker)),
         shrinkage_mixture.RateShrinker().fit_counts([1, 4, 2], trials=9),
         shrinkage_mixture.ContrastShrinker().fit(X, list("aabb")),

@@ -78,7 +78,7 @@ class ShrinkageRegressor(RegressorMixin, MixedPredictor):
         units are random blocks of rows, and only the effects of the columns mean anything.
     n_features_in_ : int
         The number of columns of ``X``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings.
 
     References
@@ -170,7 +170,7 @@ class ShrinkageClassifier(ClassifierMixin, MixedPredictor):
         The classes, in sorted order.
     n_features_in_ : int
         The number of columns of ``X``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings.
 
     References
