@@ -1,5 +1,6 @@
 """A fitted prior: weighted draws of the candidates' parameters."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -50,12 +51,14 @@ class AveragedPrior:
         column = SHARED.index(name) - len(SHARED)
         return float(sum(x.weights @ x.rows[:, column] for x in self.candidates) / self.weight)
 
-    def posterior(self, likelihood: Likelihood) -> list[Weighted]:
-        """Return each candidate's components given the data, and lastly the outlier component."""
-        units = UnitsUnderPrior(self.frame, likelihood)
-        found = (units.posterior(each.rows, each.weights, each.linked) for each in self.candidates)
-        parts, factors = zip(*found, strict=True)
-        return [*parts, units.outliers(np.sum(factors, axis=0))]
+    def posterior(self, likelihood: Likelihood) -> Iterator[Weighted]:
+        """Yield each candidate's components given the data, and lastly the outlier component."""
+        units, factor = UnitsUnderPrior(self.frame, likelihood), np.zeros(1)
+        for each in self.candidates:
+            part, own = units.posterior(each.rows, each.weights, each.linked)
+            factor = factor + own
+            yield part
+        yield units.outliers(factor)
 
     def prior(self, likelihood: Likelihood) -> list[Weighted]:
         """Return the same components without the data. An unobserved unit is never an outlier."""

@@ -57,6 +57,11 @@ class MeanPrior:
         return np.array([0, len(self.zeros)])
 
     @property
+    def depth(self) -> int:
+        """The number of draws, times the groups of nodes, that are merged into each component."""
+        return max(len(x.candidates[0].rows) * (1 + noise.apart) for noise, x in self.accounts)
+
+    @property
     def centre_variance(self) -> float:
         """The variance of the error in the prior's centre."""
         return self.accounts[0][1].centre_variance
@@ -70,10 +75,10 @@ class MeanPrior:
         """Return the merged components, the mean of σ², and the variance of its logarithm."""
         parts, weights, logs = [], [], []
         for noise, prior in self.accounts:
-            found = prior.posterior(likelihood := noise.likelihood(summary, added))
-            parts += [each.merged() for each in found]
-            weights.append(sum(each.weight.sum(axis=(0, 1)) for each in found))
-            logs.append(likelihood.nodes.log_noise)
+            for each in prior.posterior(likelihood := noise.likelihood(summary, added)):
+                parts.append(each.merged())
+                weights.append(each.weight.sum(axis=(0, 1)))
+                logs.append(likelihood.nodes.log_noise)
         return np.hstack(parts), *_of_variances(np.vstack(weights), np.vstack(logs))
 
     def components(self, summary: Summary, added: Any = 0.0) -> Components:

@@ -34,8 +34,6 @@ _AMBIGUOUS = 0.25
 # A posterior t with more degrees of freedom is taken for normal. That moves the end of a 95%
 # interval by 1%. The second is for a point null, since lists of discoveries rest on far tails.
 _NORMAL_DF = (20.0, 200.0)
-# With no noisy unit, the means are given this variance, as a share of their squared range.
-_SLIGHT = 1e-4
 
 
 class Settings(NamedTuple):
@@ -68,10 +66,10 @@ def fit_means(summary: Summary, placement: Placement | None, settings: Settings)
     units, usable = scaling.apply(summary)
     added, odds = place.added_variance(scaling.scale)[usable], place.null_log_odds[usable]
     units, tied = units if usable.all() else units.take(usable), scaling.tied(summary)[usable]
-    if not (units.variance > 0).any():
+    if not (units.variance > 0).any():  # The exact means get a trace of noise.
         mean = (summary.mean[summary.observed] - scaling.location) / scaling.scale
         added, odds, tied = 0.0 * mean, 0.0 * mean, np.zeros(len(mean), bool)
-        units = Summary(added + 1.0, mean, added + _SLIGHT, added + np.inf, known=True)
+        units = Summary(added + 1.0, mean, added + np.finfo(np.float32).eps, added + np.inf, True)
         settings = Settings(normal_noise=True)
     prior = _fit(units, added, odds, tied, scaling, settings)
     return ScaledPrior(scaling, prior, settings.point_null)
@@ -117,12 +115,12 @@ def _average(
     (summary, counts, added, odds), null = bins, settings.point_null
     noises = fit_noises(summary, counts, shapes, null, settings.normal_noise and not summary.known)
     likelihoods = [noise.likelihood(summary, added, odds) for noise in noises]
-    first = likelihoods[0]
-    error = np.exp(np.sum(first.nodes.weight * np.log(first.noise), axis=0)) + added
+    plainest = likelihoods[-1 if summary.known else 0]
+    error = np.exp(np.sum(plainest.nodes.weight * np.log(plainest.noise), axis=0)) + added
     weight = counts / (error + np.median(error))
     centre = 0.0 if null else weighted_quantile(summary.mean, weight, 0.5)
     scale = reference_scale(summary.mean - centre, error, counts)
-    by_noise, by_size, rarity = predictors(first.nodes, counts, settings.links)
+    by_noise, by_size, rarity = predictors(likelihoods[0].nodes, counts, settings.links)
     by_noise = Predictor() if unchecked and by_noise.std < _ALIKE else by_noise
     # No data tell a zero from a tiny effect. With more units, the hyperprior leans more on zeros.
     null_odds = null * np.sqrt(counts.sum())

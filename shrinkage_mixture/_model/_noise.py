@@ -123,13 +123,14 @@ def fit_noises(
 ) -> list[Noise]:
     """Fit each shape's prior of the variances, with the degrees of freedom that it leaves them."""
     nodes = np.array(_NULL_NODES if point_null else _NODES)[:, None]
+    apart = point_null and not bins.known
     noises: list[Noise] = []
     for _, kurtosis, least_count, _ in shapes:
         df = sampling(bins, kurtosis, least_count)[1]
         given = (x[df > 0] for x in (bins.variance, df, counts))
         # Known variances need no prior for themselves, so they share any that there is.
         variances = noises[0].variances if noises and not kurtosis else fit_variance_prior(*given)
-        noise = Noise(kurtosis, least_count, moderated, nodes, variances, apart=point_null)
+        noise = Noise(kurtosis, least_count, moderated, nodes, variances, apart)
         found = noise.likelihood(bins)
         seen = counts @ np.sum(found.nodes.weight * found.shift**2 / found.noise, axis=0)
         expected = np.sum(counts * found.explained)

@@ -92,7 +92,7 @@ def fit_rates(family: Family, summary: Summary, placement: Placement, links: boo
     scale = min(reference_scale((score / information)[some], noise, counts), 1.0)
     # Outliers have a variance of 2 on the scale of the link, and the typical curve is a line.
     frame = {"centre": centre, "scale": scale, "outlier_variance": 2.0, "power": STEP}
-    frame["centre_std"] = 2.0  # A flatter hyperprior would take no events for a rate of almost 0.
+    frame["centre_std"] = 2.0 / scale  # Any flatter, and no events would mean a rate of almost 0.
     levels = weighted_quantile(bins.nodes.log_noise[0], counts, (np.arange(_SIZES) + 0.5) / _SIZES)
     return RatePrior(family, fit_likelihood(bins, counts, links, **frame), levels[:, None])
 

@@ -22,6 +22,9 @@ _WORK, _PAIRS = 1000, 32
 _LEAST_WEIGHT = (0.05, 0.4)
 # Slopes, or an account of the noise, whose log weight is so far behind get no later shapes.
 _BEHIND = 4.0
+# A bin's unit has its own noise and size, which slopes can fit by chance. So each parameter of a
+# linked candidate costs this much log weight, times the bins' design effect less 1.
+_CHANCE = 0.15
 # The outermost clusters start at this quantile of the estimates, and at 1 less it.
 _OUTERMOST = 0.1
 
@@ -111,7 +114,7 @@ def _find_modes(
 ) -> list[_Mode]:
     """Fit the simple candidates first, and give up on those that cannot earn the least weight."""
     modes: list[_Mode] = []
-    frame = units[0].frame
+    frame, chance = units[0].frame, _CHANCE * (counts @ counts / counts.sum() - 1.0)
     scores = dict.fromkeys(product(range(len(units)), frame.links), -np.inf)
     for shape in SHAPES:
         carried = {key for key, x in scores.items() if x >= max(scores.values()) - _BEHIND}
@@ -120,6 +123,7 @@ def _find_modes(
             prior = hyperprior(shape, linked, frame, accounts[i].skewness)
             trial = Trial(units[i], counts, shape, linked, prior)
             log_odds = np.log(accounts[i].odds * shape.odds * LINK_ODDS**linked)
+            log_odds -= linked * len(prior.root.T) * power * chance
             needed = max(scores.values()) + least - log_odds
             start = _start(trial, [mode for mode in modes if mode.trial.units is units[i]])
             fit = laplace(trial.scores, prior.nearest(start), counts, power, needed)

@@ -72,7 +72,7 @@ class ScaledPrior:
     @property
     def block_size(self) -> int:
         """The number of units whose components fit in a processor's cache."""
-        return block_size([self.prior])
+        return block_size([self.prior] * getattr(self.prior, "depth", 1))
 
     def laws(self, raw: Summary, place: Placement | None, move: Move | None) -> tuple[Law, Law]:
         """Return the distributions of some units' means, and of their variances."""

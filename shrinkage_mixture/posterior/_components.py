@@ -55,7 +55,8 @@ class FittedPrior(Protocol):
 
     If its means follow its variances, it also has ``joint_components()``: the prior itself, in as
     many rows as it takes to show the link. If its components include the uncertainty about its
-    centre, it has that as ``centre_variance``, so that joint draws can move together.
+    centre, it has that as ``centre_variance``, so that joint draws can move together. If each of
+    them is merged from several, their number is its ``depth``.
     """
 
     @property

@@ -20,17 +20,10 @@ _SLICES, _LEAST_SLICES = 2048, 4
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Slices(NamedTuple):
-    """Equally likely inverse gammas, ``each`` in a row for every component."""
-
-    each: int
-    shape: Floats
-    rate: Floats
-
-
-def slice_variances(shape: Floats, rate: Floats, each: int | None = None) -> Slices:
+def slice_variances(shape: Floats, rate: Floats, each: int | None = None) -> tuple:
     """Cut inverse gammas at evenly spaced quantiles, which are staggered from one to the next.
 
+    Return ``each``, and the shapes and rates of so many equally likely slices of every component.
     A fit that stores ``each`` narrows its slices by that factor too, and so needs no constant.
     """
     each, narrowing = each or max(_SLICES // len(shape), _LEAST_SLICES), each or _NARROWING
@@ -38,7 +31,7 @@ def slice_variances(shape: Floats, rate: Floats, each: int | None = None) -> Sli
     p = ((np.arange(each) + stagger[:, None]) / each).ravel()
     shape, rate = shape.repeat(each), rate.repeat(each)
     beta = np.maximum(betaincinv(shape, (narrowing - 1.0) * shape, p), 1e-100)
-    return Slices(each, narrowing * shape, rate / beta)
+    return each, narrowing * shape, rate / beta
 
 
 class _Unobserved(NamedTuple):

@@ -55,7 +55,7 @@ def hyperprior(shape, linked, frame, skewness):
     by_z, by_w = (linked / sd if sd else 0 for _, sd in (frame.z, frame.w))
     log_odds = np.log([frame.q**0.5] * null + [1 / size] * size)
     return {
-        "centre": (frame.c0, (2 if frame.rates else 8) * s * (not null)),
+        "centre": (frame.c0, (2 if frame.rates else 8 * s) * (not null)),
         "apart": (np.zeros(size), 2 * s * clusters),
         "log_tau2": (np.log((s * np.array(taus) * 3**null) ** 2), 2),
         "a": (log_odds, 1.2 * (len(log_odds) > 1)),

@@ -78,9 +78,10 @@ def test_noiseless_data_teach_no_prior():
 
 @pytest.mark.parametrize("shape", [0.7, 5.0, 300.0])
 def test_slices_add_up_to_their_inverse_gamma(shape):
-    slices, p = slice_variances(np.full(50, shape), np.full(50, 3.0)), [0.01, 0.3, 0.5, 0.99]
+    _, shapes, rates = slice_variances(np.full(50, shape), np.full(50, 3.0))
+    p = [0.01, 0.3, 0.5, 0.99]
     x = stats.invgamma.ppf(p, shape, scale=3.0)[:, None]
-    found = stats.invgamma.cdf(x, slices.shape, scale=slices.rate).mean(axis=1)
+    found = stats.invgamma.cdf(x, shapes, scale=rates).mean(axis=1)
     assert_allclose(found, p, atol=1e-3)
 
 

@@ -129,6 +129,16 @@ def test_bins_give_nearly_the_estimates_of_units():
     assert_allclose(binned.var_, exact.var_, rtol=0.1)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_slopes_do_not_fit_the_bins_by_chance(seed):
+    rng, q = np.random.default_rng(seed), 40_000
+    units = rng.integers(q, size=8 * q)
+    fit = StackedShrinker().fit_long(rng.normal(rng.normal(0, 0.7, q)[units]), units)
+    shrinkage = 1 / (1 + 0.49 * fit.n_samples_seen_)
+    assert weight_of(fit, "linked") < 0.1
+    assert error(fit.mean_, (1 - shrinkage) * fit.sample_mean_) < 0.02 * 0.49 * shrinkage.mean()
+
+
 def test_an_unobserved_unit_among_noiseless_ones_gets_their_spread():
     truth = np.random.default_rng(0).normal(5, 2, 200)
     table = StackedShrinker().fit(np.tile([*truth, np.nan], (2, 1))).to_frame()
