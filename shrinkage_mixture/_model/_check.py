@@ -57,7 +57,8 @@ def _three_rows(m: Floats, skewness: Floats, kurtosis: Floats) -> list[tuple[Flo
     variance = np.maximum(second - first**2, STEP)
     lean = 0.5 * (third - first * second) / variance - first
     low, high = lean + np.outer([-1.0, 1.0], np.sqrt(lean**2 + variance))
-    side, rest = np.copysign(1.0, skewness), (1.0 - 1.0 / m) / (high - low)
+    # The step keeps rounding from choosing the side of a symmetric unit.
+    side, rest = np.sign(skewness + STEP), (1.0 - 1.0 / m) / (high - low)
     pairs = (z, 1.0 / m), (first + low, rest * high), (first + high, -rest * low)
     return [(side * row, share) for row, share in pairs]
 

@@ -42,7 +42,7 @@ def without(rows):
         ({"adjust_for": X[:, :4]}, "no residual degrees of freedom"),
         ({"size_factors": np.ones(6)}, 'size_factors need family="counts"'),
         ({"adjust_for": list("pq")}, "X and adjust_for pair by position"),
-        ({"adjust_for": {"age": [1, 2, np.nan, 4, 5, 6]}}, "'age'.*missing in 1 of the 6"),
+        ({"adjust_for": {"age": [1, 2, np.nan, 4, 5, 6]}}, "'age'.*missing in 1 of the rows"),
     ],
 )
 def test_bad_data(arguments, message):
