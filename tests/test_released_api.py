@@ -21,7 +21,7 @@ def breaks(released, current):
     positional = [name for name, p in new.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     found = [name for name, p in new.items() if name not in old and p.default is p.empty]
     for position, (name, p) in enumerate(old.items()):
-        moved = p.kind is not p.KEYWORD_ONLY and positional[position : position + 1] != [name]
+        moved = p.kind is p.POSITIONAL_OR_KEYWORD and positional[position : position + 1] != [name]
         if name not in new or moved or p.default not in (p.empty, new[name].default):
             found.append(name)
     return found
