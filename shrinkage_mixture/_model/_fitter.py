@@ -38,6 +38,16 @@ class Laplace(NamedTuple):
         return float(power * self.height - 0.5 * np.linalg.slogdet(precision)[1])
 
 
+def rounded(values: Any) -> Any:
+    """Keep seven digits of a search's input, at any magnitude.
+
+    The later digits depend on the order of sums, and so on that of the units. Where clusters nearly
+    coincide, the search can enlarge such a difference to 0.01 posterior standard deviations.
+    """
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(fraction.astype(np.float32), exponent, dtype=float)
+
+
 def laplace(
     scores_at: Scores, start: Floats, counts: Floats, power: float = 1.0, needed: float = -np.inf
 ) -> Laplace:

@@ -10,6 +10,7 @@ from .._runtime import Floats, Mask
 from ..posterior import Placement, ScaledPrior, Scaling
 from ._bins import Bins, stratified, weighted_quantile
 from ._check import held_out_share, share_without_rows
+from ._fitter import rounded
 from ._hyperpriors import predictors, reference_scale
 from ._linear import fit_linear
 from ._mean_prior import MeanPrior
@@ -71,7 +72,8 @@ def fit_means(summary: Summary, placement: Placement | None, settings: Settings)
         added, odds, tied = 0.0 * mean, 0.0 * mean, np.zeros(len(mean), bool)
         units = Summary(added + 1.0, mean, added + np.finfo(np.float32).eps, added + np.inf, True)
         settings = Settings(normal_noise=True)
-    prior = _fit(units, added, odds, tied, scaling, settings)
+    units = replace(units, mean=rounded(units.mean), variance=rounded(units.variance))
+    prior = _fit(units, rounded(added), rounded(odds), tied, scaling, settings)
     return ScaledPrior(scaling, prior, settings.point_null)
 
 

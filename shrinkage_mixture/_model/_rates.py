@@ -13,6 +13,7 @@ from ..posterior import Conjugates, Family, Placement
 from ._averaged import AveragedPrior
 from ._bins import stratified, weighted_quantile
 from ._counts import CountLikelihood
+from ._fitter import rounded
 from ._hyperpriors import reference_scale
 from ._likelihood import Nodes
 from ._mixture import STEP, Weighted
@@ -105,4 +106,4 @@ def _typical_link(units: CountLikelihood) -> float:
         score, information = family.score(link + units.offset, units.events, units.size)
         return np.arcsinh(score / (1.0 + information)).sum() + 0.5 * family.curvature(link + offset)
 
-    return brentq(total, -_FARTHEST - offset, _FARTHEST - offset)
+    return float(rounded(brentq(total, -_FARTHEST - offset, _FARTHEST - offset)))

@@ -7,6 +7,7 @@ import numpy as np
 from .._input import LARGEST_DF, Summary
 from .._runtime import Floats
 from ._bins import weighted_quantile
+from ._fitter import rounded
 from ._noise import sampling
 
 # Beforehand, the skewness and the excess kurtosis have these standard deviations.
@@ -72,7 +73,7 @@ def shape_of_rows(summary: Summary) -> NoiseShape:
             return 0.0, np.inf
         k, values = (precision * attenuation / (1.0 + m / PLENTY))[seen], values[seen]
         k /= k @ attenuation[seen]
-        return k @ values, k**2 @ (values - k @ values * attenuation[seen]) ** 2
+        return rounded([k @ values, k**2 @ (values - k @ values * attenuation[seen]) ** 2])
 
     attenuation = (m - 1) * (m - 2) / (m * (m + 3))
     g, error = pooled(summary.skewness, attenuation, (m + 1) * (m + 3) / (m - 2))

@@ -113,5 +113,4 @@ def fit_variance_prior(variance: Floats, df: Floats, counts: Floats | None = Non
     gap, mean = high - low, (0.5 * (low + high) - middle) / _LOG_LEVEL
     starts = [0.0, 0.0, 0.0, min(0.5 * gap, 1.0), 0.0], [0.0, mean, 0.0, gap / np.ptp(_APART), 0.0]
     fits = (laplace(scores, np.array(start), counts) for start in starts)
-    # The later digits depend on the order of the sums, and the means' search would enlarge them.
-    return prior(max(fits, key=lambda fit: fit.height).mode.astype(np.float16).astype(float))
+    return prior(max(fits, key=lambda fit: fit.height).mode)

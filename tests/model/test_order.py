@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 
 from shrinkage_mixture import RateShrinker, StackedShrinker
 
-# Sums are rounded differently in another order, and the search's finite differences enlarge that.
-ROUNDING = 1e-4
+# Sums are rounded differently in another order. The search must not enlarge that.
+ROUNDING = 1e-9
+# The dispersion of repeated counts comes from a search with finite differences, which does.
+DIFFERENCED = 1e-4
 
 
 def effects(rng, q):
@@ -58,11 +60,13 @@ def repeated_counts(rng, q):
     "make",
     [rows, rows_with_zeros, stars, bare_errors, bare_errors_with_zeros, trials, repeated_counts],
 )
-def test_shuffled_units_get_the_same_answers(make, q):
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_shuffled_units_get_the_same_answers(make, q, seed):
+    rng = np.random.default_rng(seed)
+    tolerance = DIFFERENCED if make is repeated_counts else ROUNDING
     fit, order = make(rng, q), rng.permutation(q)
     first, second = fit(np.arange(q), 0), fit(order, 1)
     std = first.posterior_.of_mean.std()[order]
-    assert_allclose((second.mean_ - first.mean_[order]) / std, 0, atol=ROUNDING)
-    assert_allclose(second.posterior_.of_mean.std(), std, rtol=ROUNDING)
-    assert_allclose(second.var_, first.var_[order], rtol=ROUNDING)
+    assert_allclose((second.mean_ - first.mean_[order]) / std, 0, atol=tolerance)
+    assert_allclose(second.posterior_.of_mean.std(), std, rtol=tolerance)
+    assert_allclose(second.var_, first.var_[order], rtol=tolerance)
