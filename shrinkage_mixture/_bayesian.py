@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
-from ._base import BaseShrinker, check_running
+from ._base import BaseShrinker, UnitEstimator, check_running
 from ._input import Summary, read_long, read_summary, read_table
 from ._storage import why_lacking
 from .posterior import (
@@ -33,15 +33,38 @@ class Notes(NamedTuple):
     sections: dict[str, list[str]] | None = None
 
 
-class BayesianShrinker(BaseShrinker):
-    """An estimator that learns a prior, and can apply it to any units."""
+class PosteriorEstimator(UnitEstimator):
+    """An estimator of means or rates that has a prior and a posterior."""
 
-    approximate: bool
     n_jobs: int | None
     verbose: int
 
     posterior_: Posterior
     prior_: LearnedPrior
+
+    def to_frame(self, confidence: float = 0.95) -> Any:
+        """Return a pandas table with one row for each unit, under its label if it has one.
+
+        Parameters
+        ----------
+        confidence : float, default=0.95
+            The probability that each interval holds.
+
+        Returns
+        -------
+        DataFrame
+            The columns are those of `posterior.Posterior.to_frame`.
+        """
+        check_is_fitted(self)
+        posterior = copy(self.posterior_)
+        posterior._n_jobs = self.n_jobs
+        return posterior.to_frame(confidence)
+
+
+class BayesianShrinker(PosteriorEstimator, BaseShrinker):
+    """An estimator that learns a prior, and can apply it to any units."""
+
+    approximate: bool
     # None if the variances were estimated, NaN if each unit had its own, or else the one value.
     _known_variance_: float | None
 
@@ -78,24 +101,6 @@ class BayesianShrinker(BaseShrinker):
     def _notes(self) -> Notes:
         """Return what only this estimator can say about its fit."""
         return Notes()
-
-    def to_frame(self, confidence: float = 0.95) -> Any:
-        """Return a pandas table with one row for each unit, under its label if it has one.
-
-        Parameters
-        ----------
-        confidence : float, default=0.95
-            The probability that each interval holds.
-
-        Returns
-        -------
-        DataFrame
-            The columns are those of `posterior.Posterior.to_frame`.
-        """
-        check_is_fitted(self)
-        posterior = copy(self.posterior_)
-        posterior._n_jobs = self.n_jobs
-        return posterior.to_frame(confidence)
 
     def report(self) -> Report:
         """Say what was read, what was learned, how far the units moved, and what to beware of.

@@ -6,6 +6,7 @@ starts in `_long`, and the covariates start in `_placing`.
 
 from ._columns import Covariate as Covariate
 from ._columns import Covariates as Covariates
+from ._columns import check_brought as check_brought
 from ._columns import read_covariates as read_covariates
 from ._confounders import Confounder as Confounder
 from ._confounders import learn_confounder as learn_confounder

@@ -189,7 +189,8 @@ class Posterior(Stored):
         DataFrame
             It has these columns. A table of rates ends before ``sign_error_rate``.
 
-            - ``n``, ``sample_mean``: the number of observations, and their mean.
+            - ``n``, ``sample_mean``: the number of observations (for rates, the trials or
+              exposure), and their mean.
             - ``mean``, ``mean_std``, ``mean_low``, ``mean_high``: the estimate, its posterior
               standard deviation, and its interval.
             - ``sign_error_rate``: see `sign_error_rate`.

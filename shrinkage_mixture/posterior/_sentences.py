@@ -63,10 +63,8 @@ def describe_zeros(prior: LearnedPrior, quantity: str = "means") -> list[str]:
     """State the share of exact zeros, if there is a point null."""
     if not prior._has_point_null():
         return []
-    return [
-        f"About {prior.null_probability():.0%} of the {quantity} are exactly 0, or too small to "
-        "tell from 0."
-    ]
+    share = prior.null_probability()
+    return [f"About {share:.0%} of the {quantity} are exactly 0, or too small to tell from 0."]
 
 
 def describe_movement(raw: Floats, shrunk: Floats, standard_error: Floats) -> list[str]:
@@ -75,10 +73,8 @@ def describe_movement(raw: Floats, shrunk: Floats, standard_error: Floats) -> li
     if not noisy.any():
         return ["No unit moved, since none has any noise."]
     distance = np.abs(shrunk - raw)[noisy]
-    return [
-        f"The typical unit moved by {_rounded(np.median(distance))}, or "
-        f"{np.median(distance / standard_error[noisy]):.2f} of its standard error."
-    ]
+    typical, share = _rounded(np.median(distance)), np.median(distance / standard_error[noisy])
+    return [f"The typical unit moved by {typical}, or {share:.2f} of its standard error."]
 
 
 def _count(number: float, noun: str) -> str:

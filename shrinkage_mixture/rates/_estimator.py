@@ -1,6 +1,5 @@
 """The scikit-learn estimator for proportions and counts."""
 
-from copy import copy
 from dataclasses import field
 from typing import Any, Self, cast
 
@@ -9,7 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._base import UnitEstimator, check_option, check_running, init_from_fields
+from .._base import check_option, check_running, init_from_fields
+from .._bayesian import PosteriorEstimator
 from .._input import Observations, Summary, read_long, read_table, warn_of_mistakes, warn_of_total
 from .._regression import (
     Conditions,
@@ -29,7 +29,6 @@ from .._runtime import Floats, Ints, Seed
 from ..posterior import (
     BINOMIAL,
     POISSON,
-    LearnedPrior,
     LearnedRates,
     Placement,
     Posterior,
@@ -47,7 +46,7 @@ _BLOCK = 4096
 
 
 @init_from_fields
-class RateShrinker(UnitEstimator):
+class RateShrinker(PosteriorEstimator):
     """Shrink proportions or counts, under their exact binomial or Poisson likelihood.
 
     The prior is a mixture of beta or gamma distributions. Its centre and its spread follow any
@@ -128,8 +127,6 @@ class RateShrinker(UnitEstimator):
 
     _quantity = "rate"
 
-    posterior_: Posterior = field(init=False)
-    prior_: LearnedPrior = field(init=False)
     prior_mean_: Floats = field(init=False)
     family_: str = field(init=False)
     adjustments_: dict[Any, Any] = field(init=False)
@@ -309,25 +306,6 @@ class RateShrinker(UnitEstimator):
             "_fit_": fit,
             "_cautions_": caution_about_outliers(outlying, counts.summary),
         }
-
-    def to_frame(self, confidence: float = 0.95) -> Any:
-        """Return a pandas table with one row for each unit, under its label if it has one.
-
-        Parameters
-        ----------
-        confidence : float, default=0.95
-            The probability that each interval holds.
-
-        Returns
-        -------
-        DataFrame
-            The columns are ``n`` (the trials or exposure), ``sample_mean``, ``mean``,
-            ``mean_std``, ``mean_low`` and ``mean_high``.
-        """
-        check_is_fitted(self)
-        posterior = copy(self.posterior_)
-        posterior._n_jobs = self.n_jobs
-        return posterior.to_frame(confidence)
 
     def report(self) -> Report:
         """Say what was read, what was learned, how far the units moved, and what to beware of.

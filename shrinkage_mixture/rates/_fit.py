@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._model import RatePrior, fit_rates
-from .._regression import CovariateModel, place_rates, read_covariates
+from .._regression import CovariateModel, check_brought, place_rates, read_covariates
 from .._storage import storable
 from ..posterior import BINOMIAL, Family, Placement
 from ._counts import Counts
@@ -24,12 +24,11 @@ class RateFit:
 
     def placement_for(self, counts: Counts, unit_covariates: Any) -> Placement:
         """Place new units. The level of each is its excess over the family's variance."""
+        check_brought("unit_covariates", self.regression is not None, unit_covariates is not None)
         placement = Placement.neutral(len(counts.events))
         if self.regression is not None:
             covariates = read_covariates(unit_covariates, counts.summary)
             placement = self.regression.placement_for(covariates)
-        elif unit_covariates is not None:
-            raise ValueError("The fit had no unit_covariates, so new units cannot use any.")
         return replace(placement, level=self.dispersion.excess_of(counts))
 
 
