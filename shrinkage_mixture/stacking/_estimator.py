@@ -31,6 +31,7 @@ from .._runtime import Floats, Ints, Seed, warn
 from ..posterior import Placement, Posterior, describe_weights
 from ._findings import (
     caution_about_exact_units,
+    caution_about_rare_events,
     caution_about_skewed_summaries,
     describe_skewness,
     weights_of,
@@ -281,7 +282,8 @@ class StackedShrinker(BayesianShrinker):
     ) -> dict[str, Any]:
         covariates = self.unit_covariates if covariates is None else covariates
         known, null = self.known_variance is not None, bool(self.point_null)
-        cautions, placement = caution_about_exact_units(summary, known), None
+        cautions = caution_about_exact_units(summary, known) + caution_about_rare_events(summary)
+        placement = None
         fitted: dict[str, Any] = {}
         units, tied_below = without_rounding(summary)
         if covariates is not None:

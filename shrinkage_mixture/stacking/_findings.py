@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
-from scipy.stats import pearsonr
+from scipy.stats import iqr, spearmanr
 
-from .._input import Summary
+from .._input import Summary, describe
 from .._model import MeanPrior, candidate_weights
 
 # A skewness is worth a sentence from this size on.
 _NOTABLE = 0.5
 # The chance of a strong skewness that draws a caution.
 _PLAUSIBLE = 0.2
-# Amounts draw it from this relative standard error on, if a test at this level finds it rising.
-_RELATIVE_ERROR, _LEVEL = 0.1, 1e-3
+# So does this change in log S for each standard error, if a test at this level finds it.
+_SLOPE, _LEVEL = 0.1, 1e-3
+# The normal approximation to a binomial count needs about this variance.
+_FEW_EVENTS = 10.0
 
 
 def weights_of(prior: MeanPrior) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[
     vary = np.nanmax(summary.variance) > np.nanmin(summary.variance)
     is_doubtful = vary and (strong > _PLAUSIBLE or prior.share > 0.5)
     is_checked = summary.ties or summary.long or prior.linear is None
-    if is_checked or not (is_doubtful or _look_like_amounts(summary)):
+    if is_checked or not (is_doubtful or _errors_follow(summary)):
         return ()
     return (
         "The standard errors follow the estimates as they would if the observations were very "
@@ -55,16 +57,30 @@ def caution_about_skewed_summaries(prior: MeanPrior, summary: Summary) -> tuple[
     )
 
 
-def _look_like_amounts(summary: Summary) -> bool:
-    """Whether the estimates have one sign, and the errors are large and grow with their sizes.
+def _errors_follow(summary: Summary) -> bool:
+    """Whether the errors grow or fall steeply with the estimates, wherever the scale has its 0.
 
-    A mean of positive amounts has a skewness of at least about its relative standard error.
+    Skewed noise alone changes log S by half the skewness of a mean for each standard error. The
+    slope is taken from ranks and quartiles, since skewed data have wild estimates.
     """
     units = summary.take(summary.observed & (summary.variance > 0))
-    x, error = units.mean * np.sign(units.mean[:1]), np.sqrt(units.variance / units.n)
-    if len(x) <= 2 or x.min() <= 0 or np.median(error / x) < _RELATIVE_ERROR or not np.ptp(error):
+    x, logs = units.mean, 0.5 * np.log(units.variance)
+    if len(x) <= 2 or not (np.ptp(x) and np.ptp(logs)):
         return False
-    return bool(np.ptp(x) and pearsonr(np.log(x), np.log(error), alternative="greater")[1] < _LEVEL)
+    (correlation, p), error = spearmanr(x, logs), np.median(np.sqrt(units.variance / units.n))
+    return bool(p < _LEVEL and abs(correlation) * iqr(logs) * error > _SLOPE * iqr(x))
+
+
+def caution_about_rare_events(summary: Summary) -> tuple[str, ...]:
+    """Say so if the rows are 0s and 1s, and a typical unit has few of one or the other.
+
+    The sum of squares of n such values about their mean x is n·x·(1 − x).
+    """
+    binomial = np.nan_to_num(summary.n * summary.mean * (1.0 - summary.mean))
+    rare = summary.ties and binomial.any() and np.median(binomial) < _FEW_EVENTS
+    if not (rare and np.allclose(np.nan_to_num(summary.df * summary.variance), binomial, atol=0)):
+        return ()
+    return ("The values are 0 or 1, with too few events for honest intervals. Use RateShrinker.",)
 
 
 def caution_about_exact_units(summary: Summary, declared_known: bool) -> tuple[str, ...]:
@@ -72,9 +88,8 @@ def caution_about_exact_units(summary: Summary, declared_known: bool) -> tuple[s
     exact = np.flatnonzero(summary.is_exact)
     if declared_known or not 0 < len(exact) < summary.observed.sum():
         return ()
-    first = exact[0] if summary.names is None else summary.names[exact[0]]
     return (
         f"A standard error of 0 is taken as exact, for {len(exact):,} of the units (the first is "
-        f"{first}). If it only comes from observations that are tied, pass df and n. For "
-        "proportions and counts, use RateShrinker.",
+        f"{describe(summary.names, exact[0])}). If it only comes from observations that are tied, "
+        "pass df and n. For proportions and counts, use RateShrinker.",
     )

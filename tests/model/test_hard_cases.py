@@ -88,6 +88,29 @@ def test_summaries_of_very_skewed_data_cover_or_ask_for_the_rows(buying, amounts
 
 
 @pytest.mark.parametrize("with_df", [True, False])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("baseline", [1, -5])
+def test_skewed_summaries_less_a_baseline_cover_or_ask_for_the_rows(baseline, sign, with_df):
+    rng, q, m = np.random.default_rng(5), 60, 40
+    for _ in range(5):
+        level = rng.lognormal(0, 0.8, q)
+        X = sign * (level * rng.lognormal(-0.5 * 1.5**2, 1.5, (m, q)) - baseline)
+        sizes = {"df": m - 1, "n": m} if with_df else {}
+        fit, said = with_warnings(StackedShrinker().fit_summary, X.mean(0), stats.sem(X), **sizes)
+        assert coverage(fit, sign * (level - baseline)) >= 0.85 or "Pass the rows" in said
+
+
+@pytest.mark.parametrize(("rate", "m", "is_rare"), [(0.03, 40, 1), (0.97, 40, 1), (0.4, 200, 0)])
+def test_rare_outcomes_of_0_or_1_point_to_rates(rate, m, is_rare):
+    X = 1.0 * (np.random.default_rng(0).random((m, 50)) < rate)
+    X[0, :5] = np.nan
+    fit, said = with_warnings(StackedShrinker().fit, X)
+    assert ("Use RateShrinker" in said) == is_rare
+    assert " ".join(fit.report().cautions) == said
+    assert not with_warnings(StackedShrinker().fit, 1e-9 * X)[1]
+
+
+@pytest.mark.parametrize("with_df", [True, False])
 def test_summaries_of_normal_data_draw_no_caution(with_df):
     rng = np.random.default_rng(2)
     for _ in range(5):
