@@ -202,9 +202,8 @@ class BayesianShrinker(PosteriorEstimator, BaseShrinker):
         return self._posterior_for(read_summary(estimate, standard_error, df, n), unit_covariates)
 
     def _posterior_for(self, summary: Summary, unit_covariates: Any) -> Posterior:
-        summary = self._placeholder_rule_.apply(summary)
-        placement = self._placement_for(summary, unit_covariates)
-        kept = replace(summary, skewness=None, kurtosis=None)
+        kept = replace(self._placeholder_rule_.apply(summary), skewness=None, kurtosis=None)
+        placement = self._placement_for(kept, unit_covariates)
         return Posterior(self.posterior_._blend, kept, placement, self.n_jobs)
 
     def _known_variance_for(self, given: Any) -> Any:

@@ -84,6 +84,10 @@ def fit_prior(
         found[trial.units].append(Candidate(trial.shape.name, trial.linked, rows, weight * shares))
     centre = modes[0].trial.hyperprior.root[0]
     variance = float(centre @ np.linalg.solve(modes[0].fit.precision, centre))
+    # Several outliers are a group that no cluster has caught. At the odds of a lone one, its units
+    # would pass for noisy members of the others.
+    left = _left_over(max(modes, key=lambda mode: mode.log_weight)).sum()
+    frame = frame._replace(outlier_odds=frame.outlier_odds + max(left - 2.0, 0.0) / size)
     return [AveragedPrior(frame, tuple(each), variance) for each in found.values()]
 
 

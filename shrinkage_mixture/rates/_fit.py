@@ -42,9 +42,8 @@ def fit_counts(
     regression, placement = None, Placement.neutral(len(summary))
     if unit_covariates is not None:
         covariates = read_covariates(unit_covariates, summary)
-        regression, placement = place_rates(
-            covariates, family, counts.events / excess, summary.n / excess
-        )
+        events, size = counts.events / excess, summary.n / excess
+        regression, placement = place_rates(covariates, family, events, size)
     prior = fit_rates(family, summary, placement := replace(placement, level=excess), links)
     sentences = describe_prior(prior) + (regression.notes() if regression else ())
     return RateFit(prior, dispersion, regression, sentences), placement

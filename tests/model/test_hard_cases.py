@@ -185,6 +185,18 @@ def test_a_cluster_too_distant_to_be_found_keeps_its_own_estimates():
     assert error(fit.mean_[20:], truth[20:]) < 0.16
 
 
+def test_a_group_that_no_cluster_is_left_for_is_not_pulled_into_the_others():
+    rng, q, ratios = np.random.default_rng(8), 20_000, []
+    for _ in range(7):
+        truth = rng.normal(rng.choice([0, 3, 6, 9, 12], q), 0.3)
+        truth[:30] = -9.0
+        X = rng.normal(truth, np.sqrt(4 / rng.gamma(4, size=q)), (4, q))
+        fit = StackedShrinker().fit(X)
+        ratios.append(error(fit.mean_[:30], -9.0) / error(X.mean(0)[:30], -9.0))
+    # Keeping their own estimates gives 1. One very noisy unit can still decide a table's ratio.
+    assert np.median(ratios) < 1.1
+
+
 def two_tosses(rng):
     chance = rng.beta(2, 3, 500)
     return StackedShrinker().fit(rng.random((2, 500)) < chance), chance
