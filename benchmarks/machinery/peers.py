@@ -37,19 +37,18 @@ class Peer:
     source: str  # where to get the package
     returns: tuple[str, ...] = ("mean_",)
     known: tuple[bool, ...] = (True,)  # whether the variances are known, in the data that it takes
+    also_needs: tuple[str, ...] = ()  # other packages that the function calls
 
     def available(self) -> bool:
-        """Whether R and the package are installed. If not, say what to install."""
-        probe = [
-            "Rscript",
-            "-e",
-            f'quit(status = !nzchar(system.file(package = "{self.package}")))',
-        ]
+        """Whether R and the packages are installed. If not, say what to install."""
+        packages = (self.package, *self.also_needs)
+        found = " && ".join(f'nzchar(system.file(package = "{name}"))' for name in packages)
+        probe = ["Rscript", "-e", f"quit(status = !({found}))"]
         if shutil.which("Rscript") and subprocess.run(probe, capture_output=True).returncode == 0:
             return True
         print(
             f"Leaving out {self.name}: it needs Rscript on the PATH and the R package "
-            f"{self.package} ({self.source})."
+            f"{' with '.join(packages)} ({self.source})."
         )
         return False
 
@@ -90,4 +89,11 @@ def describe_r() -> str:
 LIMMA = Peer("limma", "limma", "on Debian, r-bioc-limma", returns=("var_",), known=(False,))
 MIXSQP = Peer("mixsqp", "mixsqp", "on Debian, r-cran-mixsqp")
 MIXSQP_AT_ZERO = Peer("mixsqp_at_zero", "mixsqp", "on Debian, r-cran-mixsqp")
-ASHR = Peer("ashr", "ashr", "on CRAN", ("mean_", "s_value", "null_probability"), (True, False))
+ASHR = Peer(
+    "ashr",
+    "ashr",
+    "on CRAN and Bioconductor",
+    returns=("mean_", "s_value", "null_probability"),
+    known=(True, False),
+    also_needs=("limma",),
+)
